@@ -1,0 +1,1 @@
+"""Error models, and the unbiased moments and calibrated values they lead to."""

@@ -1,0 +1,170 @@
+"""The error models that users write: Additive, Multiplicative and Missing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from cazn.arrays import Floats
+from cazn.errors import InputError
+from cazn.measurement.columns import summarise
+from cazn.measurement.layout import Layout
+from cazn.measurement.noise import Noise
+
+
+class _Model:
+    def __repr__(self) -> str:
+        given = ", ".join(f"{name}={value!r}" for name, value in self._given().items())
+        return f"{type(self).__name__}({given})"
+
+    def _given(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        return {name: value for name, value in values.items() if value is not None}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Additive(_Model):
+    """Z = X + A, with A of mean zero and independent of X and y. Give one of:
+
+    sd
+        The error's standard deviation (not its variance), in the column's units: one number,
+        one a column, a mapping from column name to SD (other columns are clean), or an
+        (n, p) array or DataFrame with one a cell. A DataFrame is matched by row label and
+        column name, so it still applies after the rows are split.
+    covariance
+        Σ_A: a (p, p) array, or a DataFrame over some of the columns.
+    reliability
+        Var(X) / Var(Z) in (0, 1]: one number, one a column, or a mapping.
+    """
+
+    sd: Any = None
+    covariance: Any = None
+    reliability: Any = None
+
+    def __post_init__(self) -> None:
+        if len(self._given()) != 1:
+            raise InputError("Additive takes exactly one of sd, covariance and reliability.")
+
+    def _apply(self, noise: Noise, Z: Floats, layout: Layout) -> Noise:
+        between = noise.between
+        if self.covariance is not None:
+            variance, added = _split(layout.covariance(self.covariance, "covariance"))
+            between = _sum(between, added)
+        elif self.reliability is not None:
+            share = layout.per_column(self.reliability, "reliability", default=1.0)
+            layout.require((share > 0) & (share <= 1), "reliability must lie in (0, 1]")
+            variance = (1 - share) * summarise(Z).variance
+        else:
+            if not isinstance(self.sd, Mapping) and np.ndim(self.sd) == 2:
+                sd = np.where(np.isnan(Z), 0.0, layout.per_cell(self.sd, "sd"))
+            else:
+                sd = layout.per_column(self.sd, "sd", default=0.0)
+            layout.require(np.isfinite(sd) & (sd >= 0), "sd must be finite and not negative")
+            variance = sd**2
+        clash = _in_use(noise.variance) & _in_use(variance)
+        layout.require(~clash, "Additive error is given twice")
+        return replace(noise, variance=noise.variance + variance, between=between)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Multiplicative(_Model):
+    """Z = X ∘ M, with M independent of X and y. Give either:
+
+    log_sd
+        ln M is normal with mean zero and this SD: one number, one a column, or a mapping.
+    mean, covariance
+        μ_M (1 if left out) and Σ_M. The covariance is a (p, p) array or a DataFrame, or, for
+        independent errors, variances: one number, one a column, or a mapping.
+    """
+
+    log_sd: Any = None
+    mean: Any = None
+    covariance: Any = None
+
+    def __post_init__(self) -> None:
+        if set(self._given()) not in ({"log_sd"}, {"covariance"}, {"mean", "covariance"}):
+            raise InputError("Multiplicative takes either log_sd, or covariance and a mean.")
+
+    def _apply(self, noise: Noise, Z: Floats, layout: Layout) -> Noise:
+        between, lognormal = noise.factor_between, noise.lognormal
+        if self.log_sd is not None:
+            sd = layout.per_column(self.log_sd, "log_sd", default=0.0)
+            layout.require((sd >= 0) & (sd < 10), "log_sd must lie in [0, 10)")
+            mean, relative = np.exp(sd**2 / 2), np.expm1(sd**2)
+            lognormal = lognormal | (sd > 0)
+        else:
+            mean = layout.per_column(1.0 if self.mean is None else self.mean, "mean", default=1.0)
+            layout.require(np.isfinite(mean) & (mean > 0), "The multiplier's mean must be above 0")
+            if not isinstance(self.covariance, Mapping) and np.ndim(self.covariance) == 2:
+                matrix = layout.covariance(self.covariance, "covariance")
+                relative, added = _split(matrix / np.outer(mean, mean))
+                between = _sum(between, added)
+            else:
+                relative = layout.per_column(self.covariance, "covariance", default=0.0) / mean**2
+            valid = np.isfinite(relative) & (relative >= 0)
+            layout.require(valid, "The multiplier's variance must be finite and not negative")
+        before = (noise.factor_variance > 0) | (noise.factor_mean != 1)
+        layout.require(
+            ~(before & ((relative > 0) | (mean != 1))), "Multiplicative error is given twice"
+        )
+        return replace(
+            noise,
+            factor_mean=noise.factor_mean * mean,
+            factor_variance=noise.factor_variance + relative,
+            factor_between=between,
+            lognormal=lognormal,
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Missing(_Model):
+    """Cells are NaN completely at random.
+
+    Gaps need no error model: by default each moment is averaged over the rows that observe it.
+    `rate` (one number, one a column, or a mapping) uses the paper's known τ instead.
+    """
+
+    rate: Any = None
+
+    def _apply(self, noise: Noise, Z: Floats, layout: Layout) -> Noise:
+        if self.rate is None:
+            return noise
+        rate = layout.per_column(self.rate, "rate", default=np.nan)
+        unnamed = np.isnan(rate)
+        layout.require(unnamed | ((rate >= 0) & (rate < 1)), "rate must lie in [0, 1)")
+        layout.require(unnamed | np.isnan(noise.observed), "A missing rate is given twice")
+        return replace(noise, observed=np.where(unnamed, noise.observed, 1 - rate))
+
+
+ErrorModel: TypeAlias = Additive | Multiplicative | Missing
+Errors: TypeAlias = ErrorModel | Sequence[ErrorModel] | None
+
+
+def resolve(error: Errors, Z: Floats, layout: Layout | None = None) -> Noise:
+    """Work out one error model, or a list of them, for the table Z."""
+    models = [] if error is None else error if isinstance(error, list | tuple) else [error]
+    noise = Noise.none(Z.shape[1])
+    for model in models:
+        if not isinstance(model, ErrorModel):
+            raise InputError(
+                "error must be Additive, Multiplicative, Missing or a list of them, "
+                f"not {model!r}. For an error SD, write Additive(sd=...)."
+            )
+        noise = model._apply(noise, Z, layout or Layout(*Z.shape))
+    return noise
+
+
+def _in_use(variance: Floats) -> Any:
+    return np.atleast_2d(variance).any(axis=0)
+
+
+def _split(matrix: Floats) -> tuple[Floats, Floats | None]:
+    """A matrix's diagonal, and the rest of it unless that is zero."""
+    diagonal = np.diag(matrix).copy()
+    rest = matrix - np.diag(diagonal)
+    return diagonal, rest if rest.any() else None
+
+
+def _sum(first: Floats | None, second: Floats | None) -> Floats | None:
+    return second if first is None else first if second is None else first + second

@@ -1,0 +1,1 @@
+"""Numerical routines on a Gram matrix and a cross moment."""

@@ -1,0 +1,1 @@
+"""Nearest positive definite matrix, one file a norm."""

@@ -1,0 +1,64 @@
+"""One side of a symmetric matrix's spectrum, without paying for the other."""
+
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from cazn.arrays import Floats
+
+_LAPACK_BLOCK = 64
+
+
+def shifted(matrix: Floats, amount: float) -> Floats:
+    """A copy of the matrix plus amount · I."""
+    result = matrix.copy()
+    result[np.diag_indices_from(result)] += amount
+    return result
+
+
+def is_positive_definite(matrix: Floats) -> bool:
+    (cholesky,) = get_lapack_funcs(("potrf",), (matrix,))
+    return bool(cholesky(matrix.T, lower=True, clean=False)[1] == 0)
+
+
+def eigenpairs(
+    matrix: Floats, side: Literal["positive", "smaller"] = "positive"
+) -> tuple[Floats, Floats]:
+    """The positive eigenvalues, or whichever sign has fewer, with their vectors as columns.
+
+    These are the three steps of LAPACK's syevd, in the matrix's own precision. The last, which
+    undoes the reduction to tridiagonal form, is applied to the wanted vectors alone.
+    """
+    p = len(matrix)
+    if p == 1:
+        keep = matrix[0] > 0 if side == "positive" else matrix[0] != 0
+        return matrix[0, keep], np.ones_like(matrix)[:, keep]
+    reduce, solve, undo = get_lapack_funcs(("sytrd", "stevd", "ormqr"), (matrix,))
+    reflectors, diagonal, beside, tau, _ = reduce(matrix.T, lower=True, lwork=_LAPACK_BLOCK * p)
+    values, vectors, failed = solve(diagonal, beside)
+    if failed:
+        raise np.linalg.LinAlgError("The eigendecomposition did not converge.")
+    first = int(np.searchsorted(values, 0, side="right"))
+    wanted = slice(0, first) if side == "smaller" and 0 < first < p / 2 else slice(first, p)
+    values, vectors = values[wanted], vectors[:, wanted]
+    if values.size:
+        work = _LAPACK_BLOCK * (p + _LAPACK_BLOCK + 1)
+        vectors[1:] = undo("L", "N", reflectors[1:, :-1], tau, vectors[1:], work)[0]
+    return values, vectors
+
+
+def positive_factor(matrix: Floats) -> Floats:
+    """F such that F Fᵀ is the projection of the matrix onto the semidefinite cone."""
+    values, vectors = eigenpairs(matrix)
+    return vectors * np.sqrt(values)
+
+
+def positive_part(matrix: Floats) -> Floats:
+    """The projection onto the semidefinite cone, rebuilt from the smaller side."""
+    values, vectors = eigenpairs(matrix, "smaller")
+    factor = vectors * np.sqrt(np.abs(values))
+    rebuilt = factor @ factor.T
+    if values.size and values[0] <= 0:
+        rebuilt += matrix
+    return rebuilt

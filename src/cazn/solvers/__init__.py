@@ -1,0 +1,1 @@
+"""One file a method; `contract` says what each must provide."""

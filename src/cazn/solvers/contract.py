@@ -1,0 +1,93 @@
+"""What a solver is given and what it must provide.
+
+A solver is a file in this folder with a frozen dataclass named `Solver`. Its fields are its
+options in the config.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from cazn.arrays import Floats
+from cazn.measurement.moments import Moments
+from cazn.measurement.noise import Noise
+from cazn.measurement.sample import WIDE_COLUMNS, Sample
+from cazn.optim.fit import Fit
+from cazn.projection.gram import Gram
+
+_SMALLEST_PENALTY = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One simulated data set."""
+
+    Z: Floats  # (n, p), NaN for gaps
+    y: Floats  # (n,)
+    noise: Noise
+    alpha_ratio: float | None = None  # the tuned α, for a solver with `tuned = True`
+    truth: Floats | None = None  # β*, only for a solver that declares `knows`
+
+    def moments(self) -> Moments:
+        """The paper's Σ̂ and ξ̂: no centring and no scaling."""
+        return Sample(self.Z, self.y, self.noise).moments()
+
+
+def paper_penalty(alpha_ratio: float, moments: Moments) -> float:
+    """λ = max(0.01, α ‖ξ̂‖∞), as in Section 5."""
+    return max(_SMALLEST_PENALTY, alpha_ratio * moments.largest_penalty)
+
+
+class BaseSolver(ABC):
+    label: ClassVar[str]  # in figures and tables
+    knows: ClassVar[str] = ""  # what it is told of β*; stated wherever it is compared
+    tuned: ClassVar[bool] = False  # whether the study chooses an α for it
+
+    @abstractmethod
+    def fit(self, problem: Problem) -> Fit: ...
+
+
+class PathSolver(BaseSolver):
+    """A solver with a penalty λ, which corrected cross-validation can choose."""
+
+    tuned: ClassVar[bool] = True
+
+    @abstractmethod
+    def project(self, moments: Moments) -> Gram:
+        """The matrix in the training loss."""
+
+    def project_held_out(self, moments: Moments) -> Gram:
+        """The matrix in the held-out loss."""
+        return self.project(moments)
+
+    @abstractmethod
+    def solve(
+        self, gram: Gram, cross_moment: Floats, penalty: float, start: Fit | None, lowest: float
+    ) -> Fit:
+        """Fit at one λ, giving up if the objective falls below `lowest`."""
+
+    def fit(self, problem: Problem) -> Fit:
+        assert problem.alpha_ratio is not None
+        moments = problem.moments()
+        gram, penalty = self.project(moments), paper_penalty(problem.alpha_ratio, moments)
+        return _flag(self.solve(gram, moments.cross_moment, penalty, None, -np.inf), gram)
+
+    def path(self, gram: Gram, moments: Moments, penalties: Sequence[float]) -> Iterator[Fit]:
+        """Warm-started fits at falling λ, ending where the loss becomes nearly unbounded."""
+        if len(penalties) > 1 and len(moments.cross_moment) <= WIDE_COLUMNS:
+            gram = gram.dense()
+        fit = None
+        for penalty in penalties:
+            fit = self.solve(gram, moments.cross_moment, penalty, fit, moments.lowest_objective)
+            if fit.runaway or moments.swamped(fit.coef):
+                return
+            yield _flag(fit, gram)
+
+
+def _flag(fit: Fit, gram: Gram) -> Fit:
+    if gram.converged:
+        return fit
+    return replace(fit, converged=False, reason="the projection did not converge")

@@ -1,0 +1,31 @@
+"""A reference: mean imputation and a cross-validated lasso, as if Z had no error."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from cazn.errors import check_count
+from cazn.optim.fit import Fit
+from cazn.solvers.contract import BaseSolver, Problem
+
+_MAX_ITER = 20_000
+
+
+@dataclass(frozen=True)
+class Solver(BaseSolver):
+    label: ClassVar[str] = "Naive lasso"
+
+    folds: int = 5
+
+    def __post_init__(self) -> None:
+        check_count("folds", self.folds, 2)
+
+    def fit(self, problem: Problem) -> Fit:
+        # Imported here because Snakemake loads every solver just to read its options.
+        from sklearn.linear_model import LassoCV
+
+        filled = np.where(np.isnan(problem.Z), np.nanmean(problem.Z, axis=0), problem.Z)
+        model = LassoCV(cv=self.folds, eps=5e-3, max_iter=_MAX_ITER).fit(filled, problem.y)
+        reason = "" if model.n_iter_ < _MAX_ITER else "the lasso reached its iteration cap"
+        return Fit(model.coef_, not reason, int(model.n_iter_), float(model.dual_gap_), reason)

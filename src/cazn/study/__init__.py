@@ -1,0 +1,1 @@
+"""The simulation study: its plan, data, fits, summaries and figures."""

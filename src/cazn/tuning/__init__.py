@@ -1,0 +1,1 @@
+"""Penalty grids and corrected cross-validation."""
