@@ -1,0 +1,64 @@
+"""Sparse linear regression when the covariates are noisy or partly missing."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cazn.errors import CaznWarning
+    from cazn.estimators.caznrls import CaZnRLS, CaZnRLSCV
+    from cazn.estimators.cocolasso import CoCoLasso, CoCoLassoCV
+    from cazn.estimators.ncl import NonconvexLasso, NonconvexLassoCV
+    from cazn.estimators.plots import plot_coefficients, plot_cv, plot_path, plot_sensitivity
+    from cazn.estimators.sparse_eiv import SparseEIVRegressor
+    from cazn.estimators.uncertainty import confidence_intervals, selection_frequencies, sensitivity
+    from cazn.measurement.models import Additive, Missing, Multiplicative
+    from cazn.measurement.replicates import average_replicates
+    from cazn.projection.nearest import nearest_psd
+
+__all__ = [
+    "Additive",
+    "CaZnRLS",
+    "CaZnRLSCV",
+    "CaznWarning",
+    "CoCoLasso",
+    "CoCoLassoCV",
+    "Missing",
+    "Multiplicative",
+    "NonconvexLasso",
+    "NonconvexLassoCV",
+    "SparseEIVRegressor",
+    "average_replicates",
+    "confidence_intervals",
+    "nearest_psd",
+    "plot_coefficients",
+    "plot_cv",
+    "plot_path",
+    "plot_sensitivity",
+    "selection_frequencies",
+    "sensitivity",
+]
+
+# Loaded on first use, so that a workflow job does not pay for scikit-learn or matplotlib.
+_MODULES = {
+    "errors": ("CaznWarning",),
+    "estimators.caznrls": ("CaZnRLS", "CaZnRLSCV"),
+    "estimators.cocolasso": ("CoCoLasso", "CoCoLassoCV"),
+    "estimators.ncl": ("NonconvexLasso", "NonconvexLassoCV"),
+    "estimators.plots": ("plot_coefficients", "plot_cv", "plot_path", "plot_sensitivity"),
+    "estimators.sparse_eiv": ("SparseEIVRegressor",),
+    "estimators.uncertainty": ("confidence_intervals", "selection_frequencies", "sensitivity"),
+    "measurement.models": ("Additive", "Missing", "Multiplicative"),
+    "measurement.replicates": ("average_replicates",),
+    "projection.nearest": ("nearest_psd",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"cazn.{module}"), name)
+    raise AttributeError(f"module 'cazn' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -33,11 +33,11 @@ class ColumnSummary:
 
 def summarise(Z: Floats) -> ColumnSummary:
     n, p = Z.shape
-    probe = np.random.default_rng(0).standard_normal(n)
+    probe = np.random.default_rng(0).standard_normal(size=(n,))
     count = np.zeros(p, np.intp)
     total, squares, signature = np.zeros((3, p))
     # Sums about a value of the column itself lose no digits to a large mean.
-    origin = np.full(p, np.nan)
+    origin: Floats = np.full(p, np.nan)
     for rows in chunks(n, p):
         unset = np.flatnonzero(np.isnan(origin))
         if unset.size:

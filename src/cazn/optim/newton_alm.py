@@ -42,7 +42,9 @@ def newton_alm(
             return judged(coef, iteration, residual, tol * size, bool(objective < lowest))
         iteration += 1
         accuracy = 0.1 * residual * np.sqrt(unit) / iteration**1.5  # summable, as required
-        dual, coef = _minimise_dual(design, response, penalty_weights, coef, dual, penalty, accuracy)
+        dual, coef = _minimise_dual(
+            design, response, penalty_weights, coef, dual, penalty, accuracy
+        )
         penalty = min(penalty * _PENALTY_GROWTH, _LARGEST_PENALTY * unit)
 
 
@@ -92,14 +94,15 @@ def _minimise_dual(
 def _conjugate_gradient(active: Floats, penalty: float, right: Floats, accuracy: float) -> Floats:
     """Solve (I + μ A Aᵀ) d = right."""
     solution, residual, direction = np.zeros_like(right), right.copy(), right.copy()
-    squared = residual @ residual
+    squared = float(residual @ residual)
+    goal = max(accuracy**2, 1e-20 * squared)
     for _ in range(10 * active.shape[1] + 20):
-        if squared <= max(accuracy**2, 1e-20 * (right @ right)):
+        if squared <= goal:
             break
         image = direction + penalty * (active @ (direction @ active))
         step = squared / (direction @ image)
         solution += step * direction
         residual -= step * image
-        squared, previous = residual @ residual, squared
+        squared, previous = float(residual @ residual), squared
         direction = residual + squared / previous * direction
     return solution

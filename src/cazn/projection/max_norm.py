@@ -5,19 +5,22 @@ This is the splitting of Appendix D in its one-variable form, T = B + Γ / μ. I
 runs in single precision where that is enough; and because it stops on a proven gap.
 """
 
+from typing import Any
+
 import numpy as np
+from numba import njit
 
 from cazn.arrays import Floats
 from cazn.memory import require_dense
 from cazn.projection.gram import FLOOR, DenseGram
-from cazn.projection.l1_ball import l1_threshold
 from cazn.projection.spectrum import is_positive_definite, positive_factor, shifted
 
 _RELAXATION = 1.8
 _PENALTY = 8.0  # μ times the L1 norm of the Frobenius correction
+_DUAL_MEMORY = 0.8  # a running mean of the dual iterates bounds far better than the last one
 _BALANCE_EVERY = 10
 _SINGLE_FROM_SIZE, _SINGLE_FROM_TOL = 64, 1e-4
-_TIGHTEST, _LOOSEST = 1e-5, 0.33
+_TIGHTEST, _LOOSEST = 1e-5, 0.4
 
 
 def max_norm(
@@ -33,7 +36,7 @@ def max_norm(
         return DenseGram(matrix)
     norm = float(np.linalg.norm(matrix))
     reach = 1e-4 * min(1 + norm, norm / (float(np.abs(np.diag(matrix)).mean()) or 1.0))
-    size = float(np.abs(target).max()) or 1.0
+    size = float(max(target.max(), -target.min())) or 1.0
     target /= size
     outcome = None
     if len(matrix) >= _SINGLE_FROM_SIZE:
@@ -51,86 +54,131 @@ def _iterate(
     target: Floats, tol: float | None, reach: float, max_iter: int
 ) -> tuple[Floats, bool, int] | None:
     """The best factor, whether it met `tol`, and the steps; None if it needs double precision."""
+    single = target.dtype == np.float32
+    real: Any = target.dtype.type  # a double would widen the kernels' arithmetic
     best = positive_factor(target)
-    correction = best @ best.T - target
-    upper, lower = _largest(correction), _dual_bound(correction, target)
+    current = best @ best.T
+    correction = current - target
+    upper, weight = float(np.abs(correction).max()), float(np.abs(correction).sum())
+    lower = -float((correction * target).sum()) / (weight or 1.0)
     rounding = 10 * float(np.finfo(target.dtype).eps * np.linalg.norm(target))
-    if target.dtype == np.float32 and rounding > 0.5 * lower:
+    if single and rounding > 0.5 * lower:
         return None
     if upper <= rounding:
         return best, True, 1
-    slack = rounding if target.dtype == np.float64 else 0.0
-    radius = float(np.abs(correction).sum()) / _PENALTY
-    level = 1.5 * lower
-    state = correction / _PENALTY + np.clip(3 * correction, -level, level)
-    balance_at = 3 * _BALANCE_EVERY // 2
+
+    radius, level = weight / _PENALTY, 1.5 * lower
+    dual = correction / _PENALTY
+    state = dual + np.clip(3 * correction, -level, level)
+    reflected, balance_at = correction, 3 * _BALANCE_EVERY // 2
     for iteration in range(2, max_iter + 1):
-        level = l1_threshold(state, radius, level)
-        bounded = np.clip(state, -level, level)
-        reflected = target + bounded
-        reflected += bounded
-        reflected -= state
+        level = _l1_threshold(state, radius, level)
+        _reflect(target, state, real(level), reflected)
         factor = positive_factor(reflected)
-        current = factor @ factor.T
-        dual = np.subtract(current, reflected, out=reflected)
-        lower = max(lower, _dual_bound(dual, target))
-        gap = _matching_tolerance(dual, reach) if tol is None else tol
-        if gap < _SINGLE_FROM_TOL and target.dtype == np.float32:
-            return None
+        np.matmul(factor, factor.T, out=current)
         objective, factor = _trim_diagonal(current, factor, target, 1.1 * level)
-        current -= target
         if objective < upper:
             upper, best = objective, factor
-        if upper <= (1 + gap) * lower + slack:
+        bound, spread = _advance(target, current, reflected, real(level), state, dual)
+        lower = max(lower, bound)
+        gap = _matching_tolerance(reach * spread) if tol is None else tol
+        if single and gap < _SINGLE_FROM_TOL:
+            return None
+        if upper <= (1 + gap) * lower + (0.0 if single else rounding):
             return best, True, iteration
-        current -= bounded
         if iteration == balance_at:
             # Ever rarer changes of μ leave ADMM's convergence intact.
             balance_at += max(_BALANCE_EVERY, iteration // 4)
             change = _rebalance(objective, level, lower)
-            state = bounded + (state - bounded) * change
-            radius *= change
-        current *= _RELAXATION
-        state += current
+            bounded = np.clip(state, -level, level)
+            state, radius = bounded + (state - bounded) * change, radius * change
     return best, False, max_iter
 
 
-def _matching_tolerance(dual: Floats, reach: float) -> float:
+def _matching_tolerance(looseness: float) -> float:
     """A relative gap below the one that Algorithm 4 leaves under the rule of Section 5.
 
-    That rule accepts a dual residual of `reach`, whatever the size of the multiplier Γ. Its gap
-    grows with reach / ‖Γ‖_F: about 1% at p = 60, 13% at 250, and 35% to 50% at 1,000.
+    That rule accepts a dual residual of 1e-4 (1 + ‖Σ̂‖_F), whatever the size of the multiplier.
+    `looseness` is the ratio of the two, and the gap grows with it: on the paper's examples to
+    about 1% at p = 60, 13% at 250, and 35% to 50% at 1,000.
     """
-    looseness = reach * float(np.abs(dual).sum()) / (float(np.linalg.norm(dual)) or 1.0)
     return min(_LOOSEST, max(_TIGHTEST, 0.12 * looseness * min(1.0, 2 * looseness)))
-
-
-def _largest(matrix: Floats) -> float:
-    return float(max(matrix.max(), -matrix.min()))
-
-
-def _dual_bound(semidefinite: Floats, target: Floats) -> float:
-    """Any Y ⪰ 0 bounds the optimum from below by −⟨Y, target⟩ / ‖Y‖₁."""
-    norm = float(np.abs(semidefinite).sum())
-    return max(0.0, -float((semidefinite * target).sum()) / norm) if norm > 0 else 0.0
-
-
-def _trim_diagonal(
-    current: Floats, factor: Floats, target: Floats, level: float
-) -> tuple[float, Floats]:
-    """The better of W and D W D, where D pulls in the diagonal, which settles last."""
-    plain = _largest(current - target)
-    diagonal = np.diag(current)
-    allowed = np.maximum(np.diag(target) + level, 0)
-    shrink = np.sqrt(np.divide(allowed, diagonal, np.ones_like(allowed), where=diagonal > allowed))
-    trimmed = current * shrink
-    trimmed *= shrink[:, None]
-    trimmed -= target
-    objective = _largest(trimmed)
-    return (objective, factor * shrink[:, None]) if objective < plain else (plain, factor)
 
 
 def _rebalance(objective: float, level: float, lower: float) -> float:
     """The factor for 1 / μ. A larger μ closes the gap above ‖B‖max, a smaller one that below."""
     above, below = max(objective - level, 1e-300), max(level - lower, 0.0)
     return float(np.clip(np.sqrt(below / above), 0.5, 2.0))
+
+
+def _trim_diagonal(
+    current: Floats, factor: Floats, target: Floats, level: float
+) -> tuple[float, Floats]:
+    """The better of W and D W D, where D pulls in the diagonal, which settles last."""
+    diagonal, allowed = np.diag(current), np.maximum(np.diag(target) + level, 0)
+    ones = np.ones_like(allowed)
+    shrink = np.sqrt(np.divide(allowed, diagonal, ones.copy(), where=diagonal > allowed))
+    plain, trimmed = _distance(current, ones, target), _distance(current, shrink, target)
+    return (trimmed, factor * shrink[:, None]) if trimmed < plain else (plain, factor)
+
+
+@njit(cache=True, fastmath=True)
+def _distance(current: Floats, scale: Floats, target: Floats) -> float:
+    largest = np.zeros_like(scale)  # one running maximum a column lets the loop vectorise
+    for i in range(len(scale)):
+        for j in range(i + 1):
+            entry = abs(scale[i] * current[i, j] * scale[j] - target[i, j])
+            largest[j] = max(largest[j], entry)
+    return float(largest.max())
+
+
+@njit(cache=True, fastmath=True)
+def _l1_threshold(values: Floats, radius: float, guess: float) -> float:
+    """The t ≥ 0 with Σ max(|v| − t, 0) = radius, or 0 inside the ball, in linear time.
+
+    Newton's method on this convex, piecewise linear sum lands below the root from any guess,
+    and then climbs to it in a few passes.
+    """
+    flat, level, previous = values.ravel(), guess, -1
+    for _ in range(100):
+        above, total = 0, 0.0
+        for i in range(len(flat)):
+            size = abs(flat[i])
+            above += size > level
+            total += size if size > level else 0.0
+        if above == previous:
+            break
+        level, previous = max((total - radius) / above, 0.0) if above else 0.0, above
+    return level
+
+
+@njit(cache=True, fastmath=True)
+def _reflect(target: Floats, state: Floats, level: float, out: Floats) -> None:
+    """Σ̂ − ε̂I + B − Γ / μ, the matrix whose positive part is the next W − ε̂I."""
+    for i in range(len(out)):
+        for j in range(len(out)):
+            bounded = min(max(state[i, j], -level), level)
+            out[i, j] = target[i, j] + bounded + bounded - state[i, j]
+
+
+@njit(cache=True, fastmath=True)
+def _advance(
+    target: Floats, current: Floats, reflected: Floats, level: float, state: Floats, dual: Floats
+) -> tuple[float, float]:
+    """Update T and the mean dual Y; return the bound −⟨Y, Σ̂ − ε̂I⟩ / ‖Y‖₁ and ‖Y‖₁ / ‖Y‖_F.
+
+    Y is a mean of negative parts, so it is semidefinite and the bound is a proof.
+    """
+    inner, total, squares = 0.0, 1e-300, 1e-300
+    for i in range(len(state)):
+        for j in range(len(state)):
+            bounded = min(max(state[i, j], -level), level)
+            state[i, j] += _RELAXATION * (current[i, j] - target[i, j] - bounded)
+            mean = _DUAL_MEMORY * dual[i, j] + (1 - _DUAL_MEMORY) * (
+                current[i, j] - reflected[i, j]
+            )
+            dual[i, j] = mean
+            inner += mean * target[i, j]
+            total += abs(mean)
+            squares += mean * mean
+    return -inner / total, total / np.sqrt(squares)

@@ -47,7 +47,9 @@ def unit_step_iterates(matrix: Floats, floor: float = FLOOR) -> Iterator[tuple[F
     while True:
         current, updated, residual = _step(target, bounded, multiplier, _FIGURE1_PENALTY)
         move = _FIGURE1_PENALTY * residual
-        change = max(float(np.linalg.norm(d)) for d in (current - previous, updated - bounded, move))
+        change = max(
+            float(np.linalg.norm(d)) for d in (current - previous, updated - bounded, move)
+        )
         previous, bounded, multiplier = current, updated, multiplier + move
         yield shifted(current, floor), change
 

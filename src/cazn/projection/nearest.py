@@ -32,7 +32,7 @@ def nearest_psd(
     tol : for the max norm only
         The distance is proven to be at most 1 + tol times the least possible. The default
         is tighter than the paper's rule, which is loose for large p: it lies between 1e-5
-        and 0.33.
+        and 0.4.
     """
     check_choice("norm", norm, ("max", "frobenius"))
     check_number("floor", floor, 0)

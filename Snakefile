@@ -1,0 +1,31 @@
+"""The study of Tao, Pan and Bi (2019). Run it with `snakemake --cores 16`."""
+
+import sys
+from pathlib import Path
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+# The library beside this file is the one that runs, whatever else is installed.
+ROOT = Path(workflow.basedir).resolve()
+sys.path.insert(0, str(ROOT / "src"))
+
+
+configfile: ROOT / "config" / "settings.yaml"
+configfile: ROOT / "config" / "config.yaml"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/fit.smk"
+include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/datasets.smk"
+include: "workflow/rules/render.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        report=rules.report.output.page,
+        planned=PRODUCTS.targets,

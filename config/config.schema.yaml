@@ -1,0 +1,127 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The study's configuration. Defaults of a setting are filled in from here.
+type: object
+additionalProperties: false
+properties:
+  config_version: {const: 1}
+  name: {$ref: "#/$defs/name"}
+  seed: {type: integer, minimum: 0}
+  settings: {type: array, uniqueItems: true, items: {$ref: "#/$defs/name"}}
+  solvers: {type: array, uniqueItems: true, minItems: 1, items: {$ref: "#/$defs/name"}}
+  solver_options: {type: object, additionalProperties: {type: object}}
+  sample_factors: {type: array, minItems: 1, items: {type: number, exclusiveMinimum: 0}}
+  replicates:
+    type: [integer, object]
+    minimum: 1
+    required: [default]
+    additionalProperties: {$ref: "#/$defs/count"}
+  replicates_per_job: {$ref: "#/$defs/count"}
+  tuning: {enum: [published, cv_once, cv_each]}
+  beta: {enum: [fixed, redrawn]}
+  figure1_dimensions: {type: array, uniqueItems: true, items: {type: integer, minimum: 10}}
+  store_matrices: {type: boolean}
+  reference: {type: [string, "null"]}
+  datasets: {type: array, items: {$ref: "#/$defs/dataset"}}
+  setting_definitions:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/setting"}
+
+$defs:
+  name:
+    type: string
+    pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$(?!\\n)"
+    description: A name becomes part of a path, so it takes letters, digits, _ . and - only.
+  count: {type: integer, minimum: 1}
+  names: {type: array, items: {type: string}}
+  per_column: {type: [number, object], minimum: 0, additionalProperties: {type: number, minimum: 0}}
+
+  setting:
+    type: object
+    additionalProperties: false
+    required: [p, error]
+    properties:
+      label: {type: string}
+      figure: {type: [integer, string], minimum: 2, pattern: "^[A-Za-z][A-Za-z0-9_-]*$(?!\\n)"}
+      timing_figure: {type: integer, minimum: 2}
+      p: {type: integer, minimum: 2}
+      distribution: {enum: [normal, uniform, laplace, exponential, student_t], default: normal}
+      correlation:
+        type: object
+        default: {kind: independent}
+        additionalProperties: false
+        required: [kind]
+        properties:
+          kind: {enum: [independent, ar, compound, factor]}
+          rho: {type: number, minimum: 0, exclusiveMaximum: 1}
+          factors: {$ref: "#/$defs/count"}
+        allOf:
+          - if: {properties: {kind: {enum: [ar, compound, factor]}}}
+            then: {required: [rho]}
+          - if: {properties: {kind: {const: factor}}}
+            then: {required: [factors]}
+      off_support_sd: {type: number, exclusiveMinimum: 0, default: 1}
+      error:
+        type: object
+        additionalProperties: false
+        required: [kind, level]
+        properties:
+          kind: {enum: [additive, multiplicative, missing]}
+          level:
+            type: [number, array]
+            minimum: 0
+            minItems: 2
+            maxItems: 2
+            items: {type: number, minimum: 0}
+        if: {properties: {kind: {const: missing}}}
+        then: {properties: {level: {exclusiveMaximum: 1, items: {exclusiveMaximum: 1}}}}
+      noise_sd: {type: number, minimum: 0, default: 0.5}
+      sparsity: {type: integer, minimum: 0}
+      coefficients: {type: array, items: {type: number}}
+      sample_sizes: {type: array, minItems: 1, items: {type: integer, minimum: 10}}
+      published_alpha:
+        type: object
+        default: {}
+        additionalProperties: {type: number, exclusiveMinimum: 0}
+
+  dataset:
+    type: object
+    additionalProperties: false
+    required: [name, table, response]
+    properties:
+      name: {$ref: "#/$defs/name"}
+      table: {type: string}
+      remove_share: {type: number, minimum: 0, exclusiveMaximum: 1}
+      # The options of `cazn fit`.
+      response: {type: string}
+      ignore: {$ref: "#/$defs/names"}
+      keep: {$ref: "#/$defs/names"}
+      categorical: {$ref: "#/$defs/names"}
+      error_sd: {$ref: "#/$defs/per_column"}
+      error_sd_column: {type: object, additionalProperties: {type: string}}
+      error_covariance: {type: string}
+      reliability: {$ref: "#/$defs/per_column"}
+      replicates: {type: object, additionalProperties: {$ref: "#/$defs/names"}}
+      log_sd: {$ref: "#/$defs/per_column"}
+      multiplier_mean: {$ref: "#/$defs/per_column"}
+      multiplier_sd: {$ref: "#/$defs/per_column"}
+      multiplier_covariance: {type: string}
+      missing_rate: {$ref: "#/$defs/per_column"}
+      alpha: {type: number, minimum: 0}
+      radius: {type: number, minimum: 0}
+      projection: {enum: [hmlasso]}
+      folds: {type: integer, minimum: 2}
+      groups: {type: string}
+      one_se: {type: boolean}
+      intercept: {type: boolean}
+      standardize: {type: boolean}
+      level: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+      subsamples: {type: integer, minimum: 0}
+      sensitivity: {type: boolean}
+      seed: {type: integer, minimum: 0}
+      na: {$ref: "#/$defs/names"}
+      delimiter: {type: string}
+      decimal: {enum: [".", ","]}
+      encoding: {type: string}
+      sheet: {type: string}
+      header_row: {$ref: "#/$defs/count"}

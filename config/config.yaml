@@ -1,0 +1,51 @@
+# The quick study: every setting and figure on a thin grid. A file passed with --configfile is
+# laid over this one, so it need only say what differs. docs/study.md describes each key.
+
+name: quick # results go to results/<name>/
+seed: 2019
+
+# Defined in settings.yaml.
+settings:
+  - example1_low
+  - example1_high
+  - example2_low
+  - example2_high
+  - example3
+  - example4_low
+  - example4_high
+  - example5
+  - example6_low
+  - example6_high
+  - example7
+  - example8
+  - table1_additive
+  - table1_multiplicative
+  - table1_missing
+
+# Files in src/cazn/solvers/. Also there: naive_lasso and oracle.
+solvers: [caznrls, cocolasso, ncl, sparse_eiv]
+solver_options: {} # for example, {caznrls: {lasso_solver: newton_alm}}
+
+sample_factors: [4.0, 5.0, 6.0] # n = round(factor · s · ln p)
+
+# One number, or a default with exceptions by setting.
+replicates:
+  default: 4
+  table1_additive: 100
+  table1_multiplicative: 100
+  table1_missing: 100
+replicates_per_job: 50
+
+tuning: published # or cv_once, cv_each
+beta: fixed # or redrawn, for each replicate
+
+figure1_dimensions: [100, 200, 300] # [] leaves Figure 1 out
+store_matrices: false # true writes X, Z, y and β* as .mat files
+reference: null # a CSV of published curves to compare with
+
+# Real tables, fitted as `cazn fit` would.
+datasets:
+  - name: diabetes
+    table: sklearn:diabetes
+    response: progression
+    remove_share: 0.2

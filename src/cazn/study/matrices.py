@@ -1,0 +1,21 @@
+"""A block's matrices as a MAT-file, which MATLAB, Octave and R's R.matlab read."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.io import savemat
+
+from cazn.study.job import FORMAT_VERSION, publishing
+from cazn.study.records import rebuild
+
+
+def write_matrices(record: Path, path: Path) -> None:
+    """Each array has the replicate as its last axis: Z(:, :, k) goes with replicate(k)."""
+    replicates, sets = zip(*rebuild(record), strict=True)
+    names = {"X": "X", "Z": "Z", "y": "y", "beta": "truth"}
+    arrays = {
+        name: np.stack([getattr(data, field) for data in sets], axis=-1)
+        for name, field in names.items()
+    }
+    with publishing(path) as scratch:
+        savemat(scratch, arrays | {"replicate": replicates, "format_version": FORMAT_VERSION})

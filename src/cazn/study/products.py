@@ -1,0 +1,137 @@
+"""The jobs whose outputs have fixed names: summaries, figures, tables, real tables, the report.
+
+Each also writes a stamp whose name carries its digest, which is how the plan asks for it anew.
+"""
+
+import hashlib
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from cazn.study.config import BUNDLED_TABLE, DATASET_FILE_KEYS
+from cazn.study.plan import Plan, script
+
+_TEMPLATES = "src/cazn/templates"
+
+
+class Products:
+    def __init__(self, plan: Plan) -> None:
+        self.plan, config = plan, plan.config
+        self.stamps: dict[str, str] = {}
+        self.figures = _figure_layout(plan)
+        self.has_table1 = any(s["figure"] == "table1" for s in plan.settings.values())
+        self.reference = [config["reference"]] if config["reference"] else []
+        study = _describe(plan) | {"reference": config["reference"]}
+        self.dataset_fits: dict[str, dict[str, str]] = {}
+        self.dataset_stamps = {entry["name"]: self._dataset(entry) for entry in config["datasets"]}
+
+        upstream: dict[str, str] = {}
+        for task in plan.tasks.values():
+            upstream |= task.spec["sources"]
+        summarised = {"config": config, "fits": plan.fits, "admm_costs": plan.admm_costs}
+        summary = self._stage("aggregate", [], summarised | {"upstream": upstream})
+        shared = study | {"reference_digest": [_file_digest(file) for file in self.reference]}
+        drawn = self._stage("figures", [], shared | {"figures": self.figures}, summary=summary)
+        published = ["src/cazn/study/table1_published.csv"]
+        tables = self._stage("tables", published, shared, summary=summary)
+        templates = [f"{_TEMPLATES}/base.html", f"{_TEMPLATES}/study.html"]
+        contents = study | {"figures": self.figures, "datasets": config["datasets"]}
+        made = [drawn, tables, *self.dataset_stamps.values()]
+        self._stage("report", templates, contents, made=made)
+
+    @property
+    def targets(self) -> list[str]:
+        """Every planned file, so that a deleted one is made again even if the report exists."""
+        return list(self.plan.tasks)
+
+    def spec(self, stage: str) -> str:
+        return self.plan.tasks[self.stamps[stage]].text
+
+    def figure_files(self, suffix: str) -> list[str]:
+        return [f"{self.plan.folder}/figures/{figure['name']}.{suffix}" for figure in self.figures]
+
+    def table_files(self) -> list[str]:
+        names = ["overview", "paired", "claims", *["table1"] * self.has_table1]
+        names += ["reference"] * len(self.reference)
+        folder = f"{self.plan.folder}/tables"
+        return [f"{folder}/{name}.{suffix}" for name in names for suffix in ("csv", "md", "tex")]
+
+    def _stage(self, name: str, files: list[str], spec: dict[str, Any], **inputs: Any) -> str:
+        stamp = self.plan.add(f"stamps/{name}", "json", [script(name), *files], spec, **inputs)
+        self.stamps[name] = stamp
+        return stamp
+
+    def _dataset(self, entry: dict[str, Any]) -> str:
+        plan, name = self.plan, entry["name"]
+        files = [
+            entry[key]
+            for key in DATASET_FILE_KEYS
+            if entry.get(key, BUNDLED_TABLE) != BUNDLED_TABLE
+        ]
+        spec = {"dataset": {"seed": plan.config["seed"]} | entry}
+        spec["file_digests"] = {file: _file_digest(file) for file in files}
+        fits = self.dataset_fits[name] = {}
+        for solver in plan.solvers:
+            # A real table has no β*, so only solvers with an estimator of their own apply.
+            estimator = f"src/cazn/estimators/{solver}.py"
+            if (plan.sources.root / estimator).is_file():
+                sources = [script("fit_dataset"), estimator]
+                sources += [f"{_TEMPLATES}/base.html", f"{_TEMPLATES}/fit.html"]
+                stem = f"stamps/datasets/{name}/{solver}"
+                fits[solver] = plan.add(stem, "json", sources, spec | {"solver": solver})
+        labels = {solver: _labels(plan)[solver] for solver in fits}
+        compared = {"labels": labels, "order": list(fits), "dataset": entry}
+        sources = [script("compare_dataset")]
+        stem = f"stamps/comparisons/{name}"
+        return plan.add(stem, "json", sources, compared, fits=list(fits.values()))
+
+
+def _file_digest(file: str) -> str:
+    with Path(file).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _labels(plan: Plan) -> dict[str, str]:
+    labels = {name: getattr(solver, "label", name) for name, solver in plan.solvers.items()}
+    uses = Counter(labels.values())
+    return {
+        name: f"{label} ({name})" if uses[label] > 1 else label for name, label in labels.items()
+    }
+
+
+def _describe(plan: Plan) -> dict[str, Any]:
+    """What figures, tables and the report say about the study. Lists keep the config's order."""
+    labels = _labels(plan)
+    return {
+        **{key: plan.config[key] for key in ("name", "seed", "tuning", "beta")},
+        "solvers": [
+            {"name": name, "label": labels[name], "knows": solver.knows}
+            for name, solver in plan.solvers.items()
+        ],
+        "settings": [
+            {"name": name, "replicates": plan.replicates(name)}
+            | {key: setting[key] for key in ("label", "figure", "p", "sparsity")}
+            for name, setting in plan.settings.items()
+        ],
+        "unpublished": any(
+            fit["tuning"] not in ("none", plan.config["tuning"]) for fit in plan.fits
+        ),
+    }
+
+
+def _figure_layout(plan: Plan) -> list[dict[str, Any]]:
+    groups: dict[tuple[int | str, str], list[str]] = {(1, "admm"): []} if plan.admm_costs else {}
+    for name, setting in plan.settings.items():
+        if setting["figure"] != "table1":
+            groups.setdefault((setting["figure"], "accuracy"), []).append(name)
+        if "timing_figure" in setting:
+            groups.setdefault((setting["timing_figure"], "time"), []).append(name)
+    figures = []
+    for key, kind in sorted(groups, key=lambda group: (str(group[0]).zfill(9), group[1])):
+        numbered = isinstance(key, int)
+        name = f"figure{key}" if numbered else str(key)
+        if kind == "time" and (key, "accuracy") in groups:
+            name += "_time"
+        title = f"Figure {key}" if numbered else str(key)
+        figures.append({"name": name, "title": title, "kind": kind, "settings": groups[key, kind]})
+    return figures

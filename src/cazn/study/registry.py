@@ -1,0 +1,32 @@
+"""Find a solver by its file's name, so that no list of solvers is kept by hand."""
+
+import importlib
+import inspect
+from pathlib import Path
+from typing import Any
+
+from cazn.errors import InputError, list_names, suggest
+from cazn.solvers import contract
+
+
+def solver_names() -> list[str]:
+    files = Path(contract.__file__).parent.glob("*.py")
+    return sorted(file.stem for file in files if file.stem[0] != "_" and file.stem != "contract")
+
+
+def load_solver(name: str, options: dict[str, Any]) -> contract.BaseSolver:
+    if name not in solver_names():
+        hint = suggest(name, solver_names())
+        raise InputError(f"there is no solver file src/cazn/solvers/{name}.py.{hint}")
+    kind = getattr(importlib.import_module(f"cazn.solvers.{name}"), "Solver", None)
+    if not (isinstance(kind, type) and issubclass(kind, contract.BaseSolver)):
+        raise InputError(f"{name}.py must define a class Solver that extends BaseSolver.")
+    known = list(inspect.signature(kind).parameters)
+    for key in options:
+        if key not in known:
+            hint = suggest(key, known) or f" It has: {list_names(known, 12) or 'none'}."
+            raise InputError(f"{name} has no option {key!r}.{hint}")
+    try:
+        return kind(**options)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -1,0 +1,91 @@
+"""The plan of the study, and the functions that look a job up in it."""
+
+import shlex
+
+from snakemake.exceptions import WorkflowError
+
+from cazn.errors import InputError
+from cazn.study import resources as needs
+from cazn.study.config import resolve_config
+from cazn.study.plan import Plan
+from cazn.study.products import Products
+
+try:
+    PLAN = Plan(resolve_config(config, ROOT / "config" / "config.schema.yaml"), ROOT)
+    PRODUCTS = Products(PLAN)
+except InputError as error:
+    raise WorkflowError(str(error)) from None
+
+OUT = PLAN.folder
+ENVIRONMENT = str(ROOT / "environment.yml")
+
+# Machine paths stay out of the rules' text, so that moving the project reruns nothing.
+IN_CONDA = any(m.name == "CONDA" for m in workflow.deployment_settings.deployment_method)
+VARIABLES = {
+    "PYTHON": "python" if IN_CONDA else sys.executable,
+    "SCRIPTS": ROOT / "workflow" / "scripts",
+    "PYTHONPATH": ROOT / "src",
+    "PYTHONUTF8": 1,
+    "NUMBA_NUM_THREADS": 1,
+}
+EXPORTS = " ".join(f"{name}={shlex.quote(str(value))}" for name, value in VARIABLES.items())
+shell.prefix(f"set -euo pipefail; export {EXPORTS}; ".replace("{", "{{").replace("}", "}}"))
+
+
+wildcard_constraints:
+    setting=r"[^/]+",
+    dataset=r"[^/]+",
+    solver=r"[^/]+",
+    n=r"\d+",
+    p=r"\d+",
+    block=r"\d+-\d+|once",
+    digest=r"[0-9a-f]+",
+
+
+def command(script, arguments):
+    """Run a script with its specification on standard input, which has no length limit."""
+    run = f'"$PYTHON" "$SCRIPTS"/{script}.py {arguments}'
+    return f"printf %s {{params.spec:q}} | {run} >{{log:q}} 2>&1"
+
+
+def spec_of(pattern):
+    return lambda wildcards: PLAN.task(pattern, wildcards).text
+
+
+def input_of(pattern, name):
+    return lambda wildcards: PLAN.task(pattern, wildcards).inputs.get(name, [])
+
+
+def block_size(spec):
+    first, last = spec.get("block", (0, 0))
+    return last - first + 1
+
+
+def memory_of(pattern, *, dense=True, whole_block=False):
+    def memory(wildcards, attempt):
+        spec = PLAN.task(pattern, wildcards).spec
+        held = block_size(spec) if whole_block else 1
+        return needs.memory_mb(spec["n"], spec["design"]["p"], attempt, held=held, dense=dense)
+
+    return memory
+
+
+def runtime_of(pattern, *, fits_each=1, solver=None):
+    def runtime(wildcards, attempt):
+        spec = PLAN.task(pattern, wildcards).spec
+        fits = fits_each * block_size(spec)
+        return needs.minutes(spec["n"], spec["design"]["p"], spec.get("solver", solver), fits, attempt)
+
+    return runtime
+
+
+def files_of(pattern):
+    return lambda wildcards: list(PLAN.task(pattern, wildcards).spec["file_digests"])
+
+
+def dataset_memory(wildcards, input, attempt):
+    return (2000 + 40 * int(input.size_mb)) * 2 ** (attempt - 1)
+
+
+def dataset_runtime(wildcards, input, attempt):
+    return (30 + 2 * int(input.size_mb)) * 2 ** (attempt - 1)

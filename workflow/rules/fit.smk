@@ -1,0 +1,60 @@
+TUNED = f"{OUT}/tuning/{{setting}}/n{{n}}/{{solver}}/{{block}}.{{digest}}.json"
+FITS = f"{OUT}/fits/{{setting}}/n{{n}}/{{solver}}/{{block}}.{{digest}}.json"
+ADMM_COST = f"{OUT}/admm_cost/p{{p}}.{{digest}}.json"
+
+
+rule tune:
+    """Choose α by corrected cross-validation, once for a setting or for each replicate."""
+    input:
+        record=input_of(TUNED, "record"),
+    output:
+        tuned=TUNED,
+    log:
+        f"{OUT}/logs/tune/{{setting}}/n{{n}}/{{solver}}/{{block}}.{{digest}}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_of(TUNED),
+        runtime=runtime_of(TUNED, fits_each=12),
+    params:
+        spec=spec_of(TUNED),
+    shell:
+        command("tune", "record={input.record:q} tuned={output.tuned:q}")
+
+
+rule fit:
+    """Run one solver on a block of replicates."""
+    input:
+        record=input_of(FITS, "record"),
+        tuned=input_of(FITS, "tuned"),
+    output:
+        fits=FITS,
+    log:
+        f"{OUT}/logs/fit/{{setting}}/n{{n}}/{{solver}}/{{block}}.{{digest}}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_of(FITS),
+        runtime=runtime_of(FITS),
+    params:
+        spec=spec_of(FITS),
+    shell:
+        command("fit", "record={input.record:q} tuned={input.tuned:q} fits={output.fits:q}")
+
+
+rule admm_cost:
+    """Time the unit-step ADMM at one dimension, for Figure 1."""
+    output:
+        cost=ADMM_COST,
+    log:
+        f"{OUT}/logs/admm_cost/p{{p}}.{{digest}}.log",
+    priority: 1  # the longest single jobs start first
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_of(ADMM_COST),
+        runtime=runtime_of(ADMM_COST, fits_each=100, solver="cocolasso"),
+    params:
+        spec=spec_of(ADMM_COST),
+    shell:
+        command("admm_cost", "cost={output.cost:q}")

@@ -1,0 +1,38 @@
+RECORD = f"{OUT}/data/{{setting}}/n{{n}}/{{block}}.{{digest}}.npz"
+MATRICES = f"{OUT}/matrices/{{setting}}/n{{n}}/{{block}}.{{digest}}.mat"
+
+
+rule simulate:
+    """Generate a block of replicates, and keep the record that rebuilds and checks them."""
+    output:
+        record=RECORD,
+    log:
+        f"{OUT}/logs/simulate/{{setting}}/n{{n}}/{{block}}.{{digest}}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_of(RECORD, dense=False),
+        runtime=runtime_of(RECORD),
+    params:
+        spec=spec_of(RECORD),
+    shell:
+        command("simulate", "record={output.record:q}")
+
+
+rule store_matrices:
+    """Write a block's matrices for solvers outside Python."""
+    input:
+        record=input_of(MATRICES, "record"),
+    output:
+        matrices=MATRICES,
+    log:
+        f"{OUT}/logs/store_matrices/{{setting}}/n{{n}}/{{block}}.{{digest}}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_of(MATRICES, dense=False, whole_block=True),
+        runtime=runtime_of(MATRICES, fits_each=10),
+    params:
+        spec=spec_of(MATRICES),
+    shell:
+        command("store_matrices", "record={input.record:q} matrices={output.matrices:q}")

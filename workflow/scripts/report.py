@@ -1,0 +1,9 @@
+"""Write a study's report."""
+
+from cazn.study.report import write_report
+
+from cazn.study.job import read_result, running
+
+with running() as job:
+    write_report(job.spec, read_result(job.paths["tables"])["tables"], job.paths["page"])
+    job.stamp()

@@ -1,0 +1,10 @@
+"""Write a study's tables. The stamp carries their display form to the report."""
+
+from cazn.study.tables import write_tables
+
+from cazn.study.job import running, write_result
+
+with running() as job:
+    write_result(
+        job.paths["stamp"], {"tables": write_tables(job.spec, job.paths["summary"].parent)}
+    )
