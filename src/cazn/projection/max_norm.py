@@ -19,7 +19,7 @@ _RELAXATION = 1.8
 _PENALTY = 8.0  # μ times the L1 norm of the Frobenius correction
 _DUAL_MEMORY = 0.8  # a running mean of the dual iterates bounds far better than the last one
 _BALANCE_EVERY = 10
-_SINGLE_FROM_SIZE, _SINGLE_FROM_TOL = 64, 1e-4
+_SINGLE_FROM_SIZE, _SINGLE_DOWN_TO, _SINGLE_STEPS = 64, 1e-4, 1000
 _TIGHTEST, _LOOSEST = 1e-5, 0.4
 
 
@@ -38,55 +38,49 @@ def max_norm(
     reach = 1e-4 * min(1 + norm, norm / (float(np.abs(np.diag(matrix)).mean()) or 1.0))
     size = float(max(target.max(), -target.min())) or 1.0
     target /= size
-    outcome = None
-    if len(matrix) >= _SINGLE_FROM_SIZE:
-        outcome = _iterate(target.astype(np.float32), tol, reach, min(max_iter, 1000))
-    if outcome is None or not outcome[1]:
-        outcome = _iterate(target, tol, reach, max_iter)
-    assert outcome is not None
-    factor, converged, iterations = outcome
+    factor, converged, iterations = _iterate(target, tol, reach, max_iter)
     # A product F Fᵀ formed in double precision holds the floor, whatever precision F came from.
     factor = factor.astype(float) * np.sqrt(size)
     return DenseGram(shifted(factor @ factor.T, floor), converged, iterations)
 
 
 def _iterate(
-    target: Floats, tol: float | None, reach: float, max_iter: int
-) -> tuple[Floats, bool, int] | None:
-    """The best factor, whether it met `tol`, and the steps; None if it needs double precision."""
-    single = target.dtype == np.float32
-    real: Any = target.dtype.type  # a double would widen the kernels' arithmetic
-    best = positive_factor(target)
-    current = best @ best.T
-    correction = current - target
-    upper, weight = float(np.abs(correction).max()), float(np.abs(correction).sum())
-    lower = -float((correction * target).sum()) / (weight or 1.0)
-    rounding = 10 * float(np.finfo(target.dtype).eps * np.linalg.norm(target))
-    if single and rounding > 0.5 * lower:
-        return None
-    if upper <= rounding:
+    exact: Floats, tol: float | None, reach: float, max_iter: int
+) -> tuple[Floats, bool, int]:
+    """The best factor of W − ε̂I, whether it met the tolerance, and the steps taken."""
+    p = len(exact)
+    target, best, correction, lower = _start(exact, single=p >= _SINGLE_FROM_SIZE)
+    upper = float(np.abs(correction).max())
+    if upper <= _rounding(target):
         return best, True, 1
 
-    radius, level = weight / _PENALTY, 1.5 * lower
+    radius, level = float(np.abs(correction).sum()) / _PENALTY, 1.5 * lower
     dual = correction / _PENALTY
     state = dual + np.clip(3 * correction, -level, level)
-    reflected, balance_at = correction, 3 * _BALANCE_EVERY // 2
+    current, reflected = np.empty_like(target), correction
+    slack, balance_at = _rounding(exact), 3 * _BALANCE_EVERY // 2
     for iteration in range(2, max_iter + 1):
         level = _l1_threshold(state, radius, level)
-        _reflect(target, state, real(level), reflected)
+        bound: Any = target.dtype.type(level)  # a double would widen the kernels' arithmetic
+        _reflect(target, state, bound, reflected)
         factor = positive_factor(reflected)
         np.matmul(factor, factor.T, out=current)
         objective, factor = _trim_diagonal(current, factor, target, 1.1 * level)
         if objective < upper:
             upper, best = objective, factor
-        bound, spread = _advance(target, current, reflected, real(level), state, dual)
-        lower = max(lower, bound)
-        gap = _matching_tolerance(reach * spread) if tol is None else tol
-        if single and gap < _SINGLE_FROM_TOL:
-            return None
-        if upper <= (1 + gap) * lower + (0.0 if single else rounding):
+        proven, spread = _advance(target, current, reflected, bound, state, dual)
+        lower = max(lower, proven)
+        gap = _matching_tolerance(reach * spread, iteration, p) if tol is None else tol
+        single = target is not exact
+        if upper <= (1 + gap) * lower + slack and not (single and gap < _SINGLE_DOWN_TO):
             return best, True, iteration
-        if iteration == balance_at:
+        if single and (upper <= (1 + _SINGLE_DOWN_TO) * lower or iteration == _SINGLE_STEPS):
+            # Finish in double precision, which has to prove its own bounds.
+            target, upper, lower = exact, np.inf, 0.0
+            state, dual, current, reflected = (
+                array.astype(float) for array in (state, dual, current, reflected)
+            )
+        elif iteration >= balance_at:
             # Ever rarer changes of μ leave ADMM's convergence intact.
             balance_at += max(_BALANCE_EVERY, iteration // 4)
             change = _rebalance(objective, level, lower)
@@ -95,14 +89,33 @@ def _iterate(
     return best, False, max_iter
 
 
-def _matching_tolerance(looseness: float) -> float:
+def _start(exact: Floats, *, single: bool) -> tuple[Floats, Floats, Floats, float]:
+    """The target in working precision, and its Frobenius factor, correction and dual bound."""
+    target = exact.astype(np.float32) if single else exact
+    factor = positive_factor(target)
+    correction = factor @ factor.T - target
+    lower = -float((correction * target).sum()) / (float(np.abs(correction).sum()) or 1.0)
+    if single and _rounding(target) > 0.5 * lower:
+        return _start(exact, single=False)
+    return target, factor, correction, lower
+
+
+def _rounding(target: Floats) -> float:
+    return 10 * float(np.finfo(target.dtype).eps * np.linalg.norm(target))
+
+
+def _matching_tolerance(looseness: float, iteration: int, p: int) -> float:
     """A relative gap below the one that Algorithm 4 leaves under the rule of Section 5.
 
     That rule accepts a dual residual of 1e-4 (1 + ‖Σ̂‖_F), whatever the size of the multiplier.
     `looseness` is the ratio of the two, and the gap grows with it: on the paper's examples to
-    about 1% at p = 60, 13% at 250, and 35% to 50% at 1,000.
+    about 1% at p = 60, 13% at 250, and 35% to 50% at 1,000. On a degenerate problem the last
+    digits take ADMM thousands of steps, where Algorithm 4 gives up after a few hundred, so the
+    tolerance also widens to 1% by step 500 (later for small p).
     """
-    return min(_LOOSEST, max(_TIGHTEST, 0.12 * looseness * min(1.0, 2 * looseness)))
+    matched = 0.12 * looseness * min(1.0, 2 * looseness)
+    patience = 0.01 * (iteration * min(1.0, p / 100) / 500) ** 3
+    return min(_LOOSEST, max(_TIGHTEST, matched, patience))
 
 
 def _rebalance(objective: float, level: float, lower: float) -> float:

@@ -16,6 +16,9 @@ from cazn.projection.max_norm_paper import algorithm4
 from cazn.projection.weighted import project_hmlasso
 from cazn.solvers.contract import PathSolver
 
+# A held-out fold has few rows, which makes its projection slow, and it only ranks penalties.
+_HELD_OUT_TOL = 0.4
+
 
 @dataclass(frozen=True)
 class Solver(PathSolver):
@@ -40,6 +43,11 @@ class Solver(PathSolver):
         if self.projection == "algorithm4":
             return algorithm4(moments.gram, self.floor)
         return max_norm(moments.gram, self.floor)
+
+    def project_held_out(self, moments: Moments) -> Gram:
+        if self.projection != "max":
+            return self.project(moments)
+        return max_norm(moments.gram, self.floor, tol=_HELD_OUT_TOL)
 
     def solve(
         self, gram: Gram, cross_moment: Floats, penalty: float, start: Fit | None, lowest: float
