@@ -63,7 +63,7 @@ class Sample:
         if summary is not None:
             self.summary = summary if columns is None else summary.columns(columns)
         self.n, self.p = len(Z), len(self.noise.factor_mean)
-        self.center = center
+        self.center, self._standardize, self._response = center, standardize, y
         self.wide = standardize and self.p > max(self.n, WIDE_COLUMNS)
 
         self.shift = self.summary.mean if center else np.zeros(self.p)
@@ -101,6 +101,16 @@ class Sample:
         raw = self.summary.variance + self.summary.mean**2
         error = _error_part(raw, self.additive_variance, self.noise.factor_variance)
         return self.summary.variance if self.center else raw, error
+
+    def restricted(self, keep: Indices) -> "Sample":
+        """The same rows in the same units, with only these of the sample's columns."""
+        if len(keep) == self.p:
+            return self
+        Z = self._Z[:, keep if self._columns is None else self._columns[keep]]
+        return Sample(
+            Z, self._response, self.noise.columns(keep),
+            center=self.center, standardize=self._standardize, summary=self.summary.columns(keep),
+        )  # fmt: skip
 
     def to_user_units(self, coef: Floats) -> Floats:
         return coef * self.y_scale / self.scale

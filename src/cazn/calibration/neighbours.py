@@ -1,0 +1,42 @@
+"""The few columns that help to predict a given one, by forward selection."""
+
+import numpy as np
+from numba import njit
+
+from cazn.arrays import Floats, Indices
+
+
+def entry_bar(candidates: int) -> float:
+    """The likelihood-ratio statistic that the best of this many useless columns rarely reaches."""
+    return 2 * float(np.log(max(candidates, 2))) + 4
+
+
+@njit(cache=True)
+def neighbours(covariance: Floats, target: int, n: int, bars: Floats, most: int) -> Indices:
+    """Add the column that most reduces the target's residual variance, while it passes its bar."""
+    p = len(bars)
+    cross, variance = covariance[target].copy(), np.diag(covariance).copy()
+    chosen, basis = np.empty(most, np.intp), np.empty((most, p))
+    for size in range(most):
+        best, margin = -1, 1.0
+        if variance[target] > 1e-9 * covariance[target, target]:
+            for j in range(p):
+                if j != target and variance[j] > 1e-9 * covariance[j, j]:
+                    explained = cross[j] ** 2 / (variance[j] * variance[target])
+                    # −n ln(1 − r²), to second order
+                    statistic = (n - size) * explained * (1 + explained / 2) / bars[j]
+                    if statistic > margin:
+                        best, margin = j, statistic
+        if best < 0:
+            return chosen[:size]
+        chosen[size], row, sd = best, basis[size], np.sqrt(variance[best])
+        for j in range(p):
+            row[j] = covariance[best, j] / sd
+        for earlier in range(size):
+            overlap = basis[earlier, best] / sd
+            for j in range(p):
+                row[j] -= overlap * basis[earlier, j]
+        for j in range(p):
+            cross[j] -= row[target] * row[j]
+            variance[j] -= row[j] ** 2
+    return chosen
