@@ -117,7 +117,9 @@ def _pairwise(values: Floats, seen: Mask, products: Floats) -> tuple[Floats | No
     return pairs, correlation * np.outer(sd, sd) * (pairs / (pairs + 1))
 
 
-def _error_covariance(sample: Sample, sd: Floats, origin: Floats, products: Floats) -> Floats | None:
+def _error_covariance(
+    sample: Sample, sd: Floats, origin: Floats, products: Floats
+) -> Floats | None:
     noise = sample.noise
     if noise.independent:
         return None

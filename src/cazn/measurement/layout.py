@@ -49,7 +49,7 @@ class Layout:
         result[columns] = numbers
         return result
 
-    def per_cell(self, value: Any, what: str) -> Floats:
+    def per_cell(self, value: Any, what: str, default: float = 0.0) -> Floats:
         framed = hasattr(value, "columns")
         if framed and self.index is not None and not value.index.equals(self.index):
             if not value.index.is_unique or not self.index.isin(value.index).all():
@@ -63,7 +63,7 @@ class Layout:
                 f"{what} has shape {numbers.shape}, but one a cell would be "
                 f"{(self.n, len(columns))}. To split rows, pass both Z and {what} as DataFrames."
             )
-        result = np.zeros((self.n, self.p))
+        result = np.full((self.n, self.p), default)
         result[:, columns] = numbers
         return result
 

@@ -1,6 +1,6 @@
 """A table and its error model in working units, and the moments of any of its rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -42,7 +42,7 @@ class Sample:
     """(Z, y) in working units: divided by μ_M, and centred and scaled on request.
 
     With neither `center` nor `standardize`, the moments are exactly the paper's. `columns`
-    restricts the sample without copying Z; `noise` and `summary` describe all of Z.
+    restricts the sample without copying Z; `noise` and `summary` describe those columns.
     """
 
     def __init__(
@@ -59,9 +59,9 @@ class Sample:
         if columns is not None and len(columns) == Z.shape[1]:
             columns = None
         self._Z, self._columns = Z, columns
-        self.noise = noise if columns is None else noise.columns(columns)
+        self.noise = noise
         if summary is not None:
-            self.summary = summary if columns is None else summary.columns(columns)
+            self.summary = summary
         self.n, self.p = len(Z), len(self.noise.factor_mean)
         self.center, self._standardize, self._response = center, standardize, y
         self.wide = standardize and self.p > max(self.n, WIDE_COLUMNS)
@@ -104,12 +104,17 @@ class Sample:
 
     def restricted(self, keep: Indices) -> "Sample":
         """The same rows in the same units, with only these of the sample's columns."""
-        if len(keep) == self.p:
-            return self
-        Z = self._Z[:, keep if self._columns is None else self._columns[keep]]
+        return self._view(keep, self.noise, self.center, self._standardize)
+
+    def centred(self, keep: Indices, noise: Noise) -> "Sample":
+        """These of the sample's columns, centred but not scaled, under another error model."""
+        return self._view(keep, noise, True, False)
+
+    def _view(self, keep: Indices, noise: Noise, center: bool, standardize: bool) -> "Sample":
         return Sample(
-            Z, self._response, self.noise.columns(keep),
-            center=self.center, standardize=self._standardize, summary=self.summary.columns(keep),
+            self._Z, self._response, noise.columns(keep), center=center, standardize=standardize,
+            columns=keep if self._columns is None else self._columns[keep],
+            summary=self.summary.columns(keep),
         )  # fmt: skip
 
     def to_user_units(self, coef: Floats) -> Floats:
@@ -120,9 +125,15 @@ class Sample:
 
     def values(self, rows: slice | Indices = slice(None)) -> Floats:
         """A copy of these rows in working units, with NaN for gaps."""
-        block = self._Z[rows]
-        if self._columns is not None:
-            block = block[:, self._columns]
+        if self._columns is None:
+            block = self._Z[rows]
+        else:
+            block = self._Z[
+                np.ix_(
+                    np.arange(*rows.indices(self.n)) if isinstance(rows, slice) else rows,
+                    self._columns,
+                )
+            ]
         shared = np.may_share_memory(block, self._Z)
         block = block.astype(float, order="C", copy=shared)
         if self.center:
@@ -138,7 +149,7 @@ class Sample:
         block = self.values(chosen)
         return self._from_sums(self._sum_block(block, chosen, dense=False), block)
 
-    def folds(self, splits: Sequence[tuple[Indices, Indices]]) -> Iterator[tuple[Moments, Moments]]:
+    def folds(self, splits: Iterable[tuple[Indices, Indices]]) -> Iterator[tuple[Moments, Moments]]:
         """Training and held-out moments of each split, about the whole sample's centre."""
         for train, test in splits:
             if self._low_rank(self.n) or not _complementary(train, test, self.n):

@@ -20,7 +20,9 @@ class Solver(BaseSolver):
         coef, support = np.zeros(len(problem.truth)), np.flatnonzero(problem.truth)
         if not support.size:
             return Fit(coef)
-        moments = Sample(problem.Z, problem.y, problem.noise, columns=support).moments()
+        moments = Sample(
+            problem.Z, problem.y, problem.noise.columns(support), columns=support
+        ).moments()
         coef[support] = np.linalg.solve(moments.gram, moments.cross_moment)
         if np.linalg.eigvalsh(moments.gram)[0] <= 0:
             return Fit(coef, False, reason="the corrected loss has no minimum on the support")

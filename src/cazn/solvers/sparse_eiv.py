@@ -10,10 +10,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from cazn.arrays import Floats, Indices
+from cazn.arrays import Floats
 from cazn.calibration.design import CalibratedDesign
+from cazn.calibration.screening import most_related
 from cazn.errors import InputError, check_count, check_number
-from cazn.measurement.columns import chunks
 from cazn.measurement.sample import WIDE_COLUMNS, Sample
 from cazn.memory import require_memory
 from cazn.optim.fit import Fit
@@ -56,7 +56,9 @@ class Solver(BaseSolver):
         # A wide table is screened twice: against y, then against what the first fit leaves.
         for _ in range(2 if sample.p > WIDE_COLUMNS else 1):
             if sample.p > WIDE_COLUMNS:
-                columns = np.union1d(_most_related(sample, residual), np.flatnonzero(coef))
+                columns = np.union1d(
+                    most_related(sample, residual, _SCREENED), np.flatnonzero(coef)
+                )
             require_memory(
                 8.0 * 10 * sample.n * len(columns),
                 f"Calibrating {sample.n:,} rows of {len(columns):,} columns",
@@ -106,12 +108,3 @@ def _row_weights(residual: Floats, uncertainty: Floats) -> Floats:
     deviance = np.log(variances).mean(axis=1) + np.log((residual**2 / variances).mean(axis=1))
     weights = 1 / variances[np.argmin(deviance)]
     return weights / weights.mean()
-
-
-def _most_related(sample: Sample, response: Floats) -> Indices:
-    cross, squares = np.zeros((2, sample.p))
-    for rows in chunks(sample.n, sample.p):
-        block = np.nan_to_num(sample.values(rows), copy=False)
-        cross += response[rows] @ block
-        squares += np.einsum("ij,ij->j", block, block)
-    return np.argsort(-(cross**2) / np.maximum(squares, 1e-300), kind="stable")[:_SCREENED]

@@ -1,0 +1,114 @@
+"""Plots of a fitted estimator. Each draws on `ax`, or on a new figure, and returns the axes.
+
+Coefficients are drawn per standard deviation of their column, so that they can be compared.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from cazn.arrays import Floats, Indices
+from cazn.drawing import PALETTE, literal
+from cazn.errors import InputError
+from cazn.estimators.base import Regressor
+from cazn.tuning.cross_validation import Scores
+
+_EFFECT = "change in y per SD of the term"
+_NAMED_LINES, _MOST_TERMS, _NAME_LENGTH = 7, 30, 32
+
+
+def plot_coefficients(
+    estimator: Regressor, intervals: pd.DataFrame | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The largest coefficients, with the refit and intervals from `confidence_intervals`."""
+    terms, ax = estimator._terms(), _axes(ax)
+    shown = _largest(estimator, _MOST_TERMS)
+    heights, scale = -np.arange(len(shown)), estimator.scale_[shown]
+    ax.axvline(0, color="0.6", linewidth=0.8)
+    ax.plot(estimator.coef_[shown] * scale, heights, "o", color=PALETTE[0], label="coefficient")
+    if intervals is not None and intervals["refit"].notna().any():
+        rows = intervals.loc[[terms[column] for column in shown]]
+        ax.errorbar(
+            rows["refit"] * scale, heights - 0.25, xerr=(rows["upper"] - rows["refit"]) * scale,
+            fmt="|", color=PALETTE[1], label="unpenalised refit and interval",
+        )  # fmt: skip
+        ax.legend(fontsize="small", frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+    ax.set_yticks(heights, [literal(terms[column], _NAME_LENGTH) for column in shown])
+    hidden = np.count_nonzero(estimator.coef_) - len(shown)
+    ax.set_xlabel(_EFFECT + (f" ({hidden} smaller terms not shown)" if hidden else ""))
+    if not shown.size:
+        ax.text(0.5, 0.5, "No term was selected.", ha="center", transform=ax.transAxes)
+    return ax
+
+
+def plot_path(estimator: Any, *, ax: Axes | None = None) -> Axes:
+    """A cross-validated estimator's coefficients as the penalty falls."""
+    ax = _penalty_axes(estimator, ax)
+    _draw_lines(ax, estimator, estimator.alphas_, estimator.coef_path_.T)
+    return ax
+
+
+def plot_cv(estimator: Any, *, ax: Axes | None = None) -> Axes:
+    """A cross-validated estimator's held-out loss, with one standard error either side."""
+    ax = _penalty_axes(estimator, ax)
+    scores = Scores(estimator.mse_path_, True)
+    mean, error = scores.mean, scores.standard_error
+    ax.fill_between(
+        estimator.alphas_, mean - error, mean + error, color=PALETTE[0], alpha=0.2, lw=0
+    )
+    ax.plot(estimator.alphas_, mean, ".-", color=PALETTE[0])
+    ax.set_ylabel("corrected held-out squared error")
+    # The last penalties of a path can score so badly that they would flatten the rest.
+    if (mean + error).max() > (ceiling := 2 * abs(mean[0] + error[0])) > 0:
+        ax.set_ylim((mean - error).min() - 0.05 * ceiling, ceiling)
+    return ax
+
+
+def plot_sensitivity(estimator: Regressor, table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """The coefficients as the assumed error varies; `table` comes from `sensitivity`."""
+    ax = _axes(ax)
+    ax.axvline(1, color="0.4", linestyle="--", linewidth=1)
+    _draw_lines(ax, estimator, table.index.to_numpy(), table.to_numpy())
+    ax.set_xlabel("assumed error SD, as a multiple of the stated one")
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot  # picks a backend, which the command has no need of
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _penalty_axes(estimator: Any, ax: Axes | None) -> Axes:
+    if not hasattr(estimator, "alphas_"):
+        raise InputError("This plot needs a fitted CV estimator, such as CaZnRLSCV.")
+    ax = _axes(ax)
+    ax.axvline(estimator.alpha_, color="0.4", linestyle="--", linewidth=1)
+    ax.set(xscale="log", xlabel="penalty λ (dashed: chosen)")
+    ax.invert_xaxis()
+    return ax
+
+
+def _largest(estimator: Regressor, count: int) -> Indices:
+    order = np.argsort(-np.abs(estimator.coef_ * estimator.scale_), kind="stable")[:count]
+    return order[estimator.coef_[order] != 0]
+
+
+def _draw_lines(ax: Axes, estimator: Regressor, x: Floats, coefs: Floats) -> None:
+    effects, terms = coefs * estimator.scale_, estimator._terms()
+    named = _largest(estimator, _NAMED_LINES)
+    others = np.setdiff1d(np.flatnonzero(np.nan_to_num(effects).any(axis=0)), named)
+    if others.size:
+        ax.plot(x, effects[:, others], color="0.8", linewidth=0.7)
+    lines = [ax.plot(x, effects[:, j], color=PALETTE[i])[0] for i, j in enumerate(named)]
+    if lines:
+        labels = [literal(terms[column], _NAME_LENGTH) for column in named]
+        ax.legend(
+            lines, labels, fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
+        )
+    ax.set_ylabel(_EFFECT)
