@@ -28,4 +28,6 @@ rule all:
     default_target: True
     input:
         report=rules.report.output.page,
+        gathered=rules.aggregate.output,
+        drawn=rules.figures.output,
         planned=PRODUCTS.targets,

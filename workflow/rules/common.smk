@@ -34,7 +34,6 @@ shell.prefix(f"set -euo pipefail; export {EXPORTS}; ".replace("{", "{{").replace
 
 wildcard_constraints:
     setting=r"[^/]+",
-    dataset=r"[^/]+",
     solver=r"[^/]+",
     n=r"\d+",
     p=r"\d+",
@@ -77,10 +76,6 @@ def runtime_of(pattern, *, fits_each=1, solver=None):
         return needs.minutes(spec["n"], spec["design"]["p"], spec.get("solver", solver), fits, attempt)
 
     return runtime
-
-
-def files_of(pattern):
-    return lambda wildcards: list(PLAN.task(pattern, wildcards).spec["file_digests"])
 
 
 def dataset_memory(wildcards, input, attempt):

@@ -1,38 +1,43 @@
-DATASET_FIT = f"{OUT}/stamps/datasets/{{dataset}}/{{solver}}.{{digest}}.json"
-COMPARISON = f"{OUT}/stamps/comparisons/{{dataset}}.{{digest}}.json"
+# A stamp's digest cannot be a wildcard beside files with fixed names, so each job has its own rule.
+for number, (dataset, fits) in enumerate(PRODUCTS.dataset_fits.items()):
+    for method, stamp in fits.items():
 
+        rule:
+            name:
+                f"fit_dataset_{number}_{method}"
+            input:
+                files=list(PLAN.tasks[stamp].spec["file_digests"]),
+            output:
+                coefficients=f"{OUT}/datasets/{dataset}/{method}/coefficients.csv",
+                model=f"{OUT}/datasets/{dataset}/{method}/model.json",
+                page=f"{OUT}/datasets/{dataset}/{method}/report.html",
+                stamp=stamp,
+            log:
+                f"{OUT}/logs/fit_dataset/{dataset}/{method}.log",
+            conda:
+                ENVIRONMENT
+            resources:
+                mem_mb=dataset_memory,
+                runtime=dataset_runtime,
+            params:
+                spec=spec_of(stamp),
+            shell:
+                command("fit_dataset", "model={output.model:q} stamp={output.stamp:q}")
 
-rule fit_dataset:
-    """Fit one method to a real table, as `cazn fit` does."""
-    input:
-        files=files_of(DATASET_FIT),
-    output:
-        stamp=DATASET_FIT,
-    log:
-        f"{OUT}/logs/fit_dataset/{{dataset}}/{{solver}}.{{digest}}.log",
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=dataset_memory,
-        runtime=dataset_runtime,
-    params:
-        spec=spec_of(DATASET_FIT),
-    shell:
-        command("fit_dataset", "stamp={output.stamp:q}")
-
-
-rule compare_dataset:
-    """Put the methods' coefficients for a real table side by side."""
-    localrule: True
-    input:
-        fits=input_of(COMPARISON, "fits"),
-    output:
-        stamp=COMPARISON,
-    log:
-        f"{OUT}/logs/compare_dataset/{{dataset}}.{{digest}}.log",
-    conda:
-        ENVIRONMENT
-    params:
-        spec=spec_of(COMPARISON),
-    shell:
-        command("compare_dataset", "stamp={output.stamp:q}")
+    rule:
+        name:
+            f"compare_dataset_{number}"
+        localrule: True
+        input:
+            fits=list(fits.values()),
+        output:
+            coefficients=report(f"{OUT}/datasets/{dataset}/coefficients.csv", category="Datasets"),
+            stamp=PRODUCTS.dataset_stamps[dataset],
+        log:
+            f"{OUT}/logs/compare_dataset/{dataset}.log",
+        conda:
+            ENVIRONMENT
+        params:
+            spec=spec_of(PRODUCTS.dataset_stamps[dataset]),
+        shell:
+            command("compare_dataset", "coefficients={output.coefficients:q} stamp={output.stamp:q}")

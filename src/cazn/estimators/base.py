@@ -29,6 +29,7 @@ class Regressor(RegressorMixin, BaseEstimator, ABC):
     error: Errors
     fit_intercept: bool
     standardize: bool
+    penalise_gaps = False
 
     @abstractmethod
     def _estimate(self, sample: Sample, positions: Indices, groups: Any) -> Fit:
@@ -130,7 +131,7 @@ class Regressor(RegressorMixin, BaseEstimator, ABC):
         positions = usable_columns(Z, summary, self.fit_intercept, layout)
         sample = Sample(
             Z, y, noise.columns(positions), center=self.fit_intercept, standardize=self.standardize,
-            columns=positions, summary=summary.columns(positions),
+            penalise_gaps=self.penalise_gaps, columns=positions, summary=summary.columns(positions),
         )  # fmt: skip
         return sample, positions
 

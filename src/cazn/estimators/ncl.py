@@ -26,6 +26,7 @@ class NonconvexLasso(_Ball, FixedPenalty):
     Give a radius for the constrained form, a penalty for the penalised form, or both.
 
     radius : in the same units as λ; None for no ball
+    penalise_gaps : weight each |βⱼ| by √(most values in a column / values in column j)
     alpha : λ; if neither it nor alpha_ratio is given, 0 with a radius and 0.1 without
     alpha_ratio : the paper's α, for λ = max(0.01, α ‖ξ̂‖∞)
     error : Additive, Multiplicative, Missing, or a list of them; gaps need none
@@ -42,6 +43,7 @@ class NonconvexLasso(_Ball, FixedPenalty):
         *,
         alpha_ratio: float | None = None,
         radius: float | None = None,
+        penalise_gaps: bool = False,
         error: Errors = None,
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -51,6 +53,7 @@ class NonconvexLasso(_Ball, FixedPenalty):
         self.alpha = alpha
         self.alpha_ratio = alpha_ratio
         self.radius = radius
+        self.penalise_gaps = penalise_gaps
         self.error = error
         self.fit_intercept = fit_intercept
         self.standardize = standardize
@@ -79,6 +82,8 @@ class NonconvexLassoCV(_Ball, CrossValidated):
     alphas : penalties to try, in any order; by default a grid that adapts to the data
     cv : a number of folds, a splitter, or a list of (train, test) splits
     one_se : choose the largest λ within one standard error of the best
+    penalise_gaps : on by default here, because a few rarely observed columns can bend Σ̂ so
+        much that the path would end long before the others are fitted
     verbose : show a progress bar
 
     The other parameters are NonconvexLasso's. Besides its attributes, a fit sets `alphas_` (m,),
@@ -92,6 +97,7 @@ class NonconvexLassoCV(_Ball, CrossValidated):
         cv: Any = 5,
         one_se: bool = False,
         radius: float | None = None,
+        penalise_gaps: bool = True,
         error: Errors = None,
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -103,6 +109,7 @@ class NonconvexLassoCV(_Ball, CrossValidated):
         self.cv = cv
         self.one_se = one_se
         self.radius = radius
+        self.penalise_gaps = penalise_gaps
         self.error = error
         self.fit_intercept = fit_intercept
         self.standardize = standardize

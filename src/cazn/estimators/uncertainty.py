@@ -5,6 +5,7 @@ Each function takes a fitted estimator and the data that it was fitted to.
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from cazn.errors import CaznWarning, InputError, check_count, check_number
 from cazn.estimators.base import Regressor
 from cazn.estimators.checks import overstated, warn
 from cazn.measurement.moments import Moments
+from cazn.measurement.noise import Noise
 from cazn.measurement.sample import Sample
 from cazn.progress import tracked
 
@@ -37,26 +39,15 @@ def confidence_intervals(
         raise InputError(f"level must be below 1, such as 0.95, not {level}.")
     terms, support = np.array(estimator._terms()), np.flatnonzero(estimator.coef_)
     Z, response, noise, _ = estimator._read(X, y, reset=False)
-    refit, error = np.full((2, len(support)), np.nan)
-    groups = min(len(Z), _JACKKNIFE_GROUPS)
+    center, outcome = estimator.fit_intercept, None
     if support.size:
-        center = estimator.fit_intercept
-        sample = Sample(
-            Z, response, noise.columns(support), center=center, standardize=True, columns=support
+        noise = noise.columns(support)
+        outcome = _jackknife(
+            Sample(Z, response, noise, center=center, standardize=True, columns=support)
         )
-        # Shuffled, because groups drawn evenly from a sorted table would be too much alike.
-        group = np.random.default_rng(0).permutation(len(Z)) % groups
-        splits = ((np.flatnonzero(group != g), np.flatnonzero(group == g)) for g in range(groups))
-        try:
-            whole = _least_squares(sample.moments())
-            parts = np.array([_least_squares(train) for train, _ in sample.folds(splits)])
-            refit = sample.to_user_units(whole)
-            error = sample.to_user_units(np.sqrt((groups - 1) * parts.var(axis=0)))
-        except np.linalg.LinAlgError:
-            warn(
-                "No intervals: after correcting for the error, these data cannot tell the "
-                "selected terms apart without a penalty."
-            )
+        if outcome is None:
+            outcome = _on_complete_rows(Z[:, support], response, noise, center)
+    refit, error, groups = outcome or (np.full(len(support), np.nan),) * 3
     margin = stdtrit(groups - 1, (1 + level) / 2) * error
     columns = {"refit": refit, "standard_error": error}
     columns |= {"lower": refit - margin, "upper": refit + margin}
@@ -119,6 +110,42 @@ def _refit(estimator: Regressor, sample: Sample) -> Floats:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CaznWarning)  # they would describe data the user never gave
         return sample.to_user_units(estimator._again(sample))
+
+
+def _jackknife(sample: Sample) -> tuple[Floats, Floats, int] | None:
+    """The refit, its standard errors and the number of groups; None if it has no minimum."""
+    groups = min(sample.n, _JACKKNIFE_GROUPS)
+    # Shuffled, because groups drawn evenly from a sorted table would be too much alike.
+    group = np.random.default_rng(0).permutation(sample.n) % groups
+    splits = ((np.flatnonzero(group != g), np.flatnonzero(group == g)) for g in range(groups))
+    try:
+        whole = _least_squares(sample.moments())
+        parts = np.array([_least_squares(train) for train, _ in sample.folds(splits)])
+    except np.linalg.LinAlgError:
+        return None
+    error = np.sqrt((groups - 1) * parts.var(axis=0))
+    return sample.to_user_units(whole), sample.to_user_units(error), groups
+
+
+def _on_complete_rows(
+    Z: Floats, y: Floats, noise: Noise, center: bool
+) -> tuple[Floats, Floats, int] | None:
+    """Covariances from different rows can contradict each other; those from the same rows cannot."""
+    rows, outcome = np.flatnonzero(~np.isnan(Z).any(axis=1)), None
+    if 3 * Z.shape[1] < len(rows) < len(Z):
+        noise = replace(noise.rows(rows), observed=np.full(Z.shape[1], np.nan))
+        outcome = _jackknife(Sample(Z[rows], y[rows], noise, center=center, standardize=True))
+    if outcome is None:
+        warn(
+            "No intervals: after correcting for errors and gaps, these data cannot tell the "
+            "selected terms apart without a penalty."
+        )
+    else:
+        warn(
+            f"The refit and its intervals use only the {len(rows)} rows that observe every "
+            "selected term, because the pairwise covariances contradict each other."
+        )
+    return outcome
 
 
 def _least_squares(moments: Moments) -> Floats:

@@ -43,6 +43,7 @@ class Sample:
 
     With neither `center` nor `standardize`, the moments are exactly the paper's. `columns`
     restricts the sample without copying Z; `noise` and `summary` describe those columns.
+    `penalise_gaps` scales a column down by its sampling error, which raises its penalty.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Sample:
         *,
         center: bool = False,
         standardize: bool = False,
+        penalise_gaps: bool = False,
         columns: Indices | None = None,
         summary: ColumnSummary | None = None,
     ) -> None:
@@ -72,6 +74,9 @@ class Sample:
             observed, error = self.variances()
             signal = np.maximum(observed - error, _LEAST_RELIABILITY * observed)
             self.scale = np.sqrt(np.where(signal > 0, signal, 1.0)) / self.noise.factor_mean
+        self._penalise_gaps = penalise_gaps
+        if penalise_gaps:
+            self.scale *= np.sqrt(self.summary.count.max(initial=1) / self.summary.count)
         self.unit = self.scale * self.noise.factor_mean  # units of Z in one working unit
 
         self.y_shift = float(y[0] + np.mean(y - y[0])) if center else 0.0
@@ -104,15 +109,18 @@ class Sample:
 
     def restricted(self, keep: Indices) -> "Sample":
         """The same rows in the same units, with only these of the sample's columns."""
-        return self._view(keep, self.noise, self.center, self._standardize)
+        return self._view(keep, self.noise, self.center, self._standardize, self._penalise_gaps)
 
     def centred(self, keep: Indices, noise: Noise) -> "Sample":
         """These of the sample's columns, centred but not scaled, under another error model."""
-        return self._view(keep, noise, True, False)
+        return self._view(keep, noise, True, False, False)
 
-    def _view(self, keep: Indices, noise: Noise, center: bool, standardize: bool) -> "Sample":
+    def _view(
+        self, keep: Indices, noise: Noise, center: bool, standardize: bool, penalise_gaps: bool
+    ) -> "Sample":
         return Sample(
             self._Z, self._response, noise.columns(keep), center=center, standardize=standardize,
+            penalise_gaps=penalise_gaps,
             columns=keep if self._columns is None else self._columns[keep],
             summary=self.summary.columns(keep),
         )  # fmt: skip

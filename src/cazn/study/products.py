@@ -11,6 +11,7 @@ from typing import Any
 from cazn.study.config import BUNDLED_TABLE, DATASET_FILE_KEYS
 from cazn.study.plan import Plan, script
 
+FIT_FILES = ("coefficients.csv", "model.json", "report.html")
 _TEMPLATES = "src/cazn/templates"
 
 
@@ -35,14 +36,21 @@ class Products:
         published = ["src/cazn/study/table1_published.csv"]
         tables = self._stage("tables", published, shared, summary=summary)
         templates = [f"{_TEMPLATES}/base.html", f"{_TEMPLATES}/study.html"]
-        contents = study | {"figures": self.figures, "datasets": config["datasets"]}
-        made = [drawn, tables, *self.dataset_stamps.values()]
+        contents = study | {"figures": self.figures, "datasets": [*self.dataset_stamps.values()]}
+        made = [drawn, tables]
         self._stage("report", templates, contents, made=made)
 
     @property
     def targets(self) -> list[str]:
         """Every planned file, so that a deleted one is made again even if the report exists."""
-        return list(self.plan.tasks)
+        real = [f"{self.plan.folder}/datasets/{name}" for name in self.dataset_fits]
+        own = [
+            f"{self.plan.folder}/datasets/{name}/{solver}/{file}"
+            for name, fits in self.dataset_fits.items()
+            for solver in fits
+            for file in FIT_FILES
+        ]
+        return [*self.plan.tasks, *own, *(f"{folder}/coefficients.csv" for folder in real)]
 
     def spec(self, stage: str) -> str:
         return self.plan.tasks[self.stamps[stage]].text
@@ -68,7 +76,8 @@ class Products:
             for key in DATASET_FILE_KEYS
             if entry.get(key, BUNDLED_TABLE) != BUNDLED_TABLE
         ]
-        spec = {"dataset": {"seed": plan.config["seed"]} | entry}
+        spec: dict[str, Any] = {"dataset": {"seed": plan.config["seed"] % 2**32} | entry}
+        spec["bundled"] = entry["table"] == BUNDLED_TABLE
         spec["file_digests"] = {file: _file_digest(file) for file in files}
         fits = self.dataset_fits[name] = {}
         for solver in plan.solvers:
@@ -79,11 +88,9 @@ class Products:
                 sources += [f"{_TEMPLATES}/base.html", f"{_TEMPLATES}/fit.html"]
                 stem = f"stamps/datasets/{name}/{solver}"
                 fits[solver] = plan.add(stem, "json", sources, spec | {"solver": solver})
-        labels = {solver: _labels(plan)[solver] for solver in fits}
-        compared = {"labels": labels, "order": list(fits), "dataset": entry}
-        sources = [script("compare_dataset")]
-        stem = f"stamps/comparisons/{name}"
-        return plan.add(stem, "json", sources, compared, fits=list(fits.values()))
+        made = [{"solver": s, "label": _labels(plan)[s], "path": path} for s, path in fits.items()]
+        compared = {"fits": made, "dataset": entry}
+        return plan.add(f"stamps/comparisons/{name}", "json", [script("compare_dataset")], compared)
 
 
 def _file_digest(file: str) -> str:

@@ -1,0 +1,130 @@
+"""The options of `cazn fit`, and those for reading a file, which `cazn predict` shares."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cazn.tables.options import METHODS, FitOptions
+
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def _pairs(convert: Callable[[str], Any], bare: bool = False) -> Callable[..., Any]:
+    """Read repeated NAME=VALUE options. With `bare`, a lone VALUE stands for the other columns."""
+
+    def callback(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
+        result = {}
+        for item in given:
+            name, equals, value = item.rpartition("=") if bare else item.partition("=")
+            name = name.strip() if equals or not bare else "*"
+            try:
+                if not name or not value.strip():
+                    raise ValueError
+                converted = convert(value)
+            except ValueError:
+                raise click.BadParameter(f"{item!r} is not of the form {option.metavar}.") from None
+            if name in result:
+                raise click.BadParameter(f"{name!r} is given twice.")
+            result[name] = converted
+        return result or (None if bare else {})
+
+    return callback
+
+
+def _numbers(flag: str, value: str, text: str) -> Any:
+    callback = _pairs(float, bare=True)
+    return click.option(
+        flag, multiple=True, metavar=f"[COLUMN=]{value}", callback=callback, help=text
+    )
+
+
+def _columns(flag: str, text: str) -> Any:
+    return click.option(flag, multiple=True, metavar="COLUMN", help=f"{text} May be repeated.")
+
+
+def _file(flag: str, text: str) -> Any:
+    return click.option(flag, type=click.Path(exists=True, dir_okay=False), help=text)
+
+
+def _default(flag: str, kind: Any, text: str) -> Any:
+    default = getattr(FitOptions, flag.split("/")[0].removeprefix("--"))
+    return click.option(flag, type=kind, default=default, show_default=True, help=text)
+
+
+def _all_of(*options: Any) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+fit_options = _all_of(
+    click.option("--response", required=True, metavar="COLUMN", help="The column to explain."),
+    click.option(
+        "--method",
+        type=click.Choice(list(METHODS)),
+        default="sparse_eiv",
+        show_default=True,
+        help="sparse_eiv tunes itself. The paper's three are cross-validated unless --alpha or --radius is given.",
+    ),
+    _columns("--ignore", "Leave this column out."),
+    _columns("--keep", "Use this column though it looks like an identifier."),
+    _columns("--categorical", "Turn this column into indicators."),
+    _numbers("--error-sd", "SD", "Additive error: its standard deviation (not its variance)."),
+    click.option(
+        "--error-sd-column",
+        multiple=True,
+        metavar="COLUMN=SD_COLUMN",
+        callback=_pairs(str.strip),
+        help="Additive error whose SD for each row is in another column.",
+    ),
+    _file("--error-covariance", "Additive error: a square table of covariances, headed by names."),
+    _numbers("--reliability", "SHARE", "Additive error: true variance over observed variance."),
+    click.option(
+        "--replicates",
+        multiple=True,
+        metavar="NAME=COLUMN,COLUMN,...",
+        callback=_pairs(lambda text: [name.strip() for name in text.split(",")]),
+        help="Repeated readings: use their mean as NAME, and estimate its error from their spread.",
+    ),
+    _numbers("--log-sd", "SD", "Log-normal multiplicative error: the SD of its logarithm."),
+    _numbers("--multiplier-mean", "MEAN", "Multiplicative error: the multiplier's mean (1)."),
+    _numbers("--multiplier-sd", "SD", "Multiplicative error: the multiplier's SD."),
+    _file("--multiplier-covariance", "Multiplicative error: a square table of covariances."),
+    _numbers("--missing-rate", "SHARE", "Use a known rate of gaps instead of counting them."),
+    click.option(
+        "--alpha", type=click.FloatRange(0), help="caznrls, cocolasso, ncl: the penalty λ."
+    ),
+    click.option("--radius", type=click.FloatRange(0), help="ncl: the radius of the L1 ball."),
+    click.option(
+        "--projection",
+        type=click.Choice(["hmlasso"]),
+        help="caznrls, cocolasso: weight the projection by how often each pair is observed.",
+    ),
+    click.option("--folds", type=click.IntRange(2), help="Cross-validation folds.  [default: 5]"),
+    click.option(
+        "--groups", metavar="COLUMN", help="Keep each of this column's groups in one fold."
+    ),
+    click.option("--one-se", is_flag=True, help="Cross-validate by the one-standard-error rule."),
+    _default("--intercept/--no-intercept", bool, "Fit an intercept."),
+    _default("--standardize/--no-standardize", bool, "Scale by the error-corrected SDs to fit."),
+    _default("--level", click.FloatRange(0, 1, True, True), "The intervals' confidence level."),
+    _default("--subsamples", click.IntRange(0), "Refits for the selection frequencies; 0 skips."),
+    _default("--sensitivity/--no-sensitivity", bool, "Refit under other error levels to plot."),
+    _default("--seed", click.IntRange(0, 2**32 - 1), "Seeds the folds, subsamples and sampler."),
+)
+
+read_options = _all_of(
+    click.option(
+        "--na", multiple=True, metavar="TEXT", help="Another mark of a gap, such as -999."
+    ),
+    click.option("--delimiter", metavar="CHARACTER", help="Between cells, if misjudged; or 'tab'."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if unclear."),
+    click.option("--encoding", metavar="NAME", help="Such as cp1250, if misjudged."),
+    click.option("--sheet", metavar="NAME", help="The workbook's sheet, if several could be it."),
+    click.option("--header-row", type=click.IntRange(1), help="The row of names, if misjudged."),
+)

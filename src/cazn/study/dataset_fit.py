@@ -1,0 +1,48 @@
+"""Fit one method to one of the config's real tables, through the code of `cazn fit`."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from cazn.tables.analysis import Analysis, analyse
+from cazn.tables.options import FitOptions
+from cazn.tables.outputs import headline, write_outputs
+from cazn.tables.reading import Table, read_table
+
+
+def fit_dataset(spec: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Write the three files of a fit, and return what the study's report shows of it."""
+    entry, method = dict(spec["dataset"]), spec["solver"]
+    name, file, share = entry.pop("name"), entry.pop("table"), entry.pop("remove_share", 0)
+    options = FitOptions(**entry)
+    table = (
+        _diabetes(options)
+        if spec["bundled"]
+        else read_table(Path(file), options, [options.response])
+    )
+    analysis = analyse(table, method, options, share)
+    write_outputs(analysis, name, folder)
+    result = {
+        "headline": headline(analysis),
+        "warnings": analysis.warnings,
+        "coefficient": _coefficients(analysis),
+    }
+    if share:
+        plain = FitOptions(**entry | {"subsamples": 0, "sensitivity": False})
+        result["complete_table"] = _coefficients(analyse(table, method, plain))
+    return result
+
+
+def _coefficients(analysis: Analysis) -> dict[str, float]:
+    return {"(intercept)": analysis.estimator.intercept_, **analysis.coefficients["coefficient"]}
+
+
+def _diabetes(options: FitOptions) -> Table:
+    from sklearn.datasets import load_diabetes
+
+    frame = load_diabetes(as_frame=True, scaled=False).frame.rename(
+        columns={"target": "progression"}
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        frame.to_csv(path := Path(folder) / "diabetes.csv", index=False)
+        return read_table(path, options, [options.response])

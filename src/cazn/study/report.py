@@ -1,0 +1,47 @@
+"""A study's report: one page that holds its figures, tables and flagged fits."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cazn.atomic import write_text
+from cazn.pages import embedded, render_page
+from cazn.study.captions import labels, protocol
+from cazn.study.job import read_result
+
+_MOST_REASONS = 50
+
+
+def write_report(study: dict[str, Any], tables: dict[str, Any], page: Path) -> None:
+    folder, settings = page.parent, labels(study, "settings")
+    metrics = pd.read_parquet(
+        folder / "metrics.parquet", columns=["setting", "solver", "rmse", "converged", "reason"]
+    )
+    flagged = metrics[~metrics["converged"]]
+    reasons = (
+        flagged.groupby(["setting", "solver", "reason"], sort=False).size().reset_index(name="fits")
+    )
+    figures = [
+        figure | {"image": embedded((folder / "figures" / f"{figure['name']}.png").read_bytes())}
+        for figure in study["figures"]
+    ]
+    html = render_page(
+        "study.html",
+        title=f"Study: {study['name']}",
+        study=study,
+        protocol=protocol(study, list(settings)),
+        fits=len(metrics),
+        flagged=len(flagged),
+        failed=int(metrics["rmse"].isna().sum()),
+        reasons=reasons[:_MOST_REASONS].to_dict("split"),
+        more_reasons=len(reasons) > _MOST_REASONS,
+        tables=tables,
+        figures=figures,
+        datasets=[read_result(Path(path)) for path in study["datasets"]],
+        provenance=json.dumps(
+            read_result(folder / "provenance.json"), indent=1, ensure_ascii=False
+        ),
+    )
+    write_text(page, html)

@@ -1,0 +1,54 @@
+"""Means and paired differences over replicates, with their standard errors."""
+
+from itertools import permutations
+
+import pandas as pd
+
+CELL = ["setting", "n", "solver"]
+METRICS = ["rmse", "nc", "nic"]
+
+
+def summarise(metrics: pd.DataFrame) -> pd.DataFrame:
+    """A row for each setting, n and solver.
+
+    Means take every fit that gave an estimate, converged or not. `unconverged` counts all flagged
+    fits, and `failed` those among them that gave none.
+    """
+    counted = metrics.assign(unconverged=~metrics["converged"], failed=metrics["rmse"].isna())
+    cells, averaged = counted.groupby(CELL, sort=False), [*METRICS, "seconds"]
+    parts = [
+        cells[[*averaged, "converged"]].mean(),
+        cells[averaged].sem().add_suffix("_se"),
+        cells.size().rename("replicates"),
+        cells[["unconverged", "failed"]].sum(),
+    ]
+    return pd.concat(parts, axis=1).reset_index()
+
+
+def paired(metrics: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Solver minus baseline on the same data sets, for every ordered pair of solvers."""
+    keys = ["setting", "n", "replicate"]
+    fits = {
+        name: rows.set_index(keys)[METRICS] for name, rows in metrics.groupby("solver", sort=False)
+    }
+    frames = []
+    for solver, baseline in permutations(fits, 2):
+        cells = (fits[solver] - fits[baseline]).groupby(by, sort=False)
+        parts = [cells.mean(), cells.sem().add_suffix("_se"), cells["rmse"].count().rename("pairs")]
+        frames.append(
+            pd.concat(parts, axis=1).reset_index().assign(solver=solver, baseline=baseline)
+        )
+    columns = [*by, "solver", "baseline", "pairs", *METRICS, *(f"{name}_se" for name in METRICS)]
+    return (
+        pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
+    )
+
+
+def over_sizes(summary: pd.DataFrame) -> pd.DataFrame:
+    """Each curve's mean over its sample sizes, indexed by setting and solver."""
+    averaged = [*METRICS, "seconds"]
+    squared = summary.assign(**{f"{name}_se": summary[f"{name}_se"] ** 2 for name in averaged})
+    curves = squared.groupby(["setting", "solver"], sort=False)
+    errors = curves[[f"{name}_se" for name in averaged]].sum(min_count=1) ** 0.5
+    counts = curves[["replicates", "unconverged", "failed"]].sum()
+    return pd.concat([curves[averaged].mean(), errors.div(curves.size(), axis=0), counts], axis=1)

@@ -1,0 +1,130 @@
+"""Turn the error options of a fit into error models, and into sentences for its report."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cazn.arrays import Floats
+from cazn.errors import InputError, list_names, suggest
+from cazn.measurement.models import Additive, ErrorModel, Missing, Multiplicative
+from cazn.tables.formats import name_key
+from cazn.tables.options import FitOptions, PerColumn, ReadOptions
+from cazn.tables.reading import read_table
+from cazn.tables.terms import Term
+
+_PHRASES = {
+    "error_sd": "Additive error with SD",
+    "reliability": "Additive error with reliability",
+    "log_sd": "Log-normal multiplicative error with log SD",
+    "multiplier_mean": "A multiplier with mean",
+    "multiplier_sd": "Multiplicative error with SD",
+    "missing_rate": "A known missing rate of",
+}
+
+
+def error_models(
+    options: FitOptions, terms: list[Term], cell_sd: Floats | None
+) -> tuple[list[ErrorModel], list[str]]:
+    finder = _Finder(terms)
+    given = {key: finder.by_name(getattr(options, key), key) for key in _PHRASES}
+    sentences = [s for key, values in given.items() for s in _describe(_PHRASES[key], values)]
+    models: list[ErrorModel] = []
+    if cell_sd is not None:
+        own = [j for j, term in enumerate(terms) if _has_own_sd(term)]
+        names = [terms[j].name for j in own]
+        models.append(Additive(sd=pd.DataFrame(cell_sd[:, own], columns=names)))
+        sentences += [_describe_own(terms[j]) for j in own]
+    if given["error_sd"]:
+        models.append(Additive(sd=given["error_sd"]))
+    if given["reliability"]:
+        models.append(Additive(reliability=given["reliability"]))
+    if options.error_covariance:
+        models.append(Additive(covariance=finder.matrix(options.error_covariance)))
+        sentences.append(
+            f"Additive error with the covariance in {Path(options.error_covariance).name}."
+        )
+    if given["log_sd"]:
+        models.append(Multiplicative(log_sd=given["log_sd"]))
+    mean = given["multiplier_mean"] or None
+    if options.multiplier_covariance and given["multiplier_sd"]:
+        raise InputError("Give --multiplier-sd or --multiplier-covariance, not both.")
+    if file := options.multiplier_covariance:
+        models.append(Multiplicative(mean=mean, covariance=finder.matrix(file)))
+        sentences.append(f"Multiplicative error with the covariance in {Path(file).name}.")
+    elif mean or given["multiplier_sd"]:
+        variances = {name: sd**2 for name, sd in given["multiplier_sd"].items()}
+        models.append(Multiplicative(mean=mean, covariance=variances))
+    sentences.append("All other columns are exact." if models else "All columns are exact.")
+    if given["missing_rate"]:
+        models.append(Missing(rate=given["missing_rate"]))
+    return models, sentences
+
+
+class _Finder:
+    def __init__(self, terms: list[Term]) -> None:
+        self._terms = terms
+        self._exact = {term.name for term in terms}
+        self._by_key = {name_key(term.name): term.name for term in terms}
+
+    def find(self, name: str, where: str) -> str:
+        if name in self._exact:
+            return name
+        if name_key(name) not in self._by_key:
+            hint = suggest(name, self._exact)
+            raise InputError(f"{where} names {name!r}, which is not a covariate.{hint}")
+        return self._by_key[name_key(name)]
+
+    def by_name(self, value: PerColumn, option: str) -> dict[str, float]:
+        """A bare number covers the measured columns: no indicators, none with SDs of its own."""
+        if value is None:
+            return {}
+        flag = "--" + option.replace("_", "-")
+        stated = dict(value) if isinstance(value, Mapping) else {"*": value}
+        if not all(np.isfinite(number) and number >= 0 for number in stated.values()):
+            raise InputError(f"{flag} must be finite and not negative.")
+        result = {}
+        if (rest := stated.pop("*", None)) is not None:
+            result = {t.name: rest for t in self._terms if t.level is None and not _has_own_sd(t)}
+        return result | {self.find(name, flag): number for name, number in stated.items()}
+
+    def matrix(self, file: str) -> pd.DataFrame:
+        """A square table whose header names covariates. A first column of names is optional."""
+        try:
+            table = read_table(Path(file), ReadOptions())
+            labelled = len(table.names) == len(table.rows) + 1
+            columns = range(labelled, len(table.names))
+            names = [self.find(table.names[column], "The header") for column in columns]
+            if len(names) != len(table.rows):
+                raise InputError(f"It has {len(names)} columns but {len(table.rows)} rows.")
+            rows = names
+            if labelled and table.words(0).any():
+                rows = [self.find(name, "A row") for name in table.text(0)]
+            if sorted(rows) != sorted(set(names)):
+                raise InputError(
+                    "Its rows and its columns must name the same covariates, once each."
+                )
+            return pd.DataFrame(np.column_stack([table.numbers(j) for j in columns]), rows, names)
+        except InputError as error:
+            raise InputError(f"In the covariance file {file}: {error}") from None
+
+
+def _has_own_sd(term: Term) -> bool:
+    return term.sd_column is not None or term.reading_variance is not None
+
+
+def _describe_own(term: Term) -> str:
+    if term.reading_variance is None:
+        return f"{term.name!r} has additive error with each row's SD in {term.sd_column!r}."
+    return (
+        f"{term.name!r} is the mean of {list_names(term.columns)}; the error variance of one "
+        f"reading is estimated as {term.reading_variance:.4g}."
+    )
+
+
+def _describe(phrase: str, values: dict[str, float]) -> list[str]:
+    groups: dict[float, list[str]] = {}
+    for name, value in values.items():
+        groups.setdefault(value, []).append(name)
+    return [f"{phrase} {value:g} in {list_names(names)}." for value, names in groups.items()]

@@ -1,0 +1,62 @@
+"""The estimator that a method's name and a fit's options stand for."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import GroupKFold, KFold
+
+import cazn
+from cazn.errors import InputError, check_choice
+from cazn.estimators.base import Regressor
+from cazn.measurement.models import ErrorModel
+from cazn.tables.options import METHODS, FitOptions
+
+_TUNING = ("folds", "groups", "one_se")
+
+
+def unused_options(method: str, options: FitOptions) -> list[str]:
+    """The options that were given but mean nothing to this method."""
+    used = {"sparse_eiv": (), "ncl": ("alpha", "radius")}.get(method, ("alpha", "projection"))
+    if method != "sparse_eiv" and not _fixed(method, options):
+        used = (*used, *_TUNING)
+    values = {key: getattr(options, key) for key in ("alpha", "radius", "projection", *_TUNING)}
+    return [k for k, v in values.items() if v is not None and v is not False and k not in used]
+
+
+def make_estimator(
+    method: str, options: FitOptions, error: list[ErrorModel], groups: Any, n: int
+) -> Regressor:
+    check_choice("The method", method, METHODS)
+    name = METHODS[method]
+    given: dict[str, Any] = {"error": error or None, "standardize": options.standardize}
+    given["fit_intercept"] = options.intercept
+    if method == "sparse_eiv":
+        given["random_state"] = options.seed
+    elif _fixed(method, options):
+        given["alpha"] = options.alpha
+    else:
+        name += "CV"
+        given |= {"cv": _splits(options, groups, n), "one_se": options.one_se, "verbose": True}
+    if method == "ncl":
+        given["radius"] = options.radius
+    elif options.projection and method != "sparse_eiv":
+        given["projection"] = options.projection
+    # By name, so that the pipeline's job for one method depends on no other's source.
+    estimator: Regressor = getattr(cazn, name)(**given)
+    return estimator
+
+
+def _fixed(method: str, options: FitOptions) -> bool:
+    return options.alpha is not None or (method == "ncl" and options.radius is not None)
+
+
+def _splits(options: FitOptions, groups: Any, n: int) -> list[Any]:
+    folds = options.folds or 5
+    units, count = ("rows", n) if groups is None else ("groups", len(set(groups)))
+    if count < folds:
+        raise InputError(f"{folds} folds need at least {folds} {units}, but there are {count}.")
+    # Shuffled, because files are often sorted.
+    splitter = (KFold if groups is None else GroupKFold)(
+        folds, shuffle=True, random_state=options.seed
+    )
+    return list(splitter.split(np.empty((n, 0)), groups=groups))
