@@ -70,7 +70,8 @@ class CalibratedDesign:
             near = np.union1d(near, partners[shared[partners] > 0])
         local = np.append(column, near)
         size, factors = len(local), self._loadings.shape[1]
-        signal, between = np.eye(size + factors), np.zeros((size + factors,) * 2)
+        signal: Floats = np.eye(size + factors)
+        between = np.zeros_like(signal)
         if size + factors > 1:
             signal[:size, :size] = self._covariance[local[:, None], local]
             signal[:size, size:] = self._loadings[local]

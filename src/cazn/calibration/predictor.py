@@ -39,13 +39,13 @@ class Predictor:
         if cell_sd is not None:
             variance += np.nan_to_num((cell_sd / self.unit) ** 2 - self.additive)
         variance[np.isnan(values)] = np.inf
-        result = np.full(len(Z), self.baseline)
+        result: Floats = np.full(len(Z), self.baseline)
         alike: dict[bytes, list[int]] = {}
         for row, pattern in enumerate(variance):
             alike.setdefault(pattern.tobytes(), []).append(row)
         for rows in alike.values():
             seen = np.flatnonzero(np.isfinite(variance[rows[0]]))
-            result[rows] += values[np.ix_(rows, seen)] @ self._weights(variance[rows[0]], seen)
+            result[rows] += values[rows][:, seen] @ self._weights(variance[rows[0]], seen)
         return result
 
     def _weights(self, variance: Floats, seen: Indices) -> Floats:
@@ -104,7 +104,7 @@ def build_predictor(
     bars, used = np.full(len(kept), entry_bar(sample.p)), np.isin(kept, support)
     for column in np.flatnonzero(used & blurred[kept]):
         rows = int(summary.count[kept[column]])
-        used[neighbours(observed, column, rows, bars, _PROXIES_EACH)] = True
+        used[neighbours(observed, int(column), rows, bars, _PROXIES_EACH)] = True
     block, unit = np.ix_(used, used), sd * corrected.unit
     return Predictor(
         columns=positions[kept[used]],

@@ -69,7 +69,8 @@ fit_options = _all_of(
         type=click.Choice(list(METHODS)),
         default="sparse_eiv",
         show_default=True,
-        help="sparse_eiv tunes itself. The paper's three are cross-validated unless --alpha or --radius is given.",
+        help="sparse_eiv tunes itself. The paper's three are cross-validated unless "
+        "--alpha or --radius is given.",
     ),
     _columns("--ignore", "Leave this column out."),
     _columns("--keep", "Use this column though it looks like an identifier."),

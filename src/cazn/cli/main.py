@@ -87,7 +87,7 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
 @click.option("--out", type=click.Path(dir_okay=False, path_type=Path),
               help="Write the CSV here, not to standard output.")  # fmt: skip
 @click.option("--exact", is_flag=True,
-              help="The rows hold true values, with no error or gaps: use the plain linear form.")  # fmt: skip
+              help="The rows hold true values, with no gaps: use the linear form.")  # fmt: skip
 @click.option("--copy", multiple=True, metavar="COLUMN",
               help="Copy this column, such as an identifier, beside the predictions.")  # fmt: skip
 @read_options

@@ -81,7 +81,7 @@ class Regressor(RegressorMixin, BaseEstimator, ABC):
         return tags
 
     def _fit(self, X: ArrayLike, y: ArrayLike, groups: Any) -> Self:
-        vars(self).pop("_predictor", None)  # a fit that fails must not leave the last one usable
+        self.__dict__.pop("_predictor", None)  # a fit that fails must not leave the last one usable
         for name in ("fit_intercept", "standardize"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")

@@ -70,7 +70,8 @@ class NonconvexLasso(_Ball, FixedPenalty):
             fit = self._solver().solve(gram, moments.cross_moment, alpha, None, lowest)
             if not fit.runaway:
                 warn(
-                    "The corrected loss is nearly unbounded, and only the radius holds the fit. Lower the radius, or raise alpha."
+                    "The corrected loss is nearly unbounded, and only the radius holds the fit. "
+                    "Lower the radius, or raise alpha."
                 )
                 return fit, alpha
         return super()._retreat(gram, moments, alpha)

@@ -130,7 +130,7 @@ def _jackknife(sample: Sample) -> tuple[Floats, Floats, int] | None:
 def _on_complete_rows(
     Z: Floats, y: Floats, noise: Noise, center: bool
 ) -> tuple[Floats, Floats, int] | None:
-    """Covariances from different rows can contradict each other; those from the same rows cannot."""
+    """Covariances from the same rows cannot contradict each other, as pairwise ones can."""
     rows, outcome = np.flatnonzero(~np.isnan(Z).any(axis=1)), None
     if 3 * Z.shape[1] < len(rows) < len(Z):
         noise = replace(noise.rows(rows), observed=np.full(Z.shape[1], np.nan))

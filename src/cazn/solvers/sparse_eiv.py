@@ -78,7 +78,8 @@ class Solver(BaseSolver):
         """The posterior, the sparse estimate drawn from it, and the residuals."""
         rng, y = np.random.default_rng(self.seed), sample.y
         n, prior = sample.n - sample.center, _PRIOR_SHARE * float(np.mean(y**2))
-        weights, support, slab = np.ones(sample.n), np.empty(0, np.intp), 2 * _PRIOR_SHARE
+        weights: Floats = np.ones(sample.n)
+        support, slab = np.empty(0, np.intp), 2 * _PRIOR_SHARE
         for round_ in range(1, _ROUNDS + 1):
             X, target = design.values * units, y
             if sample.center:

@@ -44,7 +44,7 @@ _LOWER = "CaZnRLS's RMSE is at least {}% below CoCoLasso's"
 _CLAIMS = (
     _Claim(_ONE, "CaZnRLS's RMSE is comparable to CoCoLasso's (% lower, at least −5)", _gain, -5),
     _Claim(f"{_ONE} {_FOUR_TO_SIX}", "CaZnRLS's NC is at most 2 fewer", _fewer_signs, high=2),
-    _Claim(_ONE, "CaZnRLS's NIC is much lower (ratio at most 0.5)", _ratio("nic", *_CONVEX), high=0.5),
+    _Claim(_ONE, "CaZnRLS's NIC is much lower (ratio to 0.5)", _ratio("nic", *_CONVEX), high=0.5),
     _Claim("example2_low", _LOWER.format(20) + " at large n", _gain, 20, large_n=True),
     _Claim("example2_high", _LOWER.format(4) + " at large n", _gain, 4, large_n=True),
     _Claim(f"{_TWO} example8", "CaZnRLS's NC is at most 1 fewer", _fewer_signs, high=1),

@@ -1,6 +1,7 @@
 """Fit one method to one of the config's real tables, through the code of `cazn fit`."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ def fit_dataset(spec: dict[str, Any], folder: Path) -> dict[str, Any]:
         "coefficient": _coefficients(analysis),
     }
     if share:
-        plain = FitOptions(**entry | {"subsamples": 0, "sensitivity": False})
+        plain = replace(options, subsamples=0, sensitivity=False)
         result["complete_table"] = _coefficients(analyse(table, method, plain))
     return result
 

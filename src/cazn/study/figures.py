@@ -10,6 +10,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from scipy.special import stdtrit
 
 from cazn.atomic import replacing
 from cazn.drawing import MARKERS, PALETTE, literal
@@ -18,7 +19,6 @@ from cazn.study.reference import read_reference
 
 _AXES = {"rmse": "relative RMSE", "nc": "correct signs (NC)", "nic": "wrong nonzeros (NIC)"}
 _TIME = "CPU seconds a fit"
-_BAND = 1.96
 
 
 def draw_figures(study: dict[str, Any], folder: Path) -> None:
@@ -92,10 +92,14 @@ def _explain(
     return _finish(figure, handles, names, caption)
 
 
+def _margin(rows: pd.DataFrame, metric: str) -> pd.Series:
+    return stdtrit(rows["replicates"] - rows["failed"] - 1, 0.975) * rows[f"{metric}_se"]
+
+
 def _panel(ax: Axes, rows: pd.DataFrame, metric: str, styles: dict[str, dict[str, Any]]) -> None:
     for solver, style in styles.items():
         curve = rows[rows["solver"] == solver]
-        n, mean, margin = curve["n"], curve[metric], _BAND * curve[f"{metric}_se"]
+        n, mean, margin = curve["n"], curve[metric], _margin(curve, metric)
         ax.plot(n, mean, **style)
         if len(curve) == 1:
             ax.errorbar(n, mean, margin, color=style["color"], capsize=3)
@@ -142,7 +146,7 @@ def _dots(study: dict[str, Any], layout: dict[str, Any], rows: pd.DataFrame) -> 
     for (metric, name), ax in zip(_AXES.items(), axes[0], strict=True):
         for offset, (solver, style) in zip(offsets, styles.items(), strict=True):
             dots = rows[rows["solver"] == solver].set_index("setting").loc[settings]
-            heights, margin = np.arange(len(settings)) + offset, _BAND * dots[f"{metric}_se"]
+            heights, margin = np.arange(len(settings)) + offset, _margin(dots, metric)
             ax.errorbar(dots[metric], heights, xerr=margin, linestyle="", **style)
         for stripe in range(0, len(settings), 2):
             ax.axhspan(stripe - 0.5, stripe + 0.5, color="0.95", zorder=0)
@@ -169,7 +173,10 @@ def _admm_cost(costs: pd.DataFrame) -> Figure:
             ax.set(xlabel="dimension p", ylabel=name)
         handles.append(line)
         names.append(f"tol = {tol:g}")
-    caption = "Datta and Zou's unit-step ADMM with μ = 10, on additive error with τ = 0.5. One data set a point; no tuning."
+    caption = (
+        "Datta and Zou's unit-step ADMM with μ = 10, on additive error with τ = 0.5. "
+        "One data set a point; no tuning."
+    )
     if capped := int((~costs["converged"]).sum()):
         caption += f" {capped} runs stopped at the iteration cap."
     return _finish(figure, handles, names, caption)
