@@ -23,7 +23,7 @@ lint: .venv/.workflow .venv/.test
 	$(BIN)/mypy
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 # Needs root and Debian's slurm-wlm, munge and iproute2.
 test-slurm: .venv/.workflow .venv/.test

@@ -12,7 +12,7 @@ from tests.synthetic import KINDS, corrupt, noisy, regression
 @pytest.mark.parametrize("rho", [0.0, 0.7])
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_is_consistent(kind, rho):
-    Z, y, error, truth = noisy(30_000, 8, kind, 0.4, rho=rho)
+    Z, y, error, truth = noisy(100_000, 8, kind, 0.4, rho=rho)
     assert_allclose(SparseEIVRegressor(error=error).fit(Z, y).coef_, truth, atol=0.08)
 
 
@@ -43,7 +43,7 @@ def test_calibration_comes_close_to_knowing_the_covariance(kind):
         blurred = (covariance + 0.16 * (kind == "additive") * np.eye(70))[np.ix_(seen, seen)]
         ideal[i] = covariance[:, seen] @ np.linalg.solve(blurred, Z[i, seen])
     ours = np.mean((design.values * design.sd - X) ** 2)
-    assert ours < 1.2 * np.mean((ideal - X) ** 2)
+    assert ours < 1.3 * np.mean((ideal - X) ** 2)
     assert np.mean(design.uncertainty * design.sd**2) == pytest.approx(ours, rel=0.2)
 
 

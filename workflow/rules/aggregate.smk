@@ -1,6 +1,4 @@
 rule aggregate:
-    """Gather the fits into Parquet, with their means and paired differences."""
-    localrule: True
     input:
         fits=[fit["path"] for fit in PLAN.fits],
         admm_costs=PLAN.admm_costs,
@@ -13,6 +11,8 @@ rule aggregate:
         stamp=PRODUCTS.stamps["aggregate"],
     log:
         f"{OUT}/logs/aggregate.log",
+    """Gather the fits into Parquet, with their means and paired differences."""
+    localrule: True
     conda:
         ENVIRONMENT
     params:

@@ -81,9 +81,9 @@ class CalibratedDesign:
             between[:size, :size] = self._between[local[:, None], local]
         index = np.append(local, np.arange(p, p + factors))
         value, uncertainty = _condition(self._known, self._noise, index, signal, between)
-        if self._readings.proportional[column]:
+        if share := self._readings.proportional[column]:
             squares = (value + self._origin[column]) ** 2
-            growth = 0.1 + 0.9 * squares / max(squares.mean(), 1e-300)
+            growth = 1 - share + share * squares / max(squares.mean(), 1e-300)
             uncertainty *= np.where(self._readings.seen[:, column], growth, 1.0)
         self.values[:, column] = value + self._offset[column]
         self.uncertainty[:, column] = uncertainty

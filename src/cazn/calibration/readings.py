@@ -9,8 +9,11 @@ from cazn.measurement.sample import Sample
 
 _FEWEST_TO_POOL = 10
 _LEAST_RELIABILITY = 0.02
-# asinh(z / c) with c = 0.45 · typical |z| / τ² is close to E[X | Z] for normal and Laplace X.
-_BEND = 0.45
+# asinh(z / c) with c = 0.25 · typical |z| / τ² is close to E[X | Z] for normal and Laplace X.
+_BEND = 0.25
+# That transform, and weights that follow it, trade a little bias for much variance. Both fade
+# on this scale of rows, which leaves the linear calibration and its consistency.
+_FADING_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +25,7 @@ class Readings:
     error: Floats  # its variance: (p,), or (n, p) if it differs by cell
     mean: Floats  # (p,)
     sd: Floats  # (p,)
-    proportional: Mask  # columns whose error grows with |X|
+    proportional: Floats  # (p,) the share of the error's variance taken to grow with X²
 
 
 def read(sample: Sample) -> Readings:
@@ -64,7 +67,11 @@ def read(sample: Sample) -> Readings:
         typical = sample.additive_variance / sample.unit**2
         uneven = has_additive & (noise.factor_variance == 0)
         error = error * np.where(uneven, additive / np.where(uneven, typical, 1.0), 1.0)
-    return Readings(values, seen, error, mean, np.sqrt(variance), bent)
+    return Readings(values, seen, error, mean, np.sqrt(variance), bent * 0.9 / _fading(sample.n))
+
+
+def _fading(n: int) -> float:
+    return 1 + n / _FADING_ROWS
 
 
 def _bend(
@@ -78,6 +85,7 @@ def _bend(
     count = np.maximum(seen.sum(axis=0), 1)
     raw = (centred + origin) * seen
     knee = _BEND * (np.sqrt(np.abs(raw)).sum(axis=0) / count) ** 2 / log_variance
+    knee *= _fading(len(raw))
     knee[knee == 0] = 1.0
     bent = knee * np.arcsinh(raw / knee)
     tilted = knee * np.arcsinh(raw * (np.exp(-log_variance) / knee))

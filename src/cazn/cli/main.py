@@ -1,5 +1,8 @@
 """The commands. Heavy imports wait inside them, so that --help answers at once."""
 
+import io
+import shlex
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +19,9 @@ _MOST_PRINTED = 40
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # a name may be beyond the terminal's script
+                stream.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except BrokenPipeError:
@@ -132,8 +138,6 @@ def simulate(
     out: Path, rows: int, columns: int, error_sd: float, missing: float, seed: int
 ) -> None:
     """Write a sample table whose true model is known."""
-    import shlex
-
     from cazn.memory import require_memory
     from cazn.spreadsheet import to_csv
     from cazn.tables.example import EFFECTS, example_table

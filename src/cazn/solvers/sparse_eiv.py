@@ -22,7 +22,8 @@ from cazn.solvers.contract import BaseSolver, Problem
 
 _ROUNDS = 3  # the first two only set the weights and the slab
 _PRIOR_SHARE = 0.25  # the slab starts as one effect that explains this share of y
-_SOME_SIGNAL = 0.75  # below this expected number of effects, nothing is selected
+# Nothing is selected unless this many effects are expected, or one is this likely.
+_SOME_EFFECTS, _LIKELY = 1.25, 0.8
 _SCREENED = 1000
 _UNEVENNESS = np.array([0.0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95])
 
@@ -97,7 +98,7 @@ class Solver(BaseSolver):
                 effect = (posterior.square.sum() + prior) / (posterior.inclusion.sum() + 1)
                 slab = effect / max(float(np.mean(weights * residual**2)), 1e-9 * prior)
         kept = posterior.inclusion >= self.threshold
-        kept &= posterior.inclusion.sum() >= _SOME_SIGNAL
+        kept &= posterior.inclusion.sum() >= _SOME_EFFECTS or posterior.inclusion.max() >= _LIKELY
         return posterior, np.where(kept, posterior.mean, 0.0), residual
 
 

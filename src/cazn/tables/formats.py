@@ -87,9 +87,17 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         return content.decode(encoding or marked or "utf-8").lstrip("\ufeff"), []
     except LookupError:
         raise InputError(f"{encoding!r} is not a known encoding.") from None
-    except UnicodeError as error:
+    except UnicodeDecodeError as error:
         if encoding or marked:
             raise InputError(f"The file is not valid {encoding or marked}: {error}.") from None
+        # Accents that are valid UTF-8 show a damaged UTF-8 file, not a code page.
+        text = content.decode("utf-8", "replace")
+        if 2 * text.count("\ufffd") < len(text) - len(text.encode("ascii", "ignore")):
+            row = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"Row {row} has a byte that is not UTF-8, though other text is. Correct it, or "
+                "give --encoding."
+            ) from None
     from charset_normalizer import from_bytes  # slow to load, and rarely needed
 
     # A few accents fit many code pages, so the commonest is taken unless it reads as nonsense.

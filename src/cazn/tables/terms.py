@@ -19,7 +19,9 @@ _ROW_NAMES = re.compile(r"|unnamed: \d+|__index_level_\d+__|rownames|\.\.\.1")
 _IDENTIFIER = re.compile(r"(?i:(.*[_ .-])?id|id[_ .-].*)|.*[a-z]I[Dd]")
 _PERHAPS_IDENTIFIER = re.compile(r".*id|x|index|row|no\.?|nr|obs|#|seqn|case|subject|record")
 _CODE = re.compile(r"\D*\d+")
-_WITH_UNIT = re.compile(r"[<>≤≥~($€£+-]{0,2} ?[\d.,]*\d ?(%|\)|[$€£*-]|[a-zA-Zµ°/]{1,5})?")
+_WITH_UNIT = re.compile(
+    r"[<>≤≥~($€£+-]{0,2} ?(\d{1,3}([.,]\d{3})*|\d*)[.,]?\d+ ?(%|\)|[$€£*-]|[a-zA-Zµ°/]{1,5})?"
+)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,22 @@
+from pathlib import Path
+
+import pytest
+import yaml
+
+from cazn.study.config import resolve_config
+from cazn.study.plan import Plan
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def plan():
+    """Plan the quick study, with another config file and then these keys laid over it."""
+
+    def make(file="config.yaml", **changes):
+        config = {}
+        for name in ("settings.yaml", "config.yaml", file):
+            config |= yaml.safe_load((ROOT / "config" / name).read_text(encoding="utf-8"))
+        return Plan(resolve_config(config | changes, ROOT / "config" / "config.schema.yaml"), ROOT)
+
+    return make

@@ -1,0 +1,79 @@
+import dataclasses
+from pathlib import Path
+
+import pytest
+import yaml
+
+from cazn.study.products import Products
+from cazn.tables.options import FitOptions
+
+CONFIG = Path(__file__).parents[2] / "config"
+STUDIES = sorted({path.name for path in CONFIG.iterdir()} - {"settings.yaml", "config.schema.yaml"})
+MISSING = {"p": 20, "error": {"kind": "missing", "level": 0.2}}
+
+
+@pytest.mark.parametrize("file", STUDIES)
+def test_each_shipped_study_is_valid_and_has_its_own_folder(file, plan):
+    name = "quick" if file == "config.yaml" else file.removesuffix(".yaml")
+    assert all(path.startswith(f"results/{name}/") for path in Products(plan(file)).targets)
+
+
+def test_the_paper_study_is_the_papers_size(plan):
+    paper = plan("paper.yaml")
+    assert sum(last - first + 1 for first, last in (f["block"] for f in paper.fits)) == 3 * 13_500
+    assert [paper.sample_sizes(f"example{name}")[::10] for name in ("8", "1_low", "3")] == [
+        [177, 265],
+        [273, 410],
+        [442, 663],
+    ]
+    assert [figure["name"] for figure in Products(paper).figures] == [
+        f"figure{i}" for i in range(1, 11)
+    ]
+    assert len(plan("paper.yaml", tuning="cv_each").tasks) < 3000
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"replicats": 3}, "replicats: unknown key. Did you mean 'replicates'"),
+        ({"replicates": 0}, "replicates: 0 is less"),
+        ({"replicates": {"default": 1, "exampel3": 2}}, "Did you mean 'example3'"),
+        ({"tuning": "cv"}, "tuning: 'cv' is not one of"),
+        ({"name": "../up"}, "name: .*letters, digits"),
+        ({"name": "line\n"}, "name: "),
+        ({"sample_factors": [float("nan")]}, "sample_factors.0"),
+        ({"sample_factors": [0.01]}, "sample_factors give"),
+        ({"settings": ["example9"]}, "'example9' is not a defined setting"),
+        ({"solvers": ["cocolaso"]}, "Did you mean 'cocolasso'"),
+        ({"solver_options": {"ncl": {"raduis": 1}}}, "Did you mean 'radius'"),
+        ({"solver_options": {"caznrls": {"a": 1}}}, "caznrls: a must be"),
+        ({"datasets": [{"name": "d", "table": "no.csv", "response": "y"}]}, "no file 'no.csv'"),
+        ({"setting_definitions": {"s": MISSING | {"rho": 1}}}, r"s\.rho: unknown key"),
+        (
+            {"setting_definitions": {"s": MISSING | {"error": {"kind": "missing", "level": 1}}}},
+            "level",
+        ),
+    ],
+)
+def test_a_wrong_key_or_value_is_refused_by_name(changes, message, plan):
+    with pytest.raises(ValueError, match=message):
+        plan(**changes)
+
+
+def test_a_dataset_takes_every_option_of_the_command():
+    keys = yaml.safe_load((CONFIG / "config.schema.yaml").read_text())["$defs"]["dataset"][
+        "properties"
+    ]
+    options = {field.name for field in dataclasses.fields(FitOptions)}
+    assert set(keys) - {"name", "table", "remove_share"} == options
+
+
+def test_a_number_written_two_ways_is_one_study(plan):
+    def files(sd):
+        return set(
+            plan(
+                settings=["s"], replicates=1, setting_definitions={"s": MISSING | {"noise_sd": sd}}
+            ).tasks
+        )
+
+    assert files(1) == files(1.0) != files(2)

@@ -1,0 +1,58 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from cazn.study.claims import check_claims
+from cazn.study.markup import to_latex, to_markdown
+from cazn.study.reference import compare_curves
+from cazn.study.summaries import paired, summarise
+
+
+def fits(solver, rmse, converged=True, setting="example7"):
+    columns = {"setting": setting, "n": 553, "replicate": range(len(rmse)), "solver": solver}
+    return pd.DataFrame(
+        columns | {"rmse": rmse, "nc": 5, "nic": 3, "seconds": 1, "converged": converged}
+    )
+
+
+def test_means_errors_and_flags():
+    row = summarise(fits("a", [0.1, 0.4, np.nan, 0.7], [True, False, False, True])).iloc[0]
+    assert row["rmse"] == pytest.approx(0.4)
+    assert row["rmse_se"] == pytest.approx(stats.sem([0.1, 0.4, 0.7]))
+    assert list(row[["replicates", "unconverged", "failed"]]) == [4, 2, 1]
+
+
+def test_paired_differences_match_a_paired_t_test():
+    a, b = np.random.default_rng(0).random((2, 9))
+    row = paired(pd.concat([fits("a", a), fits("b", b)[::-1]]), ["setting", "n"]).iloc[0]
+    assert list(row[["solver", "baseline", "pairs"]]) == ["a", "b", 9]
+    assert row["rmse"] / row["rmse_se"] == pytest.approx(stats.ttest_rel(a, b).statistic)
+
+
+@pytest.mark.parametrize(("rmse", "holds"), [(0.4, True), (0.46, False)])
+def test_a_claim_is_computed_and_can_fail(rmse, holds):
+    summary = summarise(pd.concat([fits("caznrls", [rmse]), fits("cocolasso", [0.5])]))
+    (claim,) = check_claims(summary, [{"name": "example7", "p": 1000, "sparsity": 16}]).itertuples()
+    assert (claim.value, claim.holds) == (pytest.approx(100 - 200 * rmse), holds)
+
+
+@pytest.mark.parametrize(
+    ("change", "close"),
+    [
+        ({"rmse": 0.48}, True),
+        ({"rmse": 0.47}, False),
+        ({"nc": 5.6}, False),
+        ({"nic": 3.9}, True),
+        ({"nic": 4.1}, False),
+    ],
+)
+def test_closeness_to_a_published_curve(change, close):
+    summary = summarise(fits("a", [0.5]))
+    assert compare_curves(summary, summary.assign(**change))["close"].item() == close
+
+
+def test_names_stay_text_in_latex_and_markdown():
+    table = pd.DataFrame({"a_b": [r"50% & \input{x} | <b>"]})
+    assert r"50\% \& \textbackslash{}input\{x\} \textbar{} \textless{}b" in to_latex(table, "")
+    assert r"\| \<b\>" in to_markdown(table, "")

@@ -1,0 +1,52 @@
+#!/usr/bin/env bash
+# Run a command beside a real one-node SLURM. Start this under `unshare --net --mount`:
+# the daemons bind every address, and inside there is only loopback.
+#   one_node_slurm.sh STATE_FOLDER COMMAND...
+set -euo pipefail
+state=$1
+shift
+
+if [ "$(ip -o link show up | wc -l)" != 0 ]; then
+  echo "Refusing to start SLURM outside a fresh network namespace." >&2
+  exit 1
+fi
+ip link set lo up
+ip address add 127.0.0.2/8 dev lo # with 127.0.0.1 alone, name lookups fail
+
+mkdir -p "$state"/{etc,controller,spool}
+node=$(hostname -s)
+cat >"$state/etc/slurm.conf" <<CONF
+ClusterName=test
+SlurmctldHost=$node(127.0.0.1)
+SlurmUser=root
+StateSaveLocation=$state/controller
+SlurmdSpoolDir=$state/spool
+SlurmctldPidFile=$state/slurmctld.pid
+SlurmdPidFile=$state/slurmd.pid
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+SlurmdParameters=config_overrides
+MinJobAge=3600
+NodeName=$node NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
+PartitionName=main Nodes=$node Default=YES State=UP
+CONF
+# The plugin drops SLURM_CONF, so the file has to be at the default place.
+mount --bind "$state/etc" /etc/slurm
+mkdir -p /run/munge
+mount -t tmpfs -o mode=755 tmpfs /run/munge
+mungekey --create --keyfile "$state/munge.key"
+
+trap 'kill $(jobs -p) 2>/dev/null; wait' EXIT
+munged --foreground --force --key-file "$state/munge.key" --seed-file "$state/munge.seed" \
+  --pid-file "$state/munged.pid" >"$state/munged.log" 2>&1 &
+for _ in $(seq 50); do munge -n >/dev/null 2>&1 && break || sleep 0.2; done
+slurmctld -D >"$state/slurmctld.log" 2>&1 &
+slurmd -D >"$state/slurmd.log" 2>&1 &
+for _ in $(seq 60); do [ "$(sinfo -h -o %t 2>/dev/null)" = idle ] && break || sleep 0.5; done
+
+"$@"
+squeue --noheader --states=all --format='%T %m %l %C' >"$state/jobs"

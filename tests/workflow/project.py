@@ -1,0 +1,81 @@
+"""A disposable copy of the project, in which real Snakemake runs."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import yaml
+
+ROOT = Path(__file__).parents[2]
+SNAKEMAKE = str(Path(sys.executable).with_name("snakemake"))
+SMALL = {"p": 30, "figure": 2, "published_alpha": {"caznrls": 0.2, "cocolasso": 0.15}}
+MINIATURE = {
+    "name": "mini",
+    "settings": ["noisy", "gappy"],
+    "setting_definitions": {
+        "noisy": SMALL | {"error": {"kind": "additive", "level": 0.5}},
+        "gappy": SMALL
+        | {"error": {"kind": "missing", "level": 0.2}, "figure": "table1"}
+        | {"label": "<b>'50%' $(touch made) {x} _"},
+    },
+    "solvers": ["caznrls", "cocolasso", "ncl"],
+    "sample_factors": [5],
+    "replicates": 4,
+    "replicates_per_job": 4,
+    "figure1_dimensions": [],
+    "datasets": [],
+}
+
+
+class Project:
+    def __init__(self, folder, source=None):
+        self.folder = folder / "my project"
+        if source:
+            shutil.copytree(source.folder, self.folder)
+        else:
+            for name in ("config", "profiles", "src", "workflow"):
+                shutil.copytree(ROOT / name, self.folder / name)
+            for name in ("Snakefile", "environment.yml"):
+                shutil.copy(ROOT / name, self.folder)
+        self.results = self.folder / "results" / "mini"
+        # Nothing is activated: the environment's own folder is not on the path.
+        path = [
+            p for p in os.environ["PATH"].split(os.pathsep) if Path(p) != Path(SNAKEMAKE).parent
+        ]
+        self.environment = os.environ | {"PATH": os.pathsep.join(path)}
+
+    def command(self, *arguments, **changes):
+        (file := self.folder / "study.yaml").write_text(yaml.safe_dump(MINIATURE | changes))
+        return [SNAKEMAKE, *map(str, arguments), "--configfile", str(file)]
+
+    def run(self, *arguments, fails=False, cores=2, **changes):
+        done = subprocess.run(
+            self.command(*arguments, "--cores", cores, **changes), cwd=self.folder, text=True,
+            env=self.environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=600,
+        )  # fmt: skip
+        assert (done.returncode != 0) == fails, done.stdout
+        return done.stdout
+
+    def pending(self, **changes):
+        """The jobs that a run would start, as "rule setting solver"."""
+        jobs = set()
+        for rule, body in re.findall(
+            r"^(?:local)?rule (\w+):\n((?:    .*\n)+)", self.run("-n", **changes), re.M
+        ):
+            jobs.add(" ".join([rule, *re.findall(r"\b(?:setting|solver)=(\w+)", body)]))
+        return jobs - {"all"}
+
+    def edit(self, file):
+        """Change a file, but keep its old time, as restoring it from an archive would."""
+        path = self.folder / file
+        before = path.stat()
+        path.write_bytes(path.read_bytes() + b"# edited\n")
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+    def numbers(self, results=None):
+        metrics = pd.read_parquet((results or self.results) / "metrics.parquet")
+        return metrics.drop(columns="seconds").assign(coefficients=metrics["coefficients"].map(str))

@@ -1,0 +1,100 @@
+import copy
+import shutil
+import subprocess
+
+import pytest
+
+from tests.workflow.project import MINIATURE
+
+SUMMARIES = {"aggregate", "figures", "tables", "report"}
+SETTINGS, SOLVERS = MINIATURE["settings"], MINIATURE["solvers"]
+
+
+def fits(solvers=SOLVERS, settings=SETTINGS):
+    return {f"fit {setting} {solver}" for setting in settings for solver in solvers} | SUMMARIES
+
+
+def everything(settings=SETTINGS):
+    return fits(settings=settings) | {f"simulate {setting}" for setting in settings}
+
+
+@pytest.mark.parametrize(
+    ("file", "expected"),
+    [
+        ("solvers/ncl.py", fits(["ncl"])),
+        ("projection/max_norm.py", fits(["cocolasso"])),
+        ("optim/coordinate_descent.py", fits(["caznrls", "cocolasso"])),
+        ("measurement/sample.py", fits()),
+        ("study/designs.py", everything()),
+        ("study/figures.py", {"figures", "report"}),
+        ("cli/main.py", set()),
+    ],
+)
+def test_an_edit_reruns_what_imports_it(file, expected, project):
+    project.edit(f"src/cazn/{file}")
+    assert project.pending() == expected
+
+
+def redefined(name, **changes):
+    definitions = copy.deepcopy(MINIATURE["setting_definitions"])
+    definitions[name] = definitions["noisy"] | changes
+    return {"setting_definitions": definitions}
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"solver_options": {"caznrls": {"a": 3.7}}}, fits(["caznrls"])),
+        ({"solvers": [*SOLVERS, "oracle"]}, fits(["oracle"])),
+        ({"solvers": SOLVERS[:2]}, SUMMARIES),
+        ({"seed": 1}, everything()),
+        (redefined("noisy", noise_sd=1), everything(["noisy"])),
+        (redefined("noisy", label="new"), SUMMARIES),
+        (redefined("third") | {"settings": [*SETTINGS, "third"]}, everything(["third"])),
+    ],
+)
+def test_a_config_change_reruns_what_depends_on_it(changes, expected, project):
+    assert project.pending(**changes) == expected
+
+
+def test_more_replicates_and_sizes_add_only_new_jobs(project):
+    planned = project.run("-n", replicates=6, sample_factors=[5, 6])
+    assert planned.count("rule fit:") == 3 * 6
+    assert "n=51, solver=ncl, block=0-3" not in planned
+    assert "n=51, solver=ncl, block=4-5" in planned
+
+
+def test_a_touch_and_a_git_round_trip_rerun_nothing(project):
+    def git(*words):
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+        subprocess.run(["git", *identity, *words], cwd=project.folder, check=True)
+
+    git("init")
+    git("add", "src/*.py", "workflow", "config", "Snakefile")
+    git("commit", "-m", "first")
+    for file in ("src/cazn/solvers/ncl.py", "workflow/scripts/fit.py"):
+        project.edit(file)
+    git("commit", "-am", "second")
+    git("checkout", "HEAD~")
+    for path in (*project.folder.glob("src/**/*.py"), *project.folder.glob("config/*")):
+        path.touch()
+    assert project.pending() == set()
+
+
+def test_stale_fits_never_reach_a_summary_even_without_snakemakes_records(project, finished):
+    changed = {"solver_options": {"ncl": {"radius": 0.5}}}
+    kept = {path: path.stat().st_mtime_ns for path in project.results.glob("fits/*/*/c*/*")}
+    for changes, same in ((changed, False), ({}, True)):
+        shutil.rmtree(project.folder / ".snakemake")
+        project.run(**changes)
+        assert project.numbers().equals(finished.numbers()) == same
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+    assert len(list(project.results.glob("fits/*/*/ncl/*"))) == 2
+
+
+def test_another_study_leaves_this_one_alone_and_reruns_its_own_tuning(project):
+    other = {"name": "other", "settings": ["gappy"], "solvers": SOLVERS[:2], "tuning": "cv_once"}
+    project.run(**other)
+    assert project.pending() == set()
+    project.edit("src/cazn/solvers/caznrls.py")
+    assert project.pending(**other) == fits(["caznrls"], ["gappy"]) | {"tune gappy caznrls"}
