@@ -1,6 +1,4 @@
 rule figures:
-    """Draw every figure as PDF and PNG."""
-    localrule: True
     input:
         summary=rules.aggregate.output.summary,
         admm_cost=rules.aggregate.output.admm_cost,
@@ -11,6 +9,8 @@ rule figures:
         stamp=PRODUCTS.stamps["figures"],
     log:
         f"{OUT}/logs/figures.log",
+    """Draw every figure as PDF and PNG."""
+    localrule: True
     conda:
         ENVIRONMENT
     params:
@@ -20,8 +20,6 @@ rule figures:
 
 
 rule tables:
-    """Write every table as CSV, Markdown and LaTeX."""
-    localrule: True
     input:
         metrics=rules.aggregate.output.metrics,
         summary=rules.aggregate.output.summary,
@@ -31,6 +29,8 @@ rule tables:
         stamp=PRODUCTS.stamps["tables"],
     log:
         f"{OUT}/logs/tables.log",
+    """Write every table as CSV, Markdown and LaTeX."""
+    localrule: True
     conda:
         ENVIRONMENT
     params:
@@ -40,8 +40,6 @@ rule tables:
 
 
 rule report:
-    """Put everything on one self-contained page."""
-    localrule: True
     input:
         metrics=rules.aggregate.output.metrics,
         figures=rules.figures.output.stamp,
@@ -53,6 +51,8 @@ rule report:
         stamp=PRODUCTS.stamps["report"],
     log:
         f"{OUT}/logs/report.log",
+    """Put everything on one self-contained page."""
+    localrule: True
     conda:
         ENVIRONMENT
     params:

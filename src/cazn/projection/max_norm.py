@@ -18,8 +18,12 @@ from cazn.projection.spectrum import is_positive_definite, positive_factor, shif
 _RELAXATION = 1.8
 _PENALTY = 8.0  # μ times the L1 norm of the Frobenius correction
 _DUAL_MEMORY = 0.8  # a running mean of the dual iterates bounds far better than the last one
-_BALANCE_EVERY = 10
+_BALANCE_FROM, _BALANCE_EVERY = 15, 10
+# Heavy tails leave a few entries far out, which only a much larger μ pulls in. By step: how many
+# times ‖B‖max the objective must be for μ to grow fivefold.
+_STUCK = {8: 2.3, 10: 1.7, **dict.fromkeys(range(12, 30, 2), 1.5)}
 _SINGLE_FROM_SIZE, _SINGLE_DOWN_TO, _SINGLE_STEPS = 64, 1e-4, 1000
+_SETTLES_FROM_SIZE = 400
 _TIGHTEST, _LOOSEST = 1e-5, 0.4
 
 
@@ -28,7 +32,8 @@ def max_norm(
 ) -> DenseGram:
     """Return W ⪰ floor · I with ‖W − matrix‖max at most (1 + tol) times the least possible.
 
-    By default the tolerance is set to end below Algorithm 4; see `_matching_tolerance`.
+    By default the tolerance is set to end below Algorithm 4; see `_matching_tolerance` and
+    `_settled`.
     """
     require_dense(len(matrix), copies=9)
     target = shifted(matrix, -floor)
@@ -58,7 +63,8 @@ def _iterate(
     dual = correction / _PENALTY
     state = dual + np.clip(3 * correction, -level, level)
     current, reflected = np.empty_like(target), correction
-    slack, balance_at = _rounding(exact), 3 * _BALANCE_EVERY // 2
+    history: list[float] = []
+    slack, balance_at, goal = _rounding(exact), _BALANCE_FROM, 0.0
     for iteration in range(2, max_iter + 1):
         level = _l1_threshold(state, radius, level)
         bound: Any = target.dtype.type(level)  # a double would widen the kernels' arithmetic
@@ -72,20 +78,27 @@ def _iterate(
         lower = max(lower, proven)
         gap = _matching_tolerance(reach * spread, iteration, p) if tol is None else tol
         single = target is not exact
-        if upper <= (1 + gap) * lower + slack and not (single and gap < _SINGLE_DOWN_TO):
+        goal = max(goal, (1 + gap) * lower)
+        history.append(upper)
+        settled = tol is None and upper < 1.02 * level and _settled(history, p)
+        if settled or (upper <= goal + slack and (not single or gap >= _SINGLE_DOWN_TO)):
             return best, True, iteration
         if single and (upper <= (1 + _SINGLE_DOWN_TO) * lower or iteration == _SINGLE_STEPS):
             # Finish in double precision, which has to prove its own bounds.
-            target, upper, lower = exact, np.inf, 0.0
+            target, upper, lower, goal = exact, np.inf, 0.0, 0.0
             state, dual, current, reflected = (
                 array.astype(float) for array in (state, dual, current, reflected)
             )
-        elif iteration >= balance_at:
+            continue
+        change = 0.2 if iteration in _STUCK and objective > _STUCK[iteration] * level else 1.0
+        if iteration >= balance_at:
             # Ever rarer changes of μ leave ADMM's convergence intact.
             balance_at += max(_BALANCE_EVERY, iteration // 4)
             change = _rebalance(objective, level, lower)
+        if change != 1:
             bounded = np.clip(state, -level, level)
             state, radius = bounded + (state - bounded) * change, radius * change
+            dual *= change
     return best, False, max_iter
 
 
@@ -116,6 +129,17 @@ def _matching_tolerance(looseness: float, iteration: int, p: int) -> float:
     matched = 0.12 * looseness * min(1.0, 2 * looseness)
     patience = 0.01 * (iteration * min(1.0, p / 100) / 500) ** 3
     return min(_LOOSEST, max(_TIGHTEST, matched, patience))
+
+
+def _settled(history: list[float], p: int) -> bool:
+    """Whether a large problem's objective has stopped falling, though no bound proves it yet.
+
+    When a few outlying rows set the optimum, the dual bound lags by a hundred steps or more.
+    There Algorithm 4 ends 2% to 5% above the optimum at p = 1,000, and this ends below it.
+    """
+    if p < _SETTLES_FROM_SIZE or len(history) < 30:
+        return False
+    return history[-9] - history[-1] < 0.015 * min(1.0, p / 1000) ** 2 * history[-1]
 
 
 def _rebalance(objective: float, level: float, lower: float) -> float:
