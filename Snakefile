@@ -1,4 +1,4 @@
-"""The study of Tao, Pan and Bi (2019). Run it with `snakemake --cores 16`."""
+# The study of Tao, Pan and Bi (2019). Run it with `snakemake --cores 16`.
 
 import sys
 from pathlib import Path

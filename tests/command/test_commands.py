@@ -146,7 +146,7 @@ def test_gene_expression_with_added_noise_and_gaps(fit, cazn, public_table):
     clean, rng = pd.read_csv(public_table("eyedata.csv")), np.random.default_rng(0)
     genes = clean.drop(columns="TRIM32")
     genes = (genes + rng.normal(0, 0.08, genes.shape)).mask(rng.random(genes.shape) < 0.1)
-    genes.assign(y=clean["TRIM32"]).to_csv("t.csv", index=False)
+    pd.concat([genes, clean["TRIM32"].rename("y")], axis=1).to_csv("t.csv", index=False)
     fit("t.csv", "--error-sd", 0.08)
     found = predictions(cazn("predict", "out/model.json", public_table("eyedata.csv"), "--exact"))
     assert found.corr(clean["TRIM32"]) > 0.75

@@ -1,4 +1,4 @@
-"""The plan of the study, and the functions that look a job up in it."""
+# The plan of the study, and the functions that look a job up in it.
 
 import shlex
 

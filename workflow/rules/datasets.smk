@@ -27,7 +27,6 @@ for number, (dataset, fits) in enumerate(PRODUCTS.dataset_fits.items()):
     rule:
         name:
             f"compare_dataset_{number}"
-        localrule: True
         input:
             fits=list(fits.values()),
         output:
@@ -35,9 +34,12 @@ for number, (dataset, fits) in enumerate(PRODUCTS.dataset_fits.items()):
             stamp=PRODUCTS.dataset_stamps[dataset],
         log:
             f"{OUT}/logs/compare_dataset/{dataset}.log",
+        localrule: True
         conda:
             ENVIRONMENT
         params:
             spec=spec_of(PRODUCTS.dataset_stamps[dataset]),
         shell:
-            command("compare_dataset", "coefficients={output.coefficients:q} stamp={output.stamp:q}")
+            command(
+                "compare_dataset", "coefficients={output.coefficients:q} stamp={output.stamp:q}"
+            )

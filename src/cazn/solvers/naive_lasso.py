@@ -26,6 +26,7 @@ class Solver(BaseSolver):
         from sklearn.linear_model import LassoCV
 
         filled = np.where(np.isnan(problem.Z), np.nanmean(problem.Z, axis=0), problem.Z)
-        model = LassoCV(cv=self.folds, eps=5e-3, max_iter=_MAX_ITER).fit(filled, problem.y)
+        model = LassoCV(cv=self.folds, eps=1e-2, max_iter=_MAX_ITER, precompute=True)
+        model.fit(filled, problem.y)
         reason = "" if model.n_iter_ < _MAX_ITER else "the lasso reached its iteration cap"
         return Fit(model.coef_, not reason, int(model.n_iter_), float(model.dual_gap_), reason)

@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -141,15 +142,14 @@ def _csv_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 def _fitness(text: str, delimiter: str, expected: Sequence[str]) -> tuple[bool, bool, float]:
     """Whether a delimiter splits most rows, finds an expected name, and how evenly it splits."""
-    try:
-        rows = [row for _, row in islice(_csv_rows(text, delimiter), SAMPLE_ROWS) if any(row)]
-    except InputError:
-        return False, False, 0.0
+    rows: list[list[str]] = []
+    with suppress(InputError):  # reported when the file is read with the delimiter chosen
+        rows.extend(row for _, row in islice(_csv_rows(text, delimiter), SAMPLE_ROWS) if any(row))
     width, count = max(Counter(map(len, rows)).items(), key=lambda it: it[::-1], default=(0, 0))
     even = count / len(rows) if width > 1 else 0.0
     names = {name_key(cell) for row in rows[:30] if len(row) >= width - 1 for cell in row}
     found = any(name_key(name) in names for name in expected)
-    # A file of one column is not split by the comma of its decimals or a space in its name.
+    # Spaces also stand inside names and titles, so they count for less.
     return found and even > 0, found, even - (delimiter == " ") / 2
 
 

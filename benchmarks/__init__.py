@@ -1,0 +1,1 @@
+"""Measurements of speed, memory and coverage. `make bench` runs `speed`."""

@@ -1,0 +1,39 @@
+"""What the pipeline costs beyond its fits, and what a second core gains."""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+
+_ROOT = Path(__file__).parents[1]
+# Two of the paper study's 135 blocks, at their full size.
+_SLICE = ("settings=[example2_low,example6_low]", "sample_factors=[5]", "figure1_dimensions=[]")
+
+
+def _run(cores: int) -> tuple[float, float, pd.DataFrame]:
+    """Wall seconds, CPU seconds and the fits, up to the summaries."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "snakemake", "--until", "aggregate", "--cores", str(cores)]
+        command += ["--directory", folder, "--configfile", "config/paper.yaml", "--config", *_SLICE]
+        before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+        subprocess.run(command, cwd=_ROOT, check=True, capture_output=True)
+        wall, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
+        cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        return wall, cpu, pd.read_parquet(Path(folder) / "results/paper/metrics.parquet")
+
+
+def study() -> None:
+    (alone, _, first), (shared, cpu, second) = _run(1), _run(2)
+    if not first["rmse"].equals(second["rmse"]):
+        raise AssertionError("The results depend on the number of cores.")
+    fits = second["seconds"].sum()
+    print(
+        f"\nStudy: CPU time {cpu:.0f} s, {cpu / fits:.2f} × the fits' own {fits:.0f} s (target 1.2)."
+    )
+    print(
+        f"Two cores take {shared:.0f} s and one {alone:.0f} s: {alone / shared:.2f} × (target 1.8)."
+    )
