@@ -21,7 +21,8 @@ _PAPER = {"fit_intercept": False, "standardize": False}
 
 
 def _fit(model: Any, data: DataSet) -> Floats:
-    return model.fit(data.Z, data.y).coef_
+    Z = np.nan_to_num(data.Z) if isinstance(model, LassoCV) else data.Z
+    return model.fit(Z, data.y).coef_
 
 
 def _gram_and_eigh(Z: Floats) -> Any:
@@ -48,9 +49,9 @@ def one_penalty() -> None:
 
 def self_tuning() -> None:
     """These estimate different things, so each is checked against the truth."""
-    for n, p in ((100, 250), (553, 1000)):
-        data, error = data_set("additive", n, p)
-        tuned = CaZnRLSCV(error=error)
+    for kind, n, p in (("additive", 100, 250), ("additive", 553, 1000), ("missing", 553, 1000)):
+        data, error = data_set(kind, n, p)
+        tuned = CaZnRLSCV(error=error if kind == "additive" else None)
         for ours, theirs, target in (
             (tuned, LassoCV(), 1),
             (SparseEIVRegressor(error=error), tuned, 2),
@@ -59,7 +60,10 @@ def self_tuning() -> None:
             mine, other = (
                 score(b, data.truth)["rmse"] for b in (result.our_answer, result.their_answer)
             )
-            work, how = f"{type(ours).__name__}, {n} × {p}", f"RMSE {mine:.2f} and {other:.2f}"
+            work, how = (
+                f"{type(ours).__name__}, {kind}, {n} × {p}",
+                f"RMSE {mine:.2f} and {other:.2f}",
+            )
             report(work, type(theirs).__name__, result, target, mine < 1.25 * other, how)
 
 

@@ -54,6 +54,7 @@ def weighted_lasso() -> None:
     ours = partial(
         coordinate_descent, gram, cross, weights, tol=_RESIDUAL / moments.largest_penalty
     )
+    ours()  # loading compiled code is no part of the memory measured
     for name, peer in peers.items():
         for tol in 10.0 ** -np.arange(4, 16):
             coef = peer(tol)

@@ -101,3 +101,11 @@ def test_the_sampler_matches_a_sum_over_all_supports():
     posterior = sample_supports(X.T @ X, X.T @ y, y @ y, 30, slab, 7, start, 40_000, rng)
     assert_allclose(posterior.inclusion, weights @ supports, atol=0.01)
     assert_allclose(posterior.mean, weights @ means, atol=0.015)
+
+
+@pytest.mark.parametrize("radius", [3.0, np.inf])
+def test_ncl_leaves_an_almost_flat_saddle(radius):
+    matrix = np.array([[1, 1 + 1e-6], [1 + 1e-6, 1]])
+    fit = projected_gradient(matrix, np.array([1 + 1e-6, 1]), 0.1, radius)
+    assert fit.converged
+    assert_allclose(fit.coef, [0.9 + 1e-6, 0], atol=1e-8)

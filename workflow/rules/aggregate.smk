@@ -1,3 +1,4 @@
+# Gather the fits into Parquet, with their means and paired differences.
 rule aggregate:
     input:
         fits=[fit["path"] for fit in PLAN.fits],
@@ -11,7 +12,6 @@ rule aggregate:
         stamp=PRODUCTS.stamps["aggregate"],
     log:
         f"{OUT}/logs/aggregate.log",
-    """Gather the fits into Parquet, with their means and paired differences."""
     localrule: True
     conda:
         ENVIRONMENT

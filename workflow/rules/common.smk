@@ -73,7 +73,9 @@ def runtime_of(pattern, *, fits_each=1, solver=None):
     def runtime(wildcards, attempt):
         spec = PLAN.task(pattern, wildcards).spec
         fits = fits_each * block_size(spec)
-        return needs.minutes(spec["n"], spec["design"]["p"], spec.get("solver", solver), fits, attempt)
+        return needs.minutes(
+            spec["n"], spec["design"]["p"], spec.get("solver", solver), fits, attempt
+        )
 
     return runtime
 

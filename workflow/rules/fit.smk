@@ -3,8 +3,8 @@ FITS = f"{OUT}/fits/{{setting}}/n{{n}}/{{solver}}/{{block}}.{{digest}}.json"
 ADMM_COST = f"{OUT}/admm_cost/p{{p}}.{{digest}}.json"
 
 
+# Choose α by corrected cross-validation, once for a setting or for each replicate.
 rule tune:
-    """Choose α by corrected cross-validation, once for a setting or for each replicate."""
     input:
         record=input_of(TUNED, "record"),
     output:
@@ -22,8 +22,8 @@ rule tune:
         command("tune", "record={input.record:q} tuned={output.tuned:q}")
 
 
+# Run one solver on a block of replicates.
 rule fit:
-    """Run one solver on a block of replicates."""
     input:
         record=input_of(FITS, "record"),
         tuned=input_of(FITS, "tuned"),
@@ -42,8 +42,8 @@ rule fit:
         command("fit", "record={input.record:q} tuned={input.tuned:q} fits={output.fits:q}")
 
 
+# Time the unit-step ADMM at one dimension, for Figure 1.
 rule admm_cost:
-    """Time the unit-step ADMM at one dimension, for Figure 1."""
     output:
         cost=ADMM_COST,
     log:

@@ -1,3 +1,4 @@
+# Draw every figure as PDF and PNG.
 rule figures:
     input:
         summary=rules.aggregate.output.summary,
@@ -9,7 +10,6 @@ rule figures:
         stamp=PRODUCTS.stamps["figures"],
     log:
         f"{OUT}/logs/figures.log",
-    """Draw every figure as PDF and PNG."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -19,6 +19,7 @@ rule figures:
         command("figures", "summary={input.summary:q} stamp={output.stamp:q}")
 
 
+# Write every table as CSV, Markdown and LaTeX.
 rule tables:
     input:
         metrics=rules.aggregate.output.metrics,
@@ -29,7 +30,6 @@ rule tables:
         stamp=PRODUCTS.stamps["tables"],
     log:
         f"{OUT}/logs/tables.log",
-    """Write every table as CSV, Markdown and LaTeX."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -39,6 +39,7 @@ rule tables:
         command("tables", "summary={input.summary:q} stamp={output.stamp:q}")
 
 
+# Put everything on one self-contained page.
 rule report:
     input:
         metrics=rules.aggregate.output.metrics,
@@ -51,7 +52,6 @@ rule report:
         stamp=PRODUCTS.stamps["report"],
     log:
         f"{OUT}/logs/report.log",
-    """Put everything on one self-contained page."""
     localrule: True
     conda:
         ENVIRONMENT

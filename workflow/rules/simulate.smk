@@ -2,8 +2,8 @@ RECORD = f"{OUT}/data/{{setting}}/n{{n}}/{{block}}.{{digest}}.npz"
 MATRICES = f"{OUT}/matrices/{{setting}}/n{{n}}/{{block}}.{{digest}}.mat"
 
 
+# Generate a block of replicates, and keep the record that rebuilds and checks them.
 rule simulate:
-    """Generate a block of replicates, and keep the record that rebuilds and checks them."""
     output:
         record=RECORD,
     log:
@@ -19,8 +19,8 @@ rule simulate:
         command("simulate", "record={output.record:q}")
 
 
+# Write a block's matrices for solvers outside Python.
 rule store_matrices:
-    """Write a block's matrices for solvers outside Python."""
     input:
         record=input_of(MATRICES, "record"),
     output:

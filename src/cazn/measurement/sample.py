@@ -1,7 +1,7 @@
 """A table and its error model in working units, and the moments of any of its rows."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -161,7 +161,8 @@ class Sample:
         """Training and held-out moments of each split, about the whole sample's centre."""
         for train, test in splits:
             if self._low_rank(self.n) or not _complementary(train, test, self.n):
-                yield self.moments(train), self.moments(test)
+                # A held-out fold has few rows, so keeping its low rank saves half of all work.
+                yield self.moments(train), replace(self.moments(test), wide=self._standardize)
             else:
                 held_out = self._sum(test)
                 yield self._from_sums(self._whole.plus(held_out, -1)), self._from_sums(held_out)

@@ -11,6 +11,7 @@ from cazn.optim.fit import TOL, Fit, judged
 # columns, follow the gradient flow to the one that their code finds.
 _LONGEST_STEP = 0.05
 _STEADY_STEPS = 12
+_PATIENCE = 5000  # steps; the authors' code stops there
 
 
 def projected_gradient(
@@ -41,32 +42,35 @@ def projected_gradient(
         runaway = objective < lowest or not np.isfinite(objective)
         if runaway or residual <= limit or steps >= max_iter:
             return judged(coef, steps, residual, limit, runaway)
-        _solve_on_face(matrix, cross_moment, penalty, radius, coef)
+        _solve_on_face(matrix, cross_moment, penalty, radius, coef, steps > _PATIENCE)
 
 
 def _solve_on_face(
-    matrix: Floats, cross: Floats, penalty: float, radius: float, coef: Floats
+    matrix: Floats, cross: Floats, penalty: float, radius: float, coef: Floats, impatient: bool
 ) -> None:
-    """Move towards the minimum with the current signs, if the loss is convex there."""
+    """Move towards the minimum with the current signs, if the loss is convex there.
+
+    If it is not, gradient steps leave the saddle by themselves, unless it is almost flat. Then,
+    once `impatient`, follow the negative curvature to the edge of the face.
+    """
     index = np.flatnonzero(coef)
     if not index.size:
         return
     block, now = matrix[np.ix_(index, index)], coef[index]
     signs = np.sign(now)
-    linear, room = cross[index] - penalty * signs, radius - signs @ now
-    pressed = room <= 1e-12 * radius < np.inf and (linear - block @ now) @ signs > 0
+    descent, room = cross[index] - penalty * signs - block @ now, radius - signs @ now
+    pressed = room <= 1e-12 * radius < np.inf and descent @ signs > 0
     if pressed:
-        # On the ball's surface only directions along it count, so curvature across it is free.
-        stiff = block + 100 * np.abs(np.diag(block)).max() * np.outer(signs, signs)
-        _, solved, failed = dposv(stiff, np.column_stack([linear - block @ now, signs]))
-        if failed:
+        # On the ball's surface only directions along it count.
+        along = np.eye(len(now)) - np.outer(signs, signs) / len(now)
+        block = along @ block @ along + np.abs(np.diag(block)).max() * (np.eye(len(now)) - along)
+        descent = along @ descent
+    _, move, failed = dposv(block, descent)
+    if failed:
+        if not impatient:
             return
-        free, across = solved.T
-        move = free - across * (signs @ free) / (signs @ across)
-    else:
-        _, move, failed = dposv(block, linear - block @ now)
-        if failed:
-            return
+        flattest = np.linalg.eigh(block)[1][:, 0]
+        move = flattest * np.copysign(np.linalg.norm(now), flattest @ descent)
     reach = np.full(len(now), np.inf)
     np.divide(-now, move, out=reach, where=move * signs < 0)
     step = min(1.0, reach.min())

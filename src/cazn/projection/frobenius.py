@@ -23,7 +23,8 @@ def project_frobenius(moments: Moments, floor: float = FLOOR) -> Gram:
 
     With Σ̂ − ε̂I = RᵀR − E for a diagonal E, the result is ε̂I + E^½ [E^-½ RᵀR E^-½ − I]₊ E^½.
     That is the Frobenius projection if E is a multiple of I. Otherwise it is the projection in
-    units where the errors have equal variance, which only a wide table asks for.
+    units where the errors have equal variance, which only standardised wide tables and
+    held-out folds ask for.
     """
     rows, excess = moments.rows, moments.excess
     if rows is None or not (moments.wide or np.ptp(excess) <= 1e-13 * excess.max()):
