@@ -77,3 +77,9 @@ def test_a_number_written_two_ways_is_one_study(plan):
         )
 
     assert files(1) == files(1.0) != files(2)
+
+
+def test_numbers_from_the_command_line_arrive_as_text(plan):
+    typed = {"sample_factors": [4.5], "solver_options": {"ncl": {"tol": 1e-7, "max_iter": 50}}}
+    text = {"sample_factors": ["4.5"], "solver_options": {"ncl": {"tol": "1e-7", "max_iter": "50"}}}
+    assert plan(**text).config == plan(**typed).config

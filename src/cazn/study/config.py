@@ -4,6 +4,9 @@ import copy
 import json
 import math
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +26,9 @@ def resolve_config(raw: dict[str, Any], schema_path: Path) -> dict[str, Any]:
     config = copy.deepcopy(dict(raw))
     if config.get("datasets") in (None, {}):
         config["datasets"] = []
-    errors = jsonschema.Draft202012Validator(schema).iter_errors(config)
+    validator = jsonschema.Draft202012Validator(schema)
+    _restore_numbers(config, validator)
+    errors = validator.iter_errors(config)
     _refuse([_describe(error) for error in errors] + list(_not_finite(config, "")))
 
     properties = schema["$defs"]["setting"]["properties"]
@@ -35,6 +40,18 @@ def resolve_config(raw: dict[str, Any], schema_path: Path) -> dict[str, Any]:
     }
     # Whole numbers become integers, so that 1 and 1.0 name the same study.
     return dict(json.loads(json.dumps(config | {"config_version": 1}), parse_float=_number))
+
+
+def _restore_numbers(config: dict[str, Any], validator: Any) -> None:
+    """Snakemake's --config leaves nested values as text, and YAML does the same to 1e-5."""
+    paths = [list(e.absolute_path) for e in validator.iter_errors(config) if e.validator == "type"]
+    with suppress(AttributeError, TypeError):  # the schema words a wrong shape
+        for solver, options in config["solver_options"].items():
+            paths += [["solver_options", solver, key] for key in options]
+    for *parents, key in paths:
+        holder = reduce(getitem, parents, config)
+        with suppress(TypeError, ValueError):
+            holder[key] = json.loads(holder[key])
 
 
 def _number(text: str) -> float:
