@@ -141,6 +141,21 @@ def test_warm_starts_do_not_change_caznrls():
         assert_allclose(CaZnRLS(alpha, error=error).fit(Z, y).coef_, coef, atol=1e-6)
 
 
+@every
+def test_a_column_with_a_handful_of_values_does_not_spoil_the_others(kind):
+    Z, y = table()
+    with pytest.warns(CaznWarning, match="'rare' has too few values"):
+        model = kind().fit(Z.assign(rare=[1, 2, 5] + [np.nan] * 117), y)
+    assert_allclose(model.coef_, [*kind().fit(Z, y).coef_, 0], atol=1e-7)
+
+
+@pytest.mark.parametrize("kind", [CaZnRLS, cazn.NonconvexLassoCV])
+def test_unscaled_columns_below_the_floor_get_a_warning(kind):
+    Z, y = table()
+    with pytest.warns(CaznWarning, match="eigenvalue floor"):
+        kind(standardize=False).fit(Z / 1000, y)
+
+
 def test_fewer_rows_than_folds():
     with pytest.raises(ValueError, match="at least 5 rows"):
         CaZnRLSCV().fit(*regression(4, 3)[:2])

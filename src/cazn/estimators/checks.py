@@ -10,6 +10,8 @@ from cazn.measurement.columns import ColumnSummary, chunks
 from cazn.measurement.layout import Layout
 from cazn.measurement.sample import WIDE_COLUMNS, Sample
 
+_FEWEST_VALUES = 10
+
 
 def warn(message: str, category: type[Warning] = CaznWarning) -> None:
     warnings.warn(message, category, stacklevel=4)
@@ -22,10 +24,14 @@ def usable_columns(
     empty = summary.count == 0
     # A column that varies only in its last digits is constant too.
     flat = summary.variance <= (1e-14 * summary.mean) ** 2
-    constant = ~empty & flat & (center | (summary.mean == 0))
-    twins = _duplicates(Z, summary, np.flatnonzero(~empty & ~constant))
+    # A handful of values gives moments so wild that they would end the path for all columns.
+    scarce = ~empty & (summary.count < min(_FEWEST_VALUES, len(Z) / 10))
+    constant = ~empty & ~scarce & flat & (center | (summary.mean == 0))
+    dropped = empty | scarce | constant
+    twins = _duplicates(Z, summary, np.flatnonzero(~dropped))
     if layout is not None:
-        for found, state in ((empty, "has no value"), (constant, "is constant")):
+        states = {"has no value": empty, "has too few values": scarce, "is constant": constant}
+        for state, found in states.items():
             if found.any():
                 warn(f"Column {layout.listed(np.flatnonzero(found))} {state}: coefficient 0.")
         if twins:
@@ -33,7 +39,6 @@ def usable_columns(
                 f"Column {layout.listed(twins)} duplicates {layout.listed(twins.values())}: "
                 "coefficient 0, and the earlier column carries any effect."
             )
-    dropped = empty | constant
     dropped[list(twins)] = True
     return np.flatnonzero(~dropped)
 

@@ -17,7 +17,7 @@ from cazn.measurement.moments import Moments
 from cazn.measurement.sample import Sample
 from cazn.optim.fit import Fit
 from cazn.progress import tracked
-from cazn.projection.gram import Gram
+from cazn.projection.gram import FLOOR, Gram
 from cazn.solvers.contract import PathSolver, paper_penalty
 from cazn.tuning.cross_validation import cross_validate, penalty_grid
 
@@ -33,6 +33,14 @@ class _Penalised(Regressor):
 
     def _record(self, fit: Fit, sample: Sample, positions: Indices) -> None:
         """Keep what else a fit has to show."""
+
+    def _check_units(self, sample: Sample) -> None:
+        floor = getattr(self._solver(), "floor", FLOOR)
+        if not self.standardize and (sample.variances()[0] < 100 * floor).any():
+            warn(
+                f"Some columns are so small that the eigenvalue floor {floor:g} distorts the fit. "
+                "Rescale them, or use standardize=True."
+            )
 
     def _descend(self, gram: Gram, moments: Moments, alpha: float) -> tuple[Fit, float]:
         """Follow the path down to alpha, or stop safely short of where it ends."""
@@ -54,7 +62,7 @@ class FixedPenalty(_Penalised):
         for name in ("alpha", "alpha_ratio"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name), 0)
-        self._solver()
+        self._check_units(sample)
         moments = sample.moments()
         fit, self.alpha_ = self._solve(moments)
         if self.alpha_ != (wanted := self._penalty(moments)):
@@ -98,6 +106,7 @@ class CrossValidated(_Penalised):
         return self._fit(X, y, groups)
 
     def _estimate(self, sample: Sample, positions: Indices, groups: Any) -> Fit:
+        self._check_units(sample)
         solver, splits = self._solver(), self._splits(sample, groups)
         grid, fits, ended = self._whole_path(solver, sample)
         folds = tracked(sample.folds(splits), "Cross-validating", len(splits), self.verbose)
