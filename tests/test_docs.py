@@ -25,15 +25,15 @@ def blocks(page, language):
 
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "__main__"}
-    for block in blocks(page, "python"):
-        exec(block, names)
-    pyplot.close("all")
     for line in re.findall(
         r"^(?:\.venv/bin/)?cazn (.*)", "".join(blocks(page, "sh")), re.MULTILINE
     ):
         result = CliRunner().invoke(main, shlex.split(line, comments=True))
         assert result.exit_code == 0, result.output
+    names = {"__name__": "__main__"}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    pyplot.close("all")
 
 
 def test_config_examples_are_valid(page, tmp_path, monkeypatch):
