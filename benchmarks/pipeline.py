@@ -31,9 +31,7 @@ def study() -> None:
     if not first["rmse"].equals(second["rmse"]):
         raise AssertionError("The results depend on the number of cores.")
     fits = second["seconds"].sum()
-    print(
-        f"\nStudy: CPU time {cpu:.0f} s, {cpu / fits:.2f} × the fits' own {fits:.0f} s (target 1.2)."
-    )
+    print(f"\nStudy: CPU time {cpu:.0f} s, {cpu / fits:.2f} × the fits' {fits:.0f} s (target 1.2).")
     print(
         f"Two cores take {shared:.0f} s and one {alone:.0f} s: {alone / shared:.2f} × (target 1.8)."
     )

@@ -38,6 +38,5 @@ if __name__ == "__main__":
         file, response = argument.rsplit(":", 1)
         for name, model in models.items():
             scores, terms = held_out(model, Path(file), response)
-            print(
-                f"| {Path(file).stem} | {name} | {scores.mean():.3f} | {scores.min():.3f} | {terms:.0f} |"
-            )
+            figures = f"{scores.mean():.3f} | {scores.min():.3f} | {terms:.0f}"
+            print(f"| {Path(file).stem} | {name} | {figures} |")

@@ -108,3 +108,16 @@ def test_importing_the_package_loads_no_heavy_library():
         "import sys, cazn.study.fitting; print({'sklearn', 'seaborn', 'pandas'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(("kind", "options"), [(CoCoLasso, {}), (CaZnRLS, {"max_stages": 1})])
+def test_hmlasso_is_a_lasso_on_the_projection_weighted_by_pair_shares(kind, options):
+    X, y, _ = regression(60, 30, rho=0.6)
+    seen = np.random.default_rng(3).random(X.shape) > np.linspace(0, 0.6, 30)
+    filled, pairs = X * seen, (seen.T * 1.0) @ seen
+    gram = cazn.nearest_psd(filled.T @ filled / pairs, "frobenius", weights=pairs)
+    model = kind(0.4, projection="hmlasso", fit_intercept=False, standardize=False, **options)
+    coef = model.fit(np.where(seen, X, np.nan), y).coef_
+    gradient = gram @ coef - y @ filled / np.diag(pairs)
+    assert np.abs(gradient).max() <= 0.4 + 1e-5
+    assert_allclose(gradient[coef != 0], -0.4 * np.sign(coef[coef != 0]), atol=1e-5)

@@ -114,3 +114,11 @@ def test_figure_1_takes_the_published_number_of_steps():
 def test_bad_input_is_named(S, options, message):
     with pytest.raises(ValueError, match=message):
         nearest_psd(S, **options)
+
+
+def test_max_norm_copes_with_rows_far_out_in_the_tail():
+    Z, y, error, _ = noisy(150, 400, "multiplicative", 0.8)
+    S = moments_of(Z, y, error).gram
+    fast, slow = max_norm(S), algorithm4(S)
+    assert fast.iterations < 200
+    assert np.abs(fast.matrix - S).max() <= np.abs(slow.matrix - S).max()
