@@ -34,7 +34,7 @@ replicates:
   table1_additive: 100
   table1_multiplicative: 100
   table1_missing: 100
-replicates_per_job: 50
+replicates_per_job: 100
 
 tuning: published # or cv_once, cv_each
 beta: fixed # or redrawn, for each replicate

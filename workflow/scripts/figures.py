@@ -1,7 +1,6 @@
 """Draw a study's figures."""
 
 from cazn.study.figures import draw_figures
-
 from cazn.study.job import running
 
 with running() as job:
