@@ -31,3 +31,11 @@ rule all:
         gathered=rules.aggregate.output,
         drawn=rules.figures.output,
         planned=PRODUCTS.targets,
+
+
+# A flagged fit does not fail the run, so say here what the report would.
+onsuccess:
+    if (stamp := Path(PRODUCTS.stamps["report"])).exists():
+        for warning in read_result(stamp)["warnings"]:
+            logger.warning(warning)
+        logger.info(f"The report is {rules.report.output.page}")

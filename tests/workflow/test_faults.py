@@ -19,7 +19,8 @@ class Solver(BaseSolver):
         calls.extend([1] * (problem.Z.shape[1] == 30))
         if len(calls) == 2:
             raise ZeroDivisionError("on purpose")
-        return Fit(problem.y @ problem.Z / len(problem.y), len(calls) != 3)
+        coef = problem.y @ problem.Z / len(problem.y)
+        return coef if len(calls) == 4 else Fit(coef, len(calls) != 3)
 """
 
 
@@ -45,13 +46,16 @@ def test_a_killed_run_resumes_with_its_finished_jobs(fresh, finished):
 
 def test_a_fault_on_one_replicate_is_a_flagged_and_counted_row(project):
     (project.folder / "src/cazn/solvers/flaky.py").write_text(FLAKY)
-    project.run(solvers=["flaky"], settings=["noisy"])
-    reasons = ["", "ZeroDivisionError: on purpose", "did not converge", ""]
+    said = project.run(solvers=["flaky"], settings=["noisy"])
+    assert "3 of 4 fits of flaky are flagged, and 2 gave no estimate" in said
+    assert "The report is results/mini/report.html" in said
+    reasons = ["", "ZeroDivisionError: on purpose", "did not converge"]
+    reasons += ["TypeError: fit must return Fit(coef), not ndarray"]
     assert list(project.numbers()["reason"]) == reasons
     summary = pd.read_parquet(project.results / "summary.parquet").iloc[0]
-    assert list(summary[["replicates", "unconverged", "failed"]]) == [4, 2, 1]
+    assert list(summary[["replicates", "unconverged", "failed"]]) == [4, 3, 2]
     page = (project.results / "report.html").read_text()
-    assert "Unconverged fits: 2 of 4" in page and "on purpose" in page
+    assert "Unconverged fits: 3 of 4" in page and "on purpose" in page
 
 
 def test_a_truncated_fit_file_is_named_and_a_missing_one_is_made_again(project, finished):

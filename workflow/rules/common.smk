@@ -7,6 +7,7 @@ from snakemake.exceptions import WorkflowError
 from cazn.errors import InputError
 from cazn.study import resources as needs
 from cazn.study.config import resolve_config
+from cazn.study.job import read_result
 from cazn.study.plan import Plan
 from cazn.study.products import Products
 

@@ -1,8 +1,10 @@
-"""Write a study's report."""
+"""Write a study's report. The stamp carries its warnings to the end of the run."""
 
-from cazn.study.job import read_result, running
+from cazn.study.job import read_result, running, write_result
 from cazn.study.report import write_report
 
 with running() as job:
-    write_report(job.spec, read_result(job.paths["tables"])["tables"], job.paths["page"])
-    job.stamp()
+    tables = read_result(job.paths["tables"])["tables"]
+    write_result(
+        job.paths["stamp"], {"warnings": write_report(job.spec, tables, job.paths["page"])}
+    )

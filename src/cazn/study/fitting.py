@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cazn.optim.fit import Fit
 from cazn.solvers.contract import BaseSolver, Problem
 from cazn.study.designs import TUNING_REPLICATE, DataSet, simulate
 from cazn.study.environment import describe_environment
@@ -69,6 +70,8 @@ def _fit_one(solver: BaseSolver, problem: Problem, data: DataSet) -> dict[str, A
     try:
         fit = solver.fit(problem)
         seconds = time.process_time() - started
+        if not isinstance(fit, Fit):
+            raise TypeError(f"fit must return Fit(coef), not {type(fit).__name__}")
         if np.shape(fit.coef) != data.truth.shape or not np.isfinite(fit.coef).all():
             raise ValueError(f"the coefficients must be {len(data.truth)} finite numbers")
     except Exception as error:  # one replicate's fault becomes one flagged row

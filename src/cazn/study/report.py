@@ -14,7 +14,8 @@ from cazn.study.job import read_result
 _MOST_REASONS = 50
 
 
-def write_report(study: dict[str, Any], tables: dict[str, Any], page: Path) -> None:
+def write_report(study: dict[str, Any], tables: dict[str, Any], page: Path) -> list[str]:
+    """Write the page, and return a warning for each solver that has flagged fits."""
     folder, settings = page.parent, labels(study, "settings")
     metrics = pd.read_parquet(
         folder / "metrics.parquet", columns=["setting", "solver", "rmse", "converged", "reason"]
@@ -45,3 +46,10 @@ def write_report(study: dict[str, Any], tables: dict[str, Any], page: Path) -> N
         ),
     )
     write_text(page, html)
+    totals = metrics["solver"].value_counts()
+    return [
+        f"{len(rows)} of {totals[solver]} fits of {solver} are flagged, and "
+        f"{rows['rmse'].isna().sum()} gave no estimate. The commonest reason: "
+        f"{rows['reason'].mode().iloc[0]}"
+        for solver, rows in flagged.groupby("solver", sort=False)
+    ]
