@@ -17,7 +17,8 @@ def csv(frame, encoding="utf-8", **options):
 
 def workbook(frame, **options):
     with pd.ExcelWriter(buffer := io.BytesIO()) as book:
-        pd.DataFrame({"notes": ["none"]}).to_excel(book, sheet_name="About")
+        codebook = pd.DataFrame({"column": ["y", "dose"], "meaning": ["outcome", "in mg"]})
+        codebook.to_excel(book, sheet_name="About", index=False)
         frame.to_excel(book, index=False, **options)
     return buffer.getvalue()
 
@@ -42,6 +43,8 @@ SAVED = {
     "write.table": lambda f: csv(f, index=True, index_label=False, sep=" ", na_rep="NA"),
     "spaces and case": lambda f: csv(f.rename(columns=str.upper)).replace(b",", b" , "),
     "identifiers": lambda f: csv(f.assign(ID=range(60), who=[f"p{i}" for i in range(60)])),
+    "numbered cases": lambda f: csv(f.assign(**{"Patient no.": 1001 + np.arange(60) * 3 // 2})),
+    "remarks": lambda f: csv(f.assign(notes=["late", "recheck"] * 3 + [""] * 54)),
     "dates": lambda f: csv(f.assign(day=pd.date_range("2024", periods=60).strftime("%d.%m.%Y"))),
     **{
         f"gap {mark}": lambda f, mark=mark: csv(f, na_rep=mark)
@@ -77,6 +80,7 @@ REFUSED = {
     "overflow": (lambda f: edited(f, "âge", "1e999"), "infinite"),
     "duplicate": (lambda f: csv(f).replace(b"site", b"dose ", 1), "duplicate name: 'dose'"),
     "unknown response": (lambda f: csv(f.rename(columns={"y": "yy"})), "Did you mean 'yy'"),
+    "only in the codebook": (lambda f: workbook(f.rename(columns={"y": "yy"})), "mean 'yy'"),
     "ambiguous mark": (lambda f: b"y;a\n1.234;2\n2.500;3\n", "--decimal"),
     "cut off": (lambda f: csv(f) + b"1,2", "Row 62 has 2 cells"),
     "total row": (lambda f: csv(f) + b"1,2,3,Total\n", "summary"),
@@ -102,6 +106,24 @@ def test_a_faulty_file_gets_one_message_and_spoils_nothing(fault, frame, cazn, t
     assert message in output
     assert len(output.splitlines()) == 1
     assert [file.read_text() for file in (tmp_path / "out").iterdir()] == ["earlier"]
+
+
+def test_a_row_count_is_left_out_though_rows_are_dropped_and_a_real_count_is_not(frame, fit):
+    frame = frame.assign(obs=range(60), **{"cell number": np.arange(60) ** 2})
+    frame.assign(day=pd.date_range("2024", periods=60), y=frame["y"].drop([5, 30])).to_csv("t.csv")
+    terms = fit("t.csv").index
+    assert "obs" not in terms and "cell number" in terms
+    assert "'obs' as an identifier" in fit.output and "'day': it holds dates" in fit.output
+
+
+def test_two_likely_sheets_and_a_list_of_columns_are_refused(frame, cazn):
+    with pd.ExcelWriter("t.xlsx") as book:
+        frame.to_excel(book, sheet_name="2024")
+        frame.to_excel(book, sheet_name="2025")
+    command = ("fit", "t.xlsx", "--response", "y", "--out", "out")
+    assert "'2024', '2025' could each be" in cazn(*command, fails=True).output
+    listed = cazn(*command, "--sheet", "2025", "--ignore", "dose,site", fails=True)
+    assert "one column at a time" in listed.output
 
 
 def test_a_file_past_the_memory_limit_is_refused_unread(cazn, tmp_path, monkeypatch):

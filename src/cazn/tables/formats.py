@@ -31,6 +31,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 SAMPLE_ROWS = 200
+NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
 
 
 @dataclass
@@ -205,24 +206,43 @@ def _workbook(content: bytes, wanted: str | None, expected: Sequence[str]) -> So
 
 
 def _choose_sheet(book: Any, wanted: str | None, expected: Sequence[str]) -> Any:
-    names = {}
+    tops = {}
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some writers state a wrong size
         top = [row for row in islice(sheet.values, 30) if any(value is not None for value in row)]
         if top:
-            names[sheet.title] = {name_key(_text(value)) for row in top for value in row}
+            tops[sheet.title] = top
     if wanted is not None:
-        chosen = [title for title in names if name_key(title) == name_key(wanted)]
+        chosen = [title for title in tops if name_key(title) == name_key(wanted)]
         if not chosen:
-            raise InputError(f"There is no sheet {wanted!r} with data.{suggest(wanted, names)}")
+            raise InputError(f"There is no sheet {wanted!r} with data.{suggest(wanted, tops)}")
     else:
-        keys = {name_key(name) for name in expected}
-        chosen = [title for title in names if keys <= names[title]] or list(names)
+        likeness = {title: _likeness(top, expected) for title, top in tops.items()}
+        chosen = [title for title in tops if likeness[title] == max(likeness.values())]
     if not chosen:
         raise InputError("The workbook is empty.")
     if len(chosen) > 1:
         raise InputError(f"Sheets {list_names(chosen)} could each be the table. Give --sheet.")
     return book[chosen[0]]
+
+
+def _likeness(top: list[tuple[Any, ...]], expected: Sequence[str]) -> tuple[bool, bool, bool]:
+    """Whether a sheet's first rows hold numbers under the names, any numbers, and the names.
+
+    A codebook names the columns too, but has words under them.
+    """
+    keys = {name_key(name) for name in expected}
+    texts = [[_text(value) for value in row] for row in top]
+    named = keys <= {name_key(text) for row in texts for text in row}
+    headed: set[int] = set()
+    numeric = False
+    for row in texts:
+        numbers = {j for j, text in enumerate(row) if NUMBER.fullmatch(text.strip())}
+        if named and numbers & headed:
+            return True, True, True
+        numeric |= bool(numbers)
+        headed |= {j for j, text in enumerate(row) if name_key(text) in keys}
+    return False, numeric, named
 
 
 def _text(value: object) -> str:

@@ -15,12 +15,11 @@ import pyarrow.compute as pc
 
 from cazn.arrays import Floats, Mask
 from cazn.errors import InputError, list_names, suggest
-from cazn.tables.formats import SAMPLE_ROWS, name_key, open_source
+from cazn.tables.formats import NUMBER, SAMPLE_ROWS, name_key, open_source
 from cazn.tables.numbers import parse_cells
 from cazn.tables.options import ReadOptions
 
 _INVISIBLE = "\ufeff\u200b"
-_NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
@@ -46,6 +45,8 @@ class Table:
         found = [column for column in found if self.names[column] == name.strip()] or found
         if not found:
             hint = suggest(name, self.names) or f" It has {list_names(self.names)}."
+            if "," in name and all(name_key(part) in self._by_key for part in name.split(",")):
+                hint = " Name one column at a time, repeating the option if it allows."
             raise InputError(f"The table has no {role} {name!r}.{hint}")
         if len(found) > 1:
             raise InputError(f"{name!r} could be {list_names([self.names[j] for j in found])}.")
@@ -121,7 +122,7 @@ def _header_position(
     if named:
         return max(named, key=lambda i: counts[i])
     position = next((i for i in wide if counts[i] >= max(counts) - 1), 0)
-    if all(_NUMBER.fullmatch(cell.strip()) for cell in top[position][1] if cell.strip()):
+    if all(NUMBER.fullmatch(cell.strip()) for cell in top[position][1] if cell.strip()):
         raise InputError(f"Row {top[position][0]} holds numbers where column names should be.")
     return position
 

@@ -15,9 +15,14 @@ from cazn.tables.options import FitOptions
 from cazn.tables.reading import Table
 
 _MOST_LEVELS = 20
+_EMPTIEST_TEXT = 0.8  # past this, a text column holds remarks, and its empty cells are no gaps
 _ROW_NAMES = re.compile(r"|unnamed: \d+|__index_level_\d+__|rownames|\.\.\.1")
 _IDENTIFIER = re.compile(r"(?i:(.*[_ .-])?id|id[_ .-].*)|.*[a-z]I[Dd]")
-_PERHAPS_IDENTIFIER = re.compile(r".*id|x|index|row|no\.?|nr|obs|#|seqn|case|subject|record")
+_PERHAPS_IDENTIFIER = re.compile(
+    r".*id|x|index|row|obs|seqn|case|subject|record|patient|participant|respondent|sample"
+    r"|(.*[_ .-])?(no\.?|nr\.?|number)|.*#"
+)
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4})([ T]\d.*)?")
 _CODE = re.compile(r"\D*\d+")
 _WITH_UNIT = re.compile(
     r"[<>≤≥~($€£+-]{0,2} ?(\d{1,3}([.,]\d{3})*|\d*)[.,]?\d+ ?(%|\)|[$€£*-]|[a-zA-Zµ°/]{1,5})?"
@@ -144,8 +149,16 @@ def _why_left_out(table: Table, column: int) -> str | None:
     elif named:
         found = bool((values == np.round(values)).all()) and len(np.unique(values)) > 2
     else:
-        found = np.array_equal(np.diff(np.sort(values)), np.ones(len(table.rows) - 1))
+        found = _numbers_the_rows(values, table)
     return f"Left out {name!r} as an identifier; --keep uses it." if found else None
+
+
+def _numbers_the_rows(values: Floats, table: Table) -> bool:
+    """Whether every row has its own whole number, packed more tightly than measurements are."""
+    if len(np.unique(values)) < len(table.rows) or (values != np.round(values)).any():
+        return False
+    # Dropped and excluded cases leave holes, but among few rows so would chance.
+    return bool(np.ptp(values) < (2 * table.rows[-1] if len(values) >= 20 else len(values)))
 
 
 def _is_text(table: Table, column: int) -> bool:
@@ -169,11 +182,8 @@ def _indicators(table: Table, column: int, forced: bool, notices: list[str]) -> 
     shown: dict[str, str] = {}
     for label, count in sorted(spellings.items(), key=lambda item: (-item[1], item[0])):
         counts[shown.setdefault(name_key(label), label)] += count
-    if not forced and len(counts) > min(_MOST_LEVELS, max(2, len(table.rows) // 2)):
-        notices.append(
-            f"Left out {name!r}: text with {len(counts)} different values, like an identifier. "
-            "--categorical uses it."
-        )
+    if not forced and (reason := _why_no_categories(counts, len(table.rows))):
+        notices.append(f"Left out {name!r}: {reason}")
         return []
     if len(counts) < 2:
         notices.append(f"Left out {name!r}: it is constant.")
@@ -182,6 +192,18 @@ def _indicators(table: Table, column: int, forced: bool, notices: list[str]) -> 
     others = sorted(set(counts) - {reference}, key=name_key)
     notices.append(f"Column {name!r} became indicators, against its commonest level {reference!r}.")
     return [Term(f"{name}={level}", (name,), level, (reference, *others)) for level in others]
+
+
+def _why_no_categories(counts: Counter[str], rows: int) -> str:
+    if len(counts) > min(_MOST_LEVELS, max(2, rows // 2)):
+        if all(_DATE.fullmatch(label) for label in counts):
+            return "it holds dates. To use them, add a column of days since a start."
+        return (
+            f"text with {len(counts)} different values, like an identifier. --categorical uses it."
+        )
+    if (empty := 1 - counts.total() / rows) > _EMPTIEST_TEXT:
+        return f"text that is {empty:.0%} empty, like remarks. --categorical uses it."
+    return ""
 
 
 def _codes(table: Table, term: Term, notices: list[str]) -> Floats:
