@@ -87,6 +87,16 @@ def test_a_useless_column_gets_zero_and_a_warning(kind, value, word):
 
 
 @every
+def test_an_infinity_is_refused_by_column_and_row(kind):
+    Z, y = table()
+    model = kind().fit(Z, y)
+    Z.loc[7, "c2"] = -np.inf
+    for call in (lambda: model.predict(Z), lambda: kind().fit(Z, y)):
+        with pytest.raises(ValueError, match=r"'c2' holds an infinity, first in row 7"):
+            call()
+
+
+@every
 def test_a_missing_response_is_refused_and_a_constant_one_is_fitted(kind):
     Z, y = table()
     assert kind().fit(Z, np.full(120, 0.1)).predict(Z) == pytest.approx(0.1)

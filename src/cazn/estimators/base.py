@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from cazn.arrays import Floats, Indices
 from cazn.calibration.predictor import build_predictor
 from cazn.errors import InputError
-from cazn.estimators.checks import check_sample, usable_columns, warn
+from cazn.estimators.checks import check_finite, check_sample, usable_columns, warn
 from cazn.measurement.columns import summarise
 from cazn.measurement.layout import Layout
 from cazn.measurement.models import Errors, resolve
@@ -22,7 +22,7 @@ from cazn.measurement.sample import Sample
 from cazn.optim.fit import Fit
 
 # Single precision is kept as it is: rows are widened a few at a time.
-_ARRAY = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
+_ARRAY = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
 
 
 class Regressor(RegressorMixin, BaseEstimator, ABC):
@@ -55,6 +55,7 @@ class Regressor(RegressorMixin, BaseEstimator, ABC):
         check_is_fitted(self)
         Z = validate_data(self, X, reset=False, **_ARRAY)
         layout = self._layout(X, Z)
+        check_finite(Z, layout)
         if exact:
             if cell_sd is not None:
                 raise InputError("cell_sd does not go with exact=True, which means no error.")
@@ -116,6 +117,7 @@ class Regressor(RegressorMixin, BaseEstimator, ABC):
             self, X, y, reset=reset, y_numeric=True, ensure_min_samples=2, **_ARRAY
         )
         layout = self._layout(X, Z)
+        check_finite(Z, layout)
         return Z, y.astype(float), resolve(self.error, Z, layout), layout
 
     def _layout(self, X: Any, Z: Floats) -> Layout:

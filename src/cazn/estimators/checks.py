@@ -17,6 +17,16 @@ def warn(message: str, category: type[Warning] = CaznWarning) -> None:
     warnings.warn(message, category, stacklevel=4)
 
 
+def check_finite(Z: Floats, layout: Layout) -> None:
+    for rows in chunks(*Z.shape):
+        if (infinite := np.isinf(Z[rows])).any():
+            row, column = np.argwhere(infinite)[0]
+            raise InputError(
+                f"Column {layout.name(column)!r} holds an infinity, first in row "
+                f"{rows.start + row} (counting from 0). Correct it, or mark it as a gap with NaN."
+            )
+
+
 def usable_columns(
     Z: Floats, summary: ColumnSummary, center: bool, layout: Layout | None
 ) -> Indices:
