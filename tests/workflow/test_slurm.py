@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from cazn.study.resources import memory_mb, minutes
+from cazn.study.resources import memory_mb, minutes, seconds
 
 
 @pytest.mark.slurm
@@ -23,6 +23,7 @@ def test_a_run_on_slurm_equals_a_local_one(fresh, finished, tmp_path):
 
 def test_requests_grow_with_the_work_and_on_a_retry():
     assert memory_mb(500, 250, 1) < memory_mb(500, 4000, 1) < memory_mb(500, 4000, 2)
-    assert minutes(553, 1000, "caznrls", 100, 1) < minutes(553, 1000, "cocolasso", 100, 1)
-    assert minutes(553, 1000, "cocolasso", 10, 2) == 2 * minutes(553, 1000, "cocolasso", 10, 1)
-    assert minutes(553, 1000, "cocolasso", 10, 1) < minutes(553, 1000, "cocolasso", 100, 1)
+    quick, slow = (seconds(553, 1000, solver) for solver in ("caznrls", "cocolasso"))
+    assert minutes(100 * quick, 1) < minutes(100 * slow, 1)
+    assert minutes(10 * slow, 2) == 2 * minutes(10 * slow, 1)
+    assert minutes(10 * slow, 1) < minutes(100 * slow, 1)

@@ -18,6 +18,7 @@ except InputError as error:
     raise WorkflowError(str(error)) from None
 
 OUT = PLAN.folder
+FIRST = 10**9  # the priority of jobs that others wait for, or that may find a fault in the input
 ENVIRONMENT = str(ROOT / "environment.yml")
 
 # Machine paths stay out of the rules' text, so that moving the project reruns nothing.
@@ -70,15 +71,20 @@ def memory_of(pattern, *, dense=True, whole_block=False):
     return memory
 
 
-def runtime_of(pattern, *, fits_each=1, solver=None):
-    def runtime(wildcards, attempt):
-        spec = PLAN.task(pattern, wildcards).spec
-        fits = fits_each * block_size(spec)
-        return needs.minutes(
-            spec["n"], spec["design"]["p"], spec.get("solver", solver), fits, attempt
-        )
+def seconds_of(pattern, *, fits_each=1, solver=None):
+    """A job's likely length. As its priority, this leaves the short jobs to fill the last cores."""
 
-    return runtime
+    def seconds(wildcards):
+        spec = PLAN.task(pattern, wildcards).spec
+        one = needs.seconds(spec["n"], spec["design"]["p"], spec.get("solver", solver))
+        return fits_each * block_size(spec) * one
+
+    return seconds
+
+
+def runtime_of(pattern, **work):
+    seconds = seconds_of(pattern, **work)
+    return lambda wildcards, attempt: needs.minutes(seconds(wildcards), attempt)
 
 
 def dataset_memory(wildcards, input, attempt):

@@ -14,6 +14,7 @@ for number, (dataset, fits) in enumerate(PRODUCTS.dataset_fits.items()):
                 stamp=stamp,
             log:
                 f"{OUT}/logs/fit_dataset/{dataset}/{method}.log",
+            priority: FIRST
             conda:
                 ENVIRONMENT
             resources:

@@ -1,6 +1,8 @@
 TUNED = f"{OUT}/tuning/{{setting}}/n{{n}}/{{solver}}/{{block}}.{{digest}}.json"
 FITS = f"{OUT}/fits/{{setting}}/n{{n}}/{{solver}}/{{block}}.{{digest}}.json"
 ADMM_COST = f"{OUT}/admm_cost/p{{p}}.{{digest}}.json"
+TUNING_WORK = {"fits_each": 12}
+ADMM_WORK = {"fits_each": 100, "solver": "cocolasso"}
 
 
 # Choose α by corrected cross-validation, once for a setting or for each replicate.
@@ -11,11 +13,12 @@ rule tune:
         tuned=TUNED,
     log:
         f"{OUT}/logs/tune/{{setting}}/n{{n}}/{{solver}}/{{block}}.{{digest}}.log",
+    priority: seconds_of(TUNED, **TUNING_WORK)
     conda:
         ENVIRONMENT
     resources:
         mem_mb=memory_of(TUNED),
-        runtime=runtime_of(TUNED, fits_each=12),
+        runtime=runtime_of(TUNED, **TUNING_WORK),
     params:
         spec=spec_of(TUNED),
     shell:
@@ -31,6 +34,7 @@ rule fit:
         fits=FITS,
     log:
         f"{OUT}/logs/fit/{{setting}}/n{{n}}/{{solver}}/{{block}}.{{digest}}.log",
+    priority: seconds_of(FITS)
     conda:
         ENVIRONMENT
     resources:
@@ -48,12 +52,12 @@ rule admm_cost:
         cost=ADMM_COST,
     log:
         f"{OUT}/logs/admm_cost/p{{p}}.{{digest}}.log",
-    priority: 1  # the longest single jobs start first
+    priority: seconds_of(ADMM_COST, **ADMM_WORK)
     conda:
         ENVIRONMENT
     resources:
         mem_mb=memory_of(ADMM_COST),
-        runtime=runtime_of(ADMM_COST, fits_each=100, solver="cocolasso"),
+        runtime=runtime_of(ADMM_COST, **ADMM_WORK),
     params:
         spec=spec_of(ADMM_COST),
     shell:

@@ -8,6 +8,7 @@ rule simulate:
         record=RECORD,
     log:
         f"{OUT}/logs/simulate/{{setting}}/n{{n}}/{{block}}.{{digest}}.log",
+    priority: FIRST
     conda:
         ENVIRONMENT
     resources:

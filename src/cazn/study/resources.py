@@ -14,10 +14,14 @@ def memory_mb(n: int, p: int, attempt: int, *, held: int = 1, dense: bool = True
     return math.ceil(_BASE_MB + 8e-6 * cells) * 2 ** (attempt - 1)
 
 
-def minutes(n: int, p: int, solver: str | None, fits: float, attempt: int) -> int:
-    """For `fits` fits of a solver, or for simulating that many data sets if it is None."""
-    seconds = 2e-7 * n * p
+def seconds(n: int, p: int, solver: str | None) -> float:
+    """For one fit of a solver, or for simulating one data set if it is None."""
+    total = 2e-7 * n * p
     if solver is not None:
         decomposition = 0.15 * (p / 1000) ** 3 + 0.02 * (p / 250) ** 2 + 4e-11 * n * p * p
-        seconds += _DECOMPOSITIONS.get(solver, _UNKNOWN_SOLVER) * decomposition
-    return math.ceil(_BASE_MINUTES + fits * seconds / 60) * 2 ** (attempt - 1)
+        total += _DECOMPOSITIONS.get(solver, _UNKNOWN_SOLVER) * decomposition
+    return total
+
+
+def minutes(work_seconds: float, attempt: int) -> int:
+    return math.ceil(_BASE_MINUTES + work_seconds / 60) * 2 ** (attempt - 1)
