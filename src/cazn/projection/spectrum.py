@@ -6,8 +6,10 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from cazn.arrays import Floats
+from cazn.projection.tridiagonal import Tridiagonal
 
 _LAPACK_BLOCK = 64
+_LAPACK_FROM_SIZE = 2048  # beyond any cache, where LAPACK gains most from several threads
 
 
 def shifted(matrix: Floats, amount: float) -> Floats:
@@ -34,18 +36,29 @@ def eigenpairs(
     if p == 1:
         keep = matrix[0] > 0 if side == "positive" else matrix[0] != 0
         return matrix[0, keep], np.ones_like(matrix)[:, keep]
-    reduce, solve, undo = get_lapack_funcs(("sytrd", "stevd", "ormqr"), (matrix,))
-    reflectors, diagonal, beside, tau, _ = reduce(matrix.T, lower=True, lwork=_LAPACK_BLOCK * p)
-    values, vectors, failed = solve(diagonal, beside)
+    reduced = Tridiagonal(matrix) if p < _LAPACK_FROM_SIZE else _LapackTridiagonal(matrix)
+    (solve,) = get_lapack_funcs(("stevd",), (matrix,))
+    values, vectors, failed = solve(reduced.diagonal, reduced.beside)
     if failed:
         raise np.linalg.LinAlgError("The eigendecomposition did not converge.")
     first = int(np.searchsorted(values, 0, side="right"))
     wanted = slice(0, first) if side == "smaller" and 0 < first < p / 2 else slice(first, p)
     values, vectors = values[wanted], vectors[:, wanted]
-    if values.size:
-        work = _LAPACK_BLOCK * (p + _LAPACK_BLOCK + 1)
-        vectors[1:] = undo("L", "N", reflectors[1:, :-1], tau, vectors[1:], work)[0]
-    return values, vectors
+    return values, reduced.restore(vectors) if values.size else vectors
+
+
+class _LapackTridiagonal:
+    def __init__(self, matrix: Floats) -> None:
+        reduce, self._undo = get_lapack_funcs(("sytrd", "ormqr"), (matrix,))
+        self._work = _LAPACK_BLOCK * (len(matrix) + _LAPACK_BLOCK + 1)
+        self._reflectors, self.diagonal, self.beside, self._tau, _ = reduce(
+            matrix.T, lower=True, lwork=self._work
+        )
+
+    def restore(self, vectors: Floats) -> Floats:
+        reflectors = self._reflectors[1:, :-1]
+        vectors[1:] = self._undo("L", "N", reflectors, self._tau, vectors[1:], self._work)[0]
+        return vectors
 
 
 def positive_factor(matrix: Floats) -> Floats:
