@@ -33,6 +33,14 @@ rule all:
         planned=PRODUCTS.targets,
 
 
+# Under a rate limit, each finished job leaves Snakemake one more timer that reconsiders every
+# waiting job once a second, until that takes a whole core. No flag lifts the default limit.
+onstart:
+    limit = getattr(workflow.scheduler, "job_rate_limiter", None)
+    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
+
+
 # A flagged fit does not fail the run, so say here what the report would.
 onsuccess:
     if (stamp := Path(PRODUCTS.stamps["report"])).exists():

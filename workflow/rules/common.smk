@@ -29,6 +29,9 @@ VARIABLES = {
     "PYTHONPATH": ROOT / "src",
     "PYTHONUTF8": 1,
     "NUMBA_NUM_THREADS": 1,
+    # glibc keeps freed arrays for the next fit, which would else fault their pages in anew.
+    "MALLOC_MMAP_THRESHOLD_": 2**25,
+    "MALLOC_TRIM_THRESHOLD_": 2**27,
 }
 EXPORTS = " ".join(f"{name}={shlex.quote(str(value))}" for name, value in VARIABLES.items())
 shell.prefix(f"set -euo pipefail; export {EXPORTS}; ".replace("{", "{{").replace("}", "}}"))
