@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 from cazn.projection import spectrum
+from cazn.projection.bisection import positive_eigenpairs
 
 
 def symmetric(p):
@@ -29,6 +30,10 @@ MATRICES = {
     "low rank less a shift": low_rank(90) - 9 * np.eye(90),
     "graded": symmetric(60) * np.outer(GRADES, GRADES),
     "graded upwards": symmetric(60) * np.outer(GRADES, GRADES)[::-1, ::-1],
+    "Wilkinson's close pairs": np.diag(abs(np.arange(-10.0, 11)))
+    + np.eye(21, k=1)
+    + np.eye(21, k=-1),
+    "twins": block_diag(symmetric(12), symmetric(12)),
     "huge": 1e30 * symmetric(40),
     "tiny": 1e-30 * symmetric(40),
     "column-major": np.asfortranarray(symmetric(40)),
@@ -40,6 +45,7 @@ MATRICES = {
 @pytest.mark.parametrize("name", MATRICES)
 def test_the_positive_part_is_numpys(name, precision, lapack_from, monkeypatch):
     monkeypatch.setattr(spectrum, "_LAPACK_FROM_SIZE", lapack_from)
+    monkeypatch.setattr(spectrum, "_BISECTION_FROM_SIZE", 0)
     matrix = MATRICES[name].astype(precision)
     values, vectors = np.linalg.eigh(matrix.astype(float))
     expected = (vectors * np.maximum(values, 0)) @ vectors.T
@@ -51,3 +57,12 @@ def test_the_positive_part_is_numpys(name, precision, lapack_from, monkeypatch):
     basis = spectrum.eigenpairs(matrix)[1]
     assert_allclose(basis.T @ basis, np.eye(basis.shape[1]), atol=rounding)
     assert np.array_equal(matrix, MATRICES[name].astype(precision))
+
+
+@pytest.mark.parametrize("p", [2, 7, 130, 301])
+def test_bisection_gives_the_closed_form_of_a_path(p):
+    angles = np.pi * np.arange(p // 2, 0, -1) / (p + 1)
+    values, vectors = positive_eigenpairs(np.zeros(p, np.float32), np.ones(p - 1, np.float32))
+    assert_allclose(values, 2 * np.cos(angles), atol=1e-6)
+    waves = np.sqrt(2 / (p + 1)) * np.sin(np.outer(np.arange(1, p + 1), angles))
+    assert_allclose(vectors * np.sign(vectors[0]), waves, atol=1e-6)

@@ -6,9 +6,11 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from cazn.arrays import Floats
+from cazn.projection.bisection import positive_eigenpairs
 from cazn.projection.tridiagonal import Tridiagonal
 
 _LAPACK_BLOCK = 64
+_BISECTION_FROM_SIZE = 400
 _LAPACK_FROM_SIZE = 2048  # beyond any cache, where LAPACK gains most from several threads
 
 
@@ -37,14 +39,21 @@ def eigenpairs(
         keep = matrix[0] > 0 if side == "positive" else matrix[0] != 0
         return matrix[0, keep], np.ones_like(matrix)[:, keep]
     reduced = Tridiagonal(matrix) if p < _LAPACK_FROM_SIZE else _LapackTridiagonal(matrix)
-    (solve,) = get_lapack_funcs(("stevd",), (matrix,))
-    values, vectors, failed = solve(reduced.diagonal, reduced.beside)
+    pairs = None
+    if matrix.dtype == np.float32 and side == "positive" and p >= _BISECTION_FROM_SIZE:
+        pairs = positive_eigenpairs(reduced.diagonal, reduced.beside)
+    values, vectors = pairs or _divide_and_conquer(reduced.diagonal, reduced.beside, side)
+    return values, reduced.restore(vectors) if values.size else vectors
+
+
+def _divide_and_conquer(diagonal: Floats, beside: Floats, side: str) -> tuple[Floats, Floats]:
+    (solve,) = get_lapack_funcs(("stevd",), (diagonal,))
+    values, vectors, failed = solve(diagonal, beside)
     if failed:
         raise np.linalg.LinAlgError("The eigendecomposition did not converge.")
-    first = int(np.searchsorted(values, 0, side="right"))
+    first, p = int(np.searchsorted(values, 0, side="right")), len(values)
     wanted = slice(0, first) if side == "smaller" and 0 < first < p / 2 else slice(first, p)
-    values, vectors = values[wanted], vectors[:, wanted]
-    return values, reduced.restore(vectors) if values.size else vectors
+    return values[wanted], vectors[:, wanted]
 
 
 class _LapackTridiagonal:

@@ -17,7 +17,7 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 from cazn.arrays import Floats
 
 _WIDTH, _ROWS = 16, 4  # the blocks' size, and the rows that are swept together
-_PANEL = 32  # reflectors applied at once
+_PANEL = 48  # reflectors applied at once
 
 
 class Tridiagonal:
@@ -39,17 +39,17 @@ class Tridiagonal:
 
     def restore(self, vectors: Floats) -> Floats:
         """Q times the columns of `vectors`: eigenvectors of T become the matrix's."""
-        (multiply,) = get_blas_funcs(("gemm",), (vectors,))
+        multiply, by_triangle = get_blas_funcs(("gemm", "trmm"), (vectors,))
         (invert,) = get_lapack_funcs(("trtri",), (vectors,))
         result, p = np.array(vectors, order="C"), len(vectors)
         for last in reversed(range(p, 1, -_PANEL)):
             first = max(last - _PANEL, 1)
-            # Together these reflectors are I − V S Vᵀ; S⁻¹ is a triangle of VᵀV.
+            # Together these reflectors are I − V S Vᵀ; S⁻¹ is the upper triangle of VᵀV.
             panel = np.ascontiguousarray(self._reflectors[first:last, :last]).T
-            inverse = np.triu(multiply(1, panel, panel, trans_a=True), 1)
+            inverse = multiply(1, panel, panel, trans_a=True)
             np.fill_diagonal(inverse, 1 / self._tau[first:last])
             rows = result[:last].T
-            weights = multiply(1, multiply(1, rows, panel), invert(inverse)[0])
+            weights = by_triangle(1, invert(inverse)[0], multiply(1, rows, panel), side=1)
             multiply(-1, weights, panel, 1, rows, trans_b=True, overwrite_c=True)
         return result
 
