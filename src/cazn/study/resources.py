@@ -4,7 +4,7 @@ import math
 
 _BASE_MB, _BASE_MINUTES = 600, 5
 # Generous multiples of one p × p eigendecomposition, which takes 0.15 s at p = 1000.
-_DECOMPOSITIONS = {"caznrls": 4, "ncl": 4, "oracle": 1, "sparse_eiv": 20, "cocolasso": 60}
+_DECOMPOSITIONS = {"caznrls": 4, "ncl": 3, "oracle": 1, "sparse_eiv": 20, "cocolasso": 60}
 _UNKNOWN_SOLVER = 200
 
 
