@@ -11,7 +11,7 @@ from cazn import Additive, CoCoLasso, Missing, Multiplicative, SparseEIVRegresso
 from cazn.tables.options import METHODS
 from tests.synthetic import noisy
 
-STORED = Path(__file__).with_name("stored")
+STORED = Path(__file__).parents[1] / "stored" / "model_1"
 
 
 def predictions(result):
@@ -103,7 +103,7 @@ def test_a_wrong_option_is_explained(options, message, frame, cazn):
 
 
 def test_a_model_of_format_1_still_predicts_the_same(cazn):
-    found = predictions(cazn("predict", STORED / "model_1.json", STORED / "rows.csv"))
+    found = predictions(cazn("predict", STORED / "model.json", STORED / "rows.csv"))
     assert_allclose(found, pd.read_csv(STORED / "rows.csv")["expected"])
 
 
@@ -115,7 +115,7 @@ def test_a_model_of_format_1_still_predicts_the_same(cazn):
     ],
 )
 def test_a_foreign_model_is_refused(old, new, message, cazn):
-    Path("m.json").write_text((STORED / "model_1.json").read_text().replace(old, new))
+    Path("m.json").write_text((STORED / "model.json").read_text().replace(old, new))
     assert message in cazn("predict", "m.json", STORED / "rows.csv", fails=True).output
 
 

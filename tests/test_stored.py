@@ -1,0 +1,36 @@
+"""What users stored with a release opens whole. tests/stored/ keeps a file of each version."""
+
+import pickle
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+
+import cazn
+
+STORED = Path(__file__).with_name("stored")
+PICKLES = sorted(STORED.glob("pickles_*/*.pickle"))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("file", PICKLES, ids=lambda file: f"{file.parent.name}/{file.stem}")
+def test_a_pickled_estimator_predicts_the_same_and_can_be_used_on(file):
+    rows = pd.read_csv(file.with_name("rows.csv"))
+    model = pickle.loads(file.read_bytes())
+    Z, y = rows[model.feature_names_in_], rows["y"]
+    assert_allclose(model.predict(Z), rows[file.stem], rtol=1e-9)
+    assert len(cazn.confidence_intervals(model, Z, y).dropna()) == (model.coef_ != 0).sum()
+    assert cazn.selection_frequencies(model, Z, y, subsamples=2)["a"] == 1
+    assert_allclose(clone(model).fit(Z, y).coef_, model.coef_, atol=0.15)
+    assert_allclose(pickle.loads(pickle.dumps(model)).predict(Z), rows[file.stem], rtol=1e-9)
+
+
+def test_a_sparse_eiv_of_version_1_keeps_its_conditional_intervals():
+    folder = STORED / "pickles_1"
+    rows = pd.read_csv(folder / "rows.csv")
+    model = pickle.loads((folder / "SparseEIVRegressor.pickle").read_bytes())
+    found = cazn.confidence_intervals(model, rows[list("abcdef")], rows["y"])
+    expected = pd.read_csv(folder / "intervals.csv", index_col="term")
+    assert_allclose(found[expected.columns], expected)
