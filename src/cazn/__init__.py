@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from cazn.estimators.caznrls import CaZnRLS, CaZnRLSCV
     from cazn.estimators.cocolasso import CoCoLasso, CoCoLassoCV
     from cazn.estimators.ncl import NonconvexLasso, NonconvexLassoCV
-    from cazn.estimators.plots import plot_coefficients, plot_cv, plot_path, plot_sensitivity
     from cazn.estimators.sparse_eiv import SparseEIVRegressor
-    from cazn.estimators.uncertainty import confidence_intervals, selection_frequencies, sensitivity
+    from cazn.inference.plots import plot_coefficients, plot_cv, plot_path, plot_sensitivity
+    from cazn.inference.uncertainty import confidence_intervals, selection_frequencies, sensitivity
     from cazn.measurement.models import Additive, Missing, Multiplicative
     from cazn.measurement.replicates import average_replicates
     from cazn.projection.nearest import nearest_psd
@@ -44,9 +44,9 @@ _MODULES = {
     "estimators.caznrls": ("CaZnRLS", "CaZnRLSCV"),
     "estimators.cocolasso": ("CoCoLasso", "CoCoLassoCV"),
     "estimators.ncl": ("NonconvexLasso", "NonconvexLassoCV"),
-    "estimators.plots": ("plot_coefficients", "plot_cv", "plot_path", "plot_sensitivity"),
+    "inference.plots": ("plot_coefficients", "plot_cv", "plot_path", "plot_sensitivity"),
     "estimators.sparse_eiv": ("SparseEIVRegressor",),
-    "estimators.uncertainty": ("confidence_intervals", "selection_frequencies", "sensitivity"),
+    "inference.uncertainty": ("confidence_intervals", "selection_frequencies", "sensitivity"),
     "measurement.models": ("Additive", "Missing", "Multiplicative"),
     "measurement.replicates": ("average_replicates",),
     "projection.nearest": ("nearest_psd",),

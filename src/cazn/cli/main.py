@@ -9,9 +9,9 @@ from typing import Any
 
 import click
 
-from cazn.atomic import write_text
 from cazn.cli.arguments import EXISTING_FILE, fit_options, read_options
 from cazn.errors import InputError
+from cazn.output.atomic import write_text
 from cazn.tables.options import FitOptions, ReadOptions
 
 _MOST_PRINTED = 40
@@ -106,7 +106,7 @@ def predict(
     """
     import pandas as pd
 
-    from cazn.spreadsheet import to_csv
+    from cazn.output.spreadsheet import to_csv
     from cazn.tables.model_file import load_model
     from cazn.tables.reading import read_table
 
@@ -139,7 +139,7 @@ def simulate(
 ) -> None:
     """Write a sample table whose true model is known."""
     from cazn.memory import require_memory
-    from cazn.spreadsheet import to_csv
+    from cazn.output.spreadsheet import to_csv
     from cazn.tables.example import EFFECTS, example_table
 
     require_memory(100.0 * rows * columns, "This table", "Ask for fewer rows or columns.")

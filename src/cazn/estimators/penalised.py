@@ -16,7 +16,7 @@ from cazn.estimators.checks import warn
 from cazn.measurement.moments import Moments
 from cazn.measurement.sample import Sample
 from cazn.optim.fit import Fit
-from cazn.progress import tracked
+from cazn.output.progress import tracked
 from cazn.projection.gram import FLOOR, Gram
 from cazn.solvers.contract import PathSolver, paper_penalty
 from cazn.tuning.cross_validation import cross_validate, penalty_grid

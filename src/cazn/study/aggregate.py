@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from cazn.atomic import replacing
+from cazn.output.atomic import replacing
 from cazn.study.environment import package_versions
 from cazn.study.job import FORMAT_VERSION, damaged, read_result, write_json
 from cazn.study.summaries import paired, summarise

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from cazn.atomic import write_text
-from cazn.spreadsheet import to_csv
+from cazn.output.atomic import write_text
+from cazn.output.spreadsheet import to_csv
 from cazn.study.job import read_result
 
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.special import stdtrit
 
-from cazn.atomic import replacing
-from cazn.drawing import MARKERS, PALETTE, literal
+from cazn.output.atomic import replacing
+from cazn.output.drawing import MARKERS, PALETTE, literal
 from cazn.study.captions import labels, protocol
 from cazn.study.reference import read_reference
 

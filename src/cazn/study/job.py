@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cazn.atomic import replacing, write_text
 from cazn.errors import InputError
+from cazn.output.atomic import replacing, write_text
 
 FORMAT_VERSION = 1
 DIGEST_LENGTH = 12

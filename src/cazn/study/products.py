@@ -12,7 +12,7 @@ from cazn.study.config import BUNDLED_TABLE, DATASET_FILE_KEYS
 from cazn.study.plan import Plan, script
 
 FIT_FILES = ("coefficients.csv", "model.json", "report.html")
-_TEMPLATES = "src/cazn/templates"
+_TEMPLATES = "src/cazn/output/templates"
 
 
 class Products:

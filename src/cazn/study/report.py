@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from cazn.atomic import write_text
-from cazn.pages import embedded, render_page
+from cazn.output.atomic import write_text
+from cazn.output.pages import embedded, render_page
 from cazn.study.captions import labels, protocol
 from cazn.study.job import read_result
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cazn.atomic import write_text
-from cazn.spreadsheet import to_csv
+from cazn.output.atomic import write_text
+from cazn.output.spreadsheet import to_csv
 from cazn.study.captions import labels, protocol
 from cazn.study.claims import check_claims
 from cazn.study.markup import to_latex, to_markdown

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cazn.errors import InputError
 from cazn.estimators.base import Regressor
-from cazn.estimators.uncertainty import confidence_intervals, selection_frequencies, sensitivity
+from cazn.inference.uncertainty import confidence_intervals, selection_frequencies, sensitivity
 from cazn.measurement.models import Missing
 from cazn.tables.assumptions import error_models
 from cazn.tables.methods import make_estimator

@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cazn.atomic import replacing
 from cazn.errors import InputError
-from cazn.estimators import plots
-from cazn.pages import embedded, render_page
-from cazn.spreadsheet import to_csv
+from cazn.inference import plots
+from cazn.output.atomic import replacing
+from cazn.output.pages import embedded, render_page
+from cazn.output.spreadsheet import to_csv
 from cazn.tables.analysis import Analysis
 from cazn.tables.model_file import model_text
 

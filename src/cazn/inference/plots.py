@@ -10,9 +10,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from cazn.arrays import Floats, Indices
-from cazn.drawing import PALETTE, literal
 from cazn.errors import InputError
 from cazn.estimators.base import Regressor
+from cazn.output.drawing import PALETTE, literal
 from cazn.tuning.cross_validation import Scores
 
 _EFFECT = "change in y per SD of the term"

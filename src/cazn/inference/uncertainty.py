@@ -19,7 +19,7 @@ from cazn.estimators.checks import overstated, warn
 from cazn.measurement.moments import Moments
 from cazn.measurement.noise import Noise
 from cazn.measurement.sample import Sample
-from cazn.progress import tracked
+from cazn.output.progress import tracked
 
 _JACKKNIFE_GROUPS = 200
 MULTIPLES = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
