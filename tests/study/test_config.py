@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from cazn.analysis.options import FitOptions
 from cazn.study.products import Products
-from cazn.tables.options import FitOptions
 
 CONFIG = Path(__file__).parents[2] / "config"
 STUDIES = sorted({path.name for path in CONFIG.iterdir()} - {"settings.yaml", "config.schema.yaml"})

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cazn.tables.options import METHODS, FitOptions
+from cazn.analysis.options import METHODS, FitOptions
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 

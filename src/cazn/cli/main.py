@@ -9,10 +9,11 @@ from typing import Any
 
 import click
 
+from cazn.analysis.options import FitOptions
 from cazn.cli.arguments import EXISTING_FILE, fit_options, read_options
 from cazn.errors import InputError
 from cazn.output.atomic import write_text
-from cazn.tables.options import FitOptions, ReadOptions
+from cazn.tables.options import ReadOptions
 
 _MOST_PRINTED = 40
 
@@ -58,9 +59,9 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
     no option. Columns are taken as exact unless an error option says otherwise. An error option
     takes COLUMN=VALUE and may be repeated; a bare VALUE covers every other numeric column.
     """
-    from cazn.tables.analysis import analyse
-    from cazn.tables.methods import unused_options
-    from cazn.tables.outputs import headline, selected_table, write_outputs
+    from cazn.analysis.fit import analyse
+    from cazn.analysis.methods import unused_options
+    from cazn.analysis.outputs import headline, selected_table, write_outputs
     from cazn.tables.reading import read_table
 
     options = FitOptions(**given)
@@ -106,8 +107,8 @@ def predict(
     """
     import pandas as pd
 
+    from cazn.analysis.model_file import load_model
     from cazn.output.spreadsheet import to_csv
-    from cazn.tables.model_file import load_model
     from cazn.tables.reading import read_table
 
     if out is not None and out.resolve() in (model.resolve(), table.resolve()):
@@ -138,9 +139,9 @@ def simulate(
     out: Path, rows: int, columns: int, error_sd: float, missing: float, seed: int
 ) -> None:
     """Write a sample table whose true model is known."""
+    from cazn.analysis.example import EFFECTS, example_table
     from cazn.memory import require_memory
     from cazn.output.spreadsheet import to_csv
-    from cazn.tables.example import EFFECTS, example_table
 
     require_memory(100.0 * rows * columns, "This table", "Ask for fewer rows or columns.")
     text = to_csv(example_table(rows, columns, error_sd, missing, seed))

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cazn.tables.analysis import Analysis, analyse
-from cazn.tables.options import FitOptions
-from cazn.tables.outputs import headline, write_outputs
+from cazn.analysis.fit import Analysis, analyse
+from cazn.analysis.options import FitOptions
+from cazn.analysis.outputs import headline, write_outputs
 from cazn.tables.reading import Table, read_table
 
 

@@ -1,1 +1,1 @@
-"""Users' files in, results out."""
+"""A user's file to typed columns."""

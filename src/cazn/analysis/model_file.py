@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cazn.analysis.terms import Term, evaluate
 from cazn.arrays import Floats
 from cazn.calibration.predictor import Predictor
 from cazn.errors import InputError
 from cazn.tables.formats import name_key
 from cazn.tables.reading import Table
-from cazn.tables.terms import Term, evaluate
 
 if TYPE_CHECKING:
-    from cazn.tables.analysis import Analysis
+    from cazn.analysis.fit import Analysis
 
 FORMAT, FORMAT_VERSION = "cazn-model", 1
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cazn.analysis.options import FitOptions
 from cazn.arrays import Floats
 from cazn.errors import InputError, list_names
 from cazn.measurement.replicates import mean_of_readings, reading_variance
 from cazn.memory import require_memory
 from cazn.tables.formats import name_key
-from cazn.tables.options import FitOptions
 from cazn.tables.reading import Table
 
 _MOST_LEVELS = 20

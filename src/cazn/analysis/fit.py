@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cazn.analysis.assumptions import error_models
+from cazn.analysis.methods import make_estimator
+from cazn.analysis.options import FitOptions
+from cazn.analysis.terms import Term, choose_terms, evaluate, labels
 from cazn.errors import InputError
 from cazn.estimators.base import Regressor
 from cazn.inference.uncertainty import confidence_intervals, selection_frequencies, sensitivity
 from cazn.measurement.models import Missing
-from cazn.tables.assumptions import error_models
-from cazn.tables.methods import make_estimator
-from cazn.tables.options import FitOptions
 from cazn.tables.reading import Table
-from cazn.tables.terms import Term, choose_terms, evaluate, labels
 
 _FEWEST_ROWS = 4
 

@@ -6,10 +6,10 @@ import numpy as np
 from sklearn.model_selection import GroupKFold, KFold
 
 import cazn
+from cazn.analysis.options import METHODS, FitOptions
 from cazn.errors import InputError, check_choice
 from cazn.estimators.base import Regressor
 from cazn.measurement.models import ErrorModel
-from cazn.tables.options import METHODS, FitOptions
 
 _TUNING = ("folds", "groups", "one_se")
 

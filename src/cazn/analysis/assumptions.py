@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cazn.analysis.options import FitOptions, PerColumn
+from cazn.analysis.terms import Term
 from cazn.arrays import Floats
 from cazn.errors import InputError, list_names, suggest
 from cazn.measurement.models import Additive, ErrorModel, Missing, Multiplicative
 from cazn.tables.formats import name_key
-from cazn.tables.options import FitOptions, PerColumn, ReadOptions
+from cazn.tables.options import ReadOptions
 from cazn.tables.reading import read_table
-from cazn.tables.terms import Term
 
 _PHRASES = {
     "error_sd": "Additive error with SD",

@@ -10,13 +10,13 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from cazn.analysis.fit import Analysis
+from cazn.analysis.model_file import model_text
 from cazn.errors import InputError
 from cazn.inference import plots
 from cazn.output.atomic import replacing
 from cazn.output.pages import embedded, render_page
 from cazn.output.spreadsheet import to_csv
-from cazn.tables.analysis import Analysis
-from cazn.tables.model_file import model_text
 
 _MOST_GAP_ROWS = 30
 

@@ -1,0 +1,1 @@
+"""Typed columns to terms, a fit, and its three files."""
