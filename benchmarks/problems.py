@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from cazn.study.designs import DataSet, simulate
-from cazn.study.problems import error_model
+from cazn.study.simulate.designs import DataSet, simulate
+from cazn.study.simulate.problems import error_model
 
 LEVELS = {"additive": 0.5, "multiplicative": 0.5, "missing": 0.3}
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cazn.study.markup import to_markdown
+from cazn.study.aggregate.summaries import paired
 from cazn.study.registry import load_solver
-from cazn.study.summaries import paired
+from cazn.study.render.markup import to_markdown
 
 _CLEAR = 2  # standard errors of a paired difference
 

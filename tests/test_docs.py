@@ -12,7 +12,7 @@ from matplotlib import pyplot
 from snakemake.utils import update_config
 
 from cazn.cli.main import main
-from cazn.study.config import resolve_config
+from cazn.study.planning.config import resolve_config
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

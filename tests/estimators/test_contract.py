@@ -104,9 +104,7 @@ def test_a_wide_table_needs_no_square_matrix_and_solves_what_the_docs_say(monkey
 
 
 def test_importing_the_package_loads_no_heavy_library():
-    code = (
-        "import sys, cazn.study.fitting; print({'sklearn', 'seaborn', 'pandas'} & {*sys.modules})"
-    )
+    code = "import sys, cazn.study.fit.fitting; print({'sklearn', 'seaborn', 'pandas'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

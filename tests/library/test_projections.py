@@ -8,7 +8,7 @@ from cazn.projection.frobenius import project_frobenius
 from cazn.projection.gram import LowRankGram
 from cazn.projection.max_norm import max_norm
 from cazn.projection.max_norm_paper import algorithm4
-from cazn.study.admm_cost import measure_admm
+from cazn.study.fit.admm_cost import measure_admm
 from tests.synthetic import KINDS, moments_of, noisy
 
 

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from cazn.study.config import resolve_config
-from cazn.study.plan import Plan
+from cazn.study.planning.config import resolve_config
+from cazn.study.planning.plan import Plan
 
 ROOT = Path(__file__).parents[2]
 

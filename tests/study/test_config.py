@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from cazn.analysis.options import FitOptions
-from cazn.study.products import Products
+from cazn.study.planning.products import Products
 
 CONFIG = Path(__file__).parents[2] / "config"
 STUDIES = sorted({path.name for path in CONFIG.iterdir()} - {"settings.yaml", "config.schema.yaml"})

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cazn.study.designs import PUBLISHED_DRAW, simulate
-from cazn.study.records import rebuild, write_record
+from cazn.study.simulate.designs import PUBLISHED_DRAW, simulate
+from cazn.study.simulate.records import rebuild, write_record
 
 DESIGN = {
     "name": "any", "seed": 0, "beta": "fixed", "p": 6, "sparsity": 3, "noise_sd": 0.5,

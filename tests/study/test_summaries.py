@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from cazn.study.claims import check_claims
-from cazn.study.markup import to_latex, to_markdown
-from cazn.study.reference import compare_curves
-from cazn.study.summaries import paired, summarise
+from cazn.study.aggregate.summaries import paired, summarise
+from cazn.study.render.claims import check_claims
+from cazn.study.render.markup import to_latex, to_markdown
+from cazn.study.render.reference import compare_curves
 
 
 def fits(solver, rmse, converged=True, setting="example7"):

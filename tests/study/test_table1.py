@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from cazn.study import tables
-from cazn.study.designs import simulate
-from cazn.study.fitting import fit_block
+from cazn.study.fit.fitting import fit_block
+from cazn.study.simulate.designs import simulate
 
 PUBLISHED = pd.read_csv(Path(tables.__file__).with_name("table1_published.csv"))
 

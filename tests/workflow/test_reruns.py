@@ -25,8 +25,8 @@ def everything(settings=SETTINGS):
         ("projection/max_norm.py", fits(["cocolasso"])),
         ("optim/coordinate_descent.py", fits(["caznrls", "cocolasso"])),
         ("measurement/sample.py", fits()),
-        ("study/designs.py", everything()),
-        ("study/figures.py", {"figures", "report"}),
+        ("study/simulate/designs.py", everything()),
+        ("study/render/figures.py", {"figures", "report"}),
         ("cli/main.py", set()),
     ],
 )

@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from cazn.study.resources import memory_mb, minutes, seconds
+from cazn.study.planning.resources import memory_mb, minutes, seconds
 
 
 @pytest.mark.slurm

@@ -9,7 +9,7 @@ from pyarrow import parquet
 from scipy.io import loadmat
 
 from cazn import Additive, CaZnRLS, CoCoLasso, CoCoLassoCV, NonconvexLasso
-from cazn.study.tuning import ALPHA_RATIOS
+from cazn.study.fit.tuning import ALPHA_RATIOS
 from tests.workflow.project import ROOT, SNAKEMAKE
 
 PAPER = {"error": Additive(sd=0.5), "fit_intercept": False, "standardize": False}

@@ -5,11 +5,11 @@ import shlex
 from snakemake.exceptions import WorkflowError
 
 from cazn.errors import InputError
-from cazn.study import resources as needs
-from cazn.study.config import resolve_config
+from cazn.study.planning import resources as needs
+from cazn.study.planning.config import resolve_config
 from cazn.study.job import read_result
-from cazn.study.plan import Plan
-from cazn.study.products import Products
+from cazn.study.planning.plan import Plan
+from cazn.study.planning.products import Products
 
 try:
     PLAN = Plan(resolve_config(config, ROOT / "config" / "config.schema.yaml"), ROOT)

@@ -1,6 +1,6 @@
 """Measure one point of Figure 1."""
 
-from cazn.study.admm_cost import measure_admm
+from cazn.study.fit.admm_cost import measure_admm
 from cazn.study.job import running, write_result
 
 with running() as job:

@@ -1,6 +1,6 @@
 """Gather a study's fits into Parquet files."""
 
-from cazn.study.aggregate import aggregate
+from cazn.study.aggregate.gather import aggregate
 from cazn.study.job import running
 
 with running() as job:

@@ -1,6 +1,6 @@
 """Put the methods' coefficients for a real table side by side."""
 
-from cazn.study.dataset_comparison import compare_dataset
+from cazn.study.datasets.comparison import compare_dataset
 from cazn.study.job import running, write_result
 
 with running() as job:

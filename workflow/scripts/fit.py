@@ -1,8 +1,8 @@
 """Fit one solver to one block of replicates."""
 
-from cazn.study.fitting import fit_block
+from cazn.study.fit.fitting import fit_block
 from cazn.study.job import read_result, running, write_result
-from cazn.study.records import rebuild
+from cazn.study.simulate.records import rebuild
 
 with running() as job:
     choices = read_result(job.paths["tuned"])["choices"] if "tuned" in job.paths else {}

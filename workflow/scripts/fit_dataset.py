@@ -1,6 +1,6 @@
 """Fit one method to a real table."""
 
-from cazn.study.dataset_fit import fit_dataset
+from cazn.study.datasets.fit import fit_dataset
 from cazn.study.job import running, write_result
 
 with running() as job:

@@ -1,7 +1,7 @@
 """Write a study's report. The stamp carries its warnings to the end of the run."""
 
 from cazn.study.job import read_result, running, write_result
-from cazn.study.report import write_report
+from cazn.study.render.report import write_report
 
 with running() as job:
     tables = read_result(job.paths["tables"])["tables"]

@@ -1,7 +1,7 @@
 """Write the record of one block of replicates."""
 
 from cazn.study.job import running
-from cazn.study.records import write_record
+from cazn.study.simulate.records import write_record
 
 with running() as job:
     first, last = job.spec["block"]

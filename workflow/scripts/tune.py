@@ -1,9 +1,9 @@
 """Choose α for each replicate of a block, or once on a data set of its own."""
 
-from cazn.study.designs import TUNING_REPLICATE, simulate
+from cazn.study.fit.tuning import tune_block
 from cazn.study.job import running, write_result
-from cazn.study.records import rebuild
-from cazn.study.tuning import tune_block
+from cazn.study.simulate.designs import TUNING_REPLICATE, simulate
+from cazn.study.simulate.records import rebuild
 
 with running() as job:
     if "record" in job.paths:

@@ -14,8 +14,8 @@ import numpy as np
 
 from cazn.arrays import Floats
 from cazn.errors import InputError
-from cazn.study.designs import DataSet, simulate
 from cazn.study.job import FORMAT_VERSION, damaged, publishing
+from cazn.study.simulate.designs import DataSet, simulate
 
 
 def write_record(path: Path, design: dict[str, Any], n: int, replicates: range) -> None:

@@ -9,9 +9,9 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from cazn.output.atomic import replacing
+from cazn.study.aggregate.summaries import paired, summarise
 from cazn.study.environment import package_versions
 from cazn.study.job import FORMAT_VERSION, damaged, read_result, write_json
-from cazn.study.summaries import paired, summarise
 
 _METRICS = pa.schema(
     {

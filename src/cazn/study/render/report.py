@@ -8,8 +8,8 @@ import pandas as pd
 
 from cazn.output.atomic import write_text
 from cazn.output.pages import embedded, render_page
-from cazn.study.captions import labels, protocol
 from cazn.study.job import read_result
+from cazn.study.render.captions import labels, protocol
 
 _MOST_REASONS = 50
 

@@ -15,8 +15,8 @@ from typing import Any
 
 from cazn.errors import InputError
 from cazn.study.job import DIGEST_LENGTH
+from cazn.study.planning.sources import Sources
 from cazn.study.registry import load_solver
-from cazn.study.sources import Sources
 
 _DESIGN_KEYS = (
     "p", "distribution", "correlation", "off_support_sd", "error", "noise_sd", "sparsity",

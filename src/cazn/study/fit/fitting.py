@@ -12,11 +12,11 @@ import numpy as np
 
 from cazn.optim.fit import Fit
 from cazn.solvers.contract import BaseSolver, Problem
-from cazn.study.designs import TUNING_REPLICATE, DataSet, simulate
 from cazn.study.environment import describe_environment
-from cazn.study.metrics import score
-from cazn.study.problems import pose
+from cazn.study.fit.metrics import score
 from cazn.study.registry import load_solver
+from cazn.study.simulate.designs import TUNING_REPLICATE, DataSet, simulate
+from cazn.study.simulate.problems import pose
 
 
 def fit_block(

@@ -14,8 +14,8 @@ from scipy.special import stdtrit
 
 from cazn.output.atomic import replacing
 from cazn.output.drawing import MARKERS, PALETTE, literal
-from cazn.study.captions import labels, protocol
-from cazn.study.reference import read_reference
+from cazn.study.render.captions import labels, protocol
+from cazn.study.render.reference import read_reference
 
 _AXES = {"rmse": "relative RMSE", "nc": "correct signs (NC)", "nic": "wrong nonzeros (NIC)"}
 _TIME = "CPU seconds a fit"

@@ -8,11 +8,11 @@ import pandas as pd
 
 from cazn.output.atomic import write_text
 from cazn.output.spreadsheet import to_csv
-from cazn.study.captions import labels, protocol
-from cazn.study.claims import check_claims
-from cazn.study.markup import to_latex, to_markdown
-from cazn.study.reference import compare_curves, read_reference
-from cazn.study.summaries import CELL, METRICS, over_sizes, paired
+from cazn.study.aggregate.summaries import CELL, METRICS, over_sizes, paired
+from cazn.study.render.captions import labels, protocol
+from cazn.study.render.claims import check_claims
+from cazn.study.render.markup import to_latex, to_markdown
+from cazn.study.render.reference import compare_curves, read_reference
 
 _DIGITS = {"rmse": 3, "nc": 2, "nic": 2}
 _PAPER_REPLICATES = 100

@@ -4,7 +4,7 @@ from typing import Any
 
 from cazn.measurement.models import Additive, Errors, Missing, Multiplicative, resolve
 from cazn.solvers.contract import Problem
-from cazn.study.designs import DataSet, error_levels
+from cazn.study.simulate.designs import DataSet, error_levels
 
 
 def error_model(design: dict[str, Any]) -> Errors:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from cazn.projection.max_norm_paper import unit_step_iterates
-from cazn.study.designs import simulate
-from cazn.study.problems import pose
+from cazn.study.simulate.designs import simulate
+from cazn.study.simulate.problems import pose
 
 TOLERANCES = (1e-3, 5e-4)
 _MAX_ITER = 20_000

@@ -8,8 +8,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from cazn.study.config import BUNDLED_TABLE, DATASET_FILE_KEYS
-from cazn.study.plan import Plan, script
+from cazn.study.planning.config import BUNDLED_TABLE, DATASET_FILE_KEYS
+from cazn.study.planning.plan import Plan, script
 
 FIT_FILES = ("coefficients.csv", "model.json", "report.html")
 _TEMPLATES = "src/cazn/output/templates"
@@ -33,7 +33,7 @@ class Products:
         summary = self._stage("aggregate", [], summarised | {"upstream": upstream})
         shared = study | {"reference_digest": [_file_digest(file) for file in self.reference]}
         drawn = self._stage("figures", [], shared | {"figures": self.figures}, summary=summary)
-        published = ["src/cazn/study/table1_published.csv"]
+        published = ["src/cazn/study/render/table1_published.csv"]
         tables = self._stage("tables", published, shared, summary=summary)
         templates = [f"{_TEMPLATES}/base.html", f"{_TEMPLATES}/study.html"]
         contents = study | {"figures": self.figures, "datasets": [*self.dataset_stamps.values()]}

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.io import savemat
 
 from cazn.study.job import FORMAT_VERSION, publishing
-from cazn.study.records import rebuild
+from cazn.study.simulate.records import rebuild
 
 
 def write_matrices(record: Path, path: Path) -> None:

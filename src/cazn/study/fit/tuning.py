@@ -6,9 +6,9 @@ from typing import Any
 
 from cazn.measurement.sample import Sample
 from cazn.solvers.contract import PathSolver, Problem, paper_penalty
-from cazn.study.designs import DataSet
-from cazn.study.problems import pose
 from cazn.study.registry import load_solver
+from cazn.study.simulate.designs import DataSet
+from cazn.study.simulate.problems import pose
 from cazn.tuning.cross_validation import contiguous_splits, cross_validate
 
 ALPHA_RATIOS = (0.32, 0.29, 0.26, 0.24, 0.22, 0.20, 0.18, 0.16, 0.14, 0.11, 0.08, 0.06)

@@ -1,0 +1,1 @@
+"""Fit files to Parquet, with means and paired differences."""

@@ -1,0 +1,1 @@
+"""Tuning, fitting and scoring a solver."""

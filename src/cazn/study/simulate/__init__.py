@@ -1,0 +1,1 @@
+"""Simulated data sets, and the records that stand for them."""
