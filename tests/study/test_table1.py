@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cazn.study import tables
+from cazn.study.render import tables
 from cazn.study.fit.fitting import fit_block
 from cazn.study.simulate.designs import simulate
 
