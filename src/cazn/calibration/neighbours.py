@@ -1,9 +1,9 @@
 """The few columns that help to predict a given one, by forward selection."""
 
 import numpy as np
-from numba import njit
 
 from cazn.arrays import Floats, Indices
+from cazn.compiled import kernel
 
 
 def entry_bar(candidates: int) -> float:
@@ -11,7 +11,7 @@ def entry_bar(candidates: int) -> float:
     return 2 * float(np.log(max(candidates, 2))) + 4
 
 
-@njit(cache=True)
+@kernel()
 def neighbours(covariance: Floats, target: int, n: int, bars: Floats, most: int) -> Indices:
     """Add the column that most reduces the target's residual variance, while it passes its bar."""
     p = len(bars)

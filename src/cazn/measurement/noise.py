@@ -1,7 +1,7 @@
 """An error model worked out for the columns of one table."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,6 +23,9 @@ class Noise:
     observed: Floats  # the known share of cells observed, NaN where it is counted, (p,)
     between: Floats | None = None  # Σ_A off its diagonal
     factor_between: Floats | None = None  # Σ_M / μ_M μ_Mᵀ off its diagonal
+    lower: Floats | None = None  # a value at or under this means "under it": (p,) or (n, p)
+    upper: Floats | None = None
+    estimated_on: Floats | None = None  # the degrees of freedom of `variance`, (p,)
 
     @classmethod
     def none(cls, p: int) -> Self:
@@ -31,6 +34,30 @@ class Noise:
     @property
     def independent(self) -> bool:
         return self.between is None and self.factor_between is None
+
+    @property
+    def censored(self) -> Mask:
+        """The columns that have a limit."""
+        found = np.zeros(len(self.factor_mean), bool)
+        for limit in (self.lower, self.upper):
+            if limit is not None:
+                found |= np.atleast_2d(np.isfinite(limit)).any(axis=0)
+        return found
+
+    @property
+    def degrees_of_freedom(self) -> Floats:
+        known = np.full(len(self.factor_mean), np.inf)
+        return known if self.estimated_on is None else self.estimated_on
+
+    def censor(self, Z: Floats) -> tuple[Floats, Any]:
+        """Z with its limits in the censored cells, and −1 or +1 in those (None if there are none)."""
+        if self.lower is None and self.upper is None:
+            return Z, None
+        # In Z's own precision, or a single-precision cell at its limit could pass for measured.
+        lower = np.asarray(-np.inf if self.lower is None else self.lower, Z.dtype)
+        upper = np.asarray(np.inf if self.upper is None else self.upper, Z.dtype)
+        side = (upper <= Z).astype(np.int8) - (lower >= Z)
+        return np.clip(Z, lower, upper), side if side.any() else None
 
     def columns(self, keep: Indices) -> Self:
         def block(matrix: Floats | None) -> Floats | None:
@@ -44,10 +71,12 @@ class Noise:
             self.observed[keep],
             block(self.between),
             block(self.factor_between),
+            *(None if v is None else v[..., keep] for v in (self.lower, self.upper, self.estimated_on)),
         )
 
     def rows(self, keep: Indices) -> Self:
-        return self if self.variance.ndim == 1 else replace(self, variance=self.variance[keep])
+        own = {name: getattr(self, name) for name in ("variance", "lower", "upper")}
+        return replace(self, **{name: v[keep] for name, v in own.items() if np.ndim(v) == 2})
 
     def scaled(self, multiple: float) -> Self:
         """The same model with every error SD (relative SD, for M) times `multiple`."""

@@ -1,10 +1,10 @@
 """Weighted lasso by working-set coordinate descent in covariance form."""
 
 import numpy as np
-from numba import njit
 from scipy.linalg.lapack import dposv
 
 from cazn.arrays import Floats, Indices
+from cazn.compiled import kernel
 from cazn.optim.fit import TOL, Fit, judged, violations
 from cazn.projection.gram import DenseGram, Gram, LowRankGram
 
@@ -106,14 +106,14 @@ def _newton_on_support(matrix: Floats, cross: Floats, weights: Floats, coef: Flo
         coef[index] = trials[np.argmin(((trials @ block / 2 - linear) * trials).sum(axis=1))]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _violation(gradient: float, value: float, weight: float) -> float:
     if value == 0.0:
         return max(abs(gradient) - weight, 0.0)
     return abs(gradient + weight) if value > 0.0 else abs(gradient - weight)
 
 
-@njit(cache=True)
+@kernel()
 def _descend(
     matrix: Floats, cross: Floats, weights: Floats, coef: Floats, limit: float, budget: int
 ) -> tuple[int, float, float]:
@@ -163,7 +163,7 @@ def _descend(
         epochs += _sweep(matrix, index[:size], gradient, weights, coef, goal, budget - epochs)
 
 
-@njit(cache=True)
+@kernel()
 def _sweep(
     matrix: Floats,
     index: Indices,

@@ -18,6 +18,7 @@ class Fit:
     reason: str = ""  # why it did not converge
     runaway: bool = False  # stopped because the objective was falling almost without bound
     stages: tuple[Floats, ...] = ()  # the iterates of a multi-stage method
+    intervals: Floats | None = None  # 95%: (k, 2), a row for each nonzero coefficient
 
 
 def violations(gradient: Floats, coef: Floats, penalty_weights: Floats) -> Floats:

@@ -1,10 +1,10 @@
 """A lasso on an indefinite matrix inside an L1 ball, by projected gradient on sparse iterates."""
 
 import numpy as np
-from numba import njit
 from scipy.linalg.lapack import dposv
 
 from cazn.arrays import Floats
+from cazn.compiled import kernel
 from cazn.optim.fit import TOL, Fit, judged
 
 # The problem has many local minima. Short steps, like Loh and Wainwright's 0.05 on unit-variance
@@ -79,7 +79,7 @@ def _solve_on_face(
     coef[index] = np.where(reach <= step, 0.0, now + step * move)
 
 
-@njit(cache=True)
+@kernel()
 def _follow(
     matrix: Floats,
     cross: Floats,
@@ -125,7 +125,7 @@ def _follow(
     return budget, residual, objective
 
 
-@njit(cache=True)
+@kernel()
 def _gradient(matrix: Floats, cross: Floats, coef: Floats, out: Floats) -> None:
     p = len(coef)
     for i in range(p):
@@ -137,7 +137,7 @@ def _gradient(matrix: Floats, cross: Floats, coef: Floats, out: Floats) -> None:
                 out[i] += value * row[i]
 
 
-@njit(cache=True)
+@kernel()
 def _threshold(values: Floats, radius: float, least: float, sizes: Floats) -> float:
     """The smallest level ≥ `least` whose soft threshold lies in the ball (Michelot's method)."""
     count, total = 0, 0.0

@@ -7,9 +7,9 @@ two values all but coincide.
 """
 
 import numpy as np
-from numba import njit
 
 from cazn.arrays import Floats, Indices
+from cazn.compiled import kernel
 
 _STRIP = 64  # eigenvalues that are worked on together
 _PER_GAP = 2.0**-25  # a value's error over its distance from the next: its vector's error
@@ -39,13 +39,13 @@ def positive_eigenpairs(diagonal: Floats, beside: Floats) -> tuple[Floats, Float
     return (values * scale).astype(diagonal.dtype), vectors
 
 
-@njit(cache=True, inline="always", error_model="numpy")
+@kernel(inline="always", error_model="numpy")
 def _pivot(entry: float, link: float, previous: float) -> float:
     pivot = entry - link * link / previous
     return pivot if abs(pivot) > _LEAST_PIVOT else -_LEAST_PIVOT
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _count_below(main: Floats, links: Floats, shifts: Floats) -> Indices:
     """How many eigenvalues are at most each shift: the negative pivots of T − shift · I."""
     counts, pivots = np.zeros(len(shifts), np.intp), np.ones(len(shifts))
@@ -57,7 +57,7 @@ def _count_below(main: Floats, links: Floats, shifts: Floats) -> Indices:
     return counts
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _twist(main: Floats, links: Floats, values: Floats, vectors: Floats) -> None:
     """Eliminate from both ends, and solve outwards from the row where a vector is largest."""
     p = len(main)

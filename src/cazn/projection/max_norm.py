@@ -8,9 +8,9 @@ runs in single precision where that is enough; and because it stops on a proven 
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from cazn.arrays import Floats
+from cazn.compiled import kernel
 from cazn.memory import require_dense
 from cazn.projection.gram import FLOOR, DenseGram
 from cazn.projection.spectrum import is_positive_definite, positive_factor, shifted
@@ -159,7 +159,7 @@ def _trim_diagonal(
     return (trimmed, factor * shrink[:, None]) if trimmed < plain else (plain, factor)
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _distance(current: Floats, scale: Floats, target: Floats) -> float:
     largest = np.zeros_like(scale)  # one running maximum a column lets the loop vectorise
     for i in range(len(scale)):
@@ -169,7 +169,7 @@ def _distance(current: Floats, scale: Floats, target: Floats) -> float:
     return float(largest.max())
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _l1_threshold(values: Floats, radius: float, guess: float) -> float:
     """The t ≥ 0 with Σ max(|v| − t, 0) = radius, or 0 inside the ball, in linear time.
 
@@ -189,7 +189,7 @@ def _l1_threshold(values: Floats, radius: float, guess: float) -> float:
     return level
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _reflect(target: Floats, state: Floats, level: float, out: Floats) -> None:
     """Σ̂ − ε̂I + B − Γ / μ, the matrix whose positive part is the next W − ε̂I."""
     for i in range(len(out)):
@@ -198,7 +198,7 @@ def _reflect(target: Floats, state: Floats, level: float, out: Floats) -> None:
             out[i, j] = target[i, j] + bounded + bounded - state[i, j]
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _advance(
     target: Floats, current: Floats, reflected: Floats, level: float, state: Floats, dual: Floats
 ) -> tuple[float, float]:

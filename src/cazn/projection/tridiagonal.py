@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from cazn.arrays import Floats
+from cazn.compiled import kernel
 
 _WIDTH, _ROWS = 16, 4  # the blocks' size, and the rows that are swept together
 _PANEL = 48  # reflectors applied at once
@@ -61,7 +62,7 @@ def _aligned_zeros(rows: int, columns: int, dtype: np.dtype) -> Floats:
     return spare[start : start + rows * columns].reshape(rows, columns)
 
 
-@njit(cache=True)
+@kernel()
 def _pack(matrix: Floats, factor: float, half: Floats) -> None:
     for i in range(len(matrix)):
         start = i - i % _WIDTH
@@ -71,7 +72,7 @@ def _pack(matrix: Floats, factor: float, half: Floats) -> None:
             half[i, j] = half[j, i] = 0.5 * factor * matrix[i, j]
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _reduce(
     half: Floats, p: int, vectors: Floats, negligible: float
 ) -> tuple[Floats, Floats, Floats]:
@@ -113,7 +114,7 @@ def _reduce(
     return diagonal, beside, tau
 
 
-@njit(cache=True)
+@kernel()
 def _update_and_multiply(half: Floats, k: int, vectors: Floats) -> None:
     """Subtract u wᵀ + w uᵀ from the leading k rows, and multiply them by v.
 

@@ -1,0 +1,162 @@
+"""Normal conditioning of each row on what it shows.
+
+The readings with only their base error are N(0, Ω⁻¹). A cell with extra error is doubtful, and
+a row's doubtful cells d have covariance W = (Ω_dd + diag(1 / extra_d))⁻¹ given all its readings.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cazn.arrays import Floats
+from cazn.compiled import kernel
+from cazn.parallel import in_parallel
+
+_NO_CELLS = np.empty((0, 0))
+_ROWS_PER_TASK = 8192
+
+
+def cells_together(n: int) -> int:
+    """How many of a row's doubtful cells keep their covariances. It grows, for consistency."""
+    return max(48, n // 50)
+
+
+def condition(
+    precision: Floats,
+    extra: Floats,
+    values: Floats,
+    filled: Floats,
+    together: int,
+    *,
+    covariance: bool = False,
+    cell_variance: Floats = _NO_CELLS,
+) -> Floats:
+    """Move `filled`, in place, to the rows' conditional means; return Σᵢ Wᵢ if asked for it.
+
+    A row with more than `together` doubtful cells gets one block Gauss–Seidel sweep.
+    """
+    size = len(precision) * (covariance or cell_variance.size > 0)
+
+    def task(rows: slice) -> Floats:
+        total = np.zeros((size, size))
+        _sweep(
+            precision, extra[rows], values[rows], np.zeros(len(precision)), filled[rows],
+            together, total, cell_variance[rows],
+        )  # fmt: skip
+        return total
+
+    lower: Any = sum(in_parallel(task, _tasks(extra)))
+    return lower + np.tril(lower, -1).T
+
+
+def covariance_times(precision: Floats, extra: Floats, vector: Floats, together: int) -> Floats:
+    """Wᵢ @ vector for each row."""
+    result = np.zeros(extra.shape)
+
+    def task(rows: slice) -> None:
+        _sweep(
+            precision, extra[rows], _NO_CELLS, vector, result[rows], together, _NO_CELLS, _NO_CELLS
+        )
+
+    in_parallel(task, _tasks(extra))
+    return result
+
+
+def _tasks(extra: Floats) -> list[slice]:
+    """The same split for any number of threads, so that sums do not depend on it."""
+    n, p = extra.shape
+    step = max(_ROWS_PER_TASK, n // 16) if n * p < 100_000 or n > 2 * _ROWS_PER_TASK else n // 2 + 1
+    return [slice(start, start + step) for start in range(0, n, step)]
+
+
+@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"})
+def _sweep(
+    precision: Floats,
+    extra: Floats,
+    values: Floats,
+    pull: Floats,
+    filled: Floats,
+    together: int,
+    total: Floats,
+    cell_variance: Floats,
+) -> None:
+    n, p = extra.shape
+    most = min(together, p)
+    doubtful, last, last_extra = np.empty(p, np.intp), np.empty(most, np.intp), np.empty(most)
+    lower, inverse, work = np.empty((most, most)), np.empty((most, most)), np.empty((most, most))
+    step, last_size = np.empty(most), 0
+    for i in range(n):
+        count, row = 0, filled[i]
+        for j in range(p):
+            doubtful[count] = j
+            count += extra[i, j] > 0
+        blocks = -(-count // most)
+        for block in range(blocks):
+            cells = doubtful[block * count // blocks : (block + 1) * count // blocks]
+            size = len(cells)
+            same = size == last_size
+            for a in range(size):
+                same = same and last[a] == cells[a] and last_extra[a] == extra[i, cells[a]]
+                last[a], last_extra[a] = cells[a], extra[i, cells[a]]
+            if not same:
+                last_size = size
+                _factorise(precision, cells, last_extra, lower)
+                if total.size:
+                    _invert(lower, size, work, inverse)
+            for a in range(size):
+                j, line, part = cells[a], precision[cells[a]], lower[a]
+                slope = pull[j] - row[j] / last_extra[a]
+                if values.size:
+                    slope += values[i, j] / last_extra[a]
+                if values.size or block:
+                    for b in range(p):
+                        slope -= line[b] * row[b]
+                for b in range(a):
+                    slope -= part[b] * step[b]
+                step[a] = slope * part[a]
+            for a in range(size - 1, -1, -1):
+                part = lower[a]
+                move = step[a] * part[a]
+                row[cells[a]] += move
+                for b in range(a):
+                    step[b] -= part[b] * move
+            if total.size:
+                for a in range(size):
+                    line, part = total[cells[a]], inverse[a]
+                    for b in range(a + 1):
+                        line[cells[b]] += part[b]
+                    if cell_variance.size:
+                        cell_variance[i, cells[a]] = part[a]
+
+
+@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"})
+def _factorise(precision: Floats, cells: Any, extra: Floats, lower: Floats) -> None:
+    """Cholesky's factor, with reciprocals on its diagonal."""
+    for a in range(len(cells)):
+        line, row = precision[cells[a]], lower[a]
+        for b in range(a + 1):
+            entry, other = line[cells[b]], lower[b]
+            for c in range(b):
+                entry -= row[c] * other[c]
+            if b < a:
+                row[b] = entry * other[b]
+            else:
+                row[a] = 1 / np.sqrt(max(entry + 1 / extra[a], 1e-14 * line[cells[a]]))
+
+
+@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"})
+def _invert(lower: Floats, size: int, work: Floats, inverse: Floats) -> None:
+    """The lower half of (L Lᵀ)⁻¹, by way of L⁻ᵀ in `work`."""
+    for a in range(size):
+        column = work[a]
+        column[a] = lower[a, a]
+        for b in range(a + 1, size):
+            entry, left, right = 0.0, lower[b, a:], column[a:]
+            for c in range(b - a):
+                entry -= left[c] * right[c]
+            column[b] = entry * lower[b, b]
+        for b in range(a + 1):
+            entry, left, right = 0.0, work[b, a:], column[a:]
+            for c in range(size - a):
+                entry += left[c] * right[c]
+            inverse[a, b] = entry

@@ -1,0 +1,60 @@
+"""y given X is a right-censored time with hazard h₀(t) exp(Xβ).
+
+The baseline jumps at the event times. Its jumps are the whole sample's Nelson–Aalen ones, times
+a factor for each of up to 60 spans of time. With a span for each event time this is Breslow's
+estimator, and it treats ties as he does. A row is then a Poisson count of 0 or 1.
+"""
+
+import numpy as np
+
+from cazn.arrays import Floats, Mask
+from cazn.joint.outcome import Baseline, Outcome, Slopes
+from cazn.joint.poisson import count_slopes
+
+_MOST_SPANS = 60
+
+
+class Cox(Outcome):
+    typical_effect = 0.4
+
+    def __init__(self, event: Mask, time: Floats) -> None:
+        super().__init__(len(time), False)
+        self._event = event.astype(float)
+        self.times, deaths = np.unique(time[event], return_counts=True)
+        self._jumps = deaths / (len(time) - np.searchsorted(np.sort(time), self.times))
+        self._span = np.arange(len(self.times))
+        if len(self.times) > _MOST_SPANS:
+            # Shorter at both ends, where those at risk change fastest.
+            angle = np.arccos(1 - 2 * (np.cumsum(deaths) - deaths / 2) / deaths.sum())
+            self._span = np.unique((angle / np.pi * _MOST_SPANS).astype(int), return_inverse=True)[1]
+        self._deaths = np.bincount(self._span, deaths)
+        self.location = np.zeros(len(self._deaths))
+        ends = np.cumsum(lengths := np.bincount(self._span, self._jumps))
+        self._marginal = np.append(0.0, np.cumsum(self._jumps))[
+            np.searchsorted(self.times, time, "right")
+        ]
+        self._at_risk = np.clip(self._marginal[:, None] - (ends - lengths), 0.0, lengths)
+
+    def summaries(self) -> Floats:
+        # White and Royston (2009) for the first two.
+        return np.column_stack([self._event, self._marginal, np.log(self._marginal + 1 / self.n)])
+
+    def slopes(self, mean: Floats, variance: Floats) -> Slopes:
+        return count_slopes(self._event, mean + np.log(self._hazard()), variance)
+
+    def baseline(self, slopes: Slopes) -> Baseline:
+        shares = self._at_risk * np.exp(self.location) / self._hazard()[:, None]
+        expected = np.maximum(self._event - slopes.score, 0.0)
+        information = np.diag(expected @ shares) - (shares.T * expected) @ shares
+        return Baseline(shares, self._deaths - self._event @ shares, information)
+
+    @property
+    def intercept(self) -> float:
+        return 0.0
+
+    def cumulative_hazard(self) -> Floats:
+        """At `times`, for Xβ = 0."""
+        return np.cumsum(self._jumps * np.exp(self.location[self._span]))
+
+    def _hazard(self) -> Floats:
+        return np.maximum(self._at_risk @ np.exp(self.location), 1e-30)

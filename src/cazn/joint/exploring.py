@@ -1,0 +1,147 @@
+"""Alternate between expanding the likelihood and sampling under it, until both settle."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices
+from cazn.joint.diagnostics import AIM, CHAINS, Diagnostics, probability_error
+from cazn.joint.likelihood import Likelihood, Point, Rows
+from cazn.joint.prior import Prior
+from cazn.joint.sampler import Batch, Chain, Problem
+from cazn.parallel import in_parallel
+
+_MOST_ROUNDS = 40
+_MOST_LENGTHENING = 20
+_DEVIATIONS = 6
+_LONGEST_STEP = 1.5  # root mean square, in a log odds or log rate
+
+
+@dataclass(frozen=True, eq=False)
+class Exploration:
+    rows: Rows
+    problem: Problem
+    batches: Sequence[Batch]
+    point: Point  # the posterior mean
+    deviations: Floats
+    diagnostics: Diagnostics
+
+    def average(self, name: str) -> Floats:
+        return np.mean([getattr(batch, name) for batch in self.batches], axis=0)
+
+    def on_rows(self, rows: Indices, seed: int) -> Floats:
+        """Inclusion probabilities from these rows alone, under the same expansion."""
+        problem = Problem(self.rows.half(rows).spectral, self.problem.prior, len(rows))
+        chain = Chain(np.random.default_rng(seed), np.empty(0, np.intp), 0.0)
+        return chain.run(problem, 60, 15).inclusion
+
+
+def explore(likelihood: Likelihood, prior: Prior, sweeps: int, seed: int) -> Exploration:
+    outcome, (n, p) = likelihood.outcome, likelihood.design.mean.shape
+    rng, *streams = np.random.default_rng(seed).spawn(1 + CHAINS)
+    starts = [np.empty(0, np.intp)] * 2
+    starts += [rng.permutation(p)[: min(p // 2, 10)] for _ in range(CHAINS - 2)]
+    chains = [Chain(streams[i], starts[i], i % 2) for i in range(CHAINS)]
+    point, deviations = Point(np.zeros(p), np.zeros(n)), np.zeros((n, 0))
+    length, final, pace, last = sweeps, False, 1.0, None
+    for round_ in range(1, _MOST_ROUNDS + 1):
+        final |= round_ > _MOST_ROUNDS - 2
+        rows = likelihood.expand(point, deviations)
+        problem = Problem(rows.spectral, prior, n)
+        if final:
+            batches = _halves(chains, problem, length, max(5, sweeps // 5))
+        else:
+            batches = _halves(chains[:2], problem, max(6, sweeps // 8), 4)
+        points = [mean_point(problem, [batch], n) for batch in batches]
+        found = mean_point(problem, batches, n)
+        deviations = _deviations(likelihood, problem, batches, found, rng)
+
+        # Lengths are in standard errors, and a move within the sampler's noise is none.
+        step = likelihood.predictor(found.coef - point.coef, found.dual - point.dual)
+        fitted = np.array([rows.fitted(one) for one in points])
+        move = fitted.mean(axis=0) - rows.fitted(point)
+        noise = fitted.var(axis=0).sum() / (len(points) - 1)
+        if last is not None and final:
+            noise += last[1]
+        count = float(np.mean([batch.inclusion[prior.free].sum() for batch in batches]))
+        allowed = rows.inflation * 0.2 * (1 + count + len(prior.fixed)) + 5 * noise
+        settled = round_ > 1 and move @ move < allowed * (5 if final else 1)
+        if final:
+            error = probability_error(batches)
+            longest = length >= _MOST_LENGTHENING * sweeps
+            if (settled and (error <= AIM or longest)) or round_ == _MOST_ROUNDS:
+                break
+            if error > AIM:
+                length = int(length * max(1.5 * (error / AIM) ** 2, 2))
+                length = min(length, _MOST_LENGTHENING * sweeps)
+        if last is not None and not (final or settled) and round_ > 2:
+            # A secant rule: shorter steps if they swing back, longer if they creep.
+            ratio = float(step @ (likelihood.weight * last[0]))
+            ratio /= max(float(last[0] @ (likelihood.weight * last[0])), 1e-300)
+            pace = float(np.clip(pace / max(1 - ratio, 0.5), 0.25, 1.5))
+        share = min(pace, 1.0) if settled else pace
+        if not outcome.free_scale:
+            share = min(share, _LONGEST_STEP * round_ / max(float(step.std()), 1e-300))
+        point, last, final = point.towards(found, share), (step, noise), final or settled
+        squares = float(np.mean([batch.square[prior.free].sum() for batch in batches]))
+        slab = (squares + outcome.typical_effect) / (count + 1)
+        prior = replace(prior, slab=min(slab, outcome.largest_effect))
+    saturated = any(batch.saturated for batch in batches)
+    diagnostics = Diagnostics(CHAINS, length, error, round_, bool(settled), saturated=saturated)
+    return Exploration(rows, problem, batches, found, deviations, diagnostics)
+
+
+def _halves(chains: Sequence[Chain], problem: Problem, sweeps: int, burn: int) -> list[Batch]:
+    def run(chain: Chain) -> list[Batch]:
+        return [chain.run(problem, sweeps // 2, burn), chain.run(problem, sweeps // 2)]
+
+    return [batch for pair in in_parallel(run, chains) for batch in pair]
+
+
+def mean_point(problem: Problem, batches: Sequence[Batch], n: int) -> Point:
+    large = np.mean([batch.large for batch in batches], axis=0)
+    return _point(problem, large, np.mean([batch.small for batch in batches], axis=0), n)
+
+
+def _point(problem: Problem, large: Floats, small: Floats, n: int) -> Point:
+    spectral = problem.spectral
+    dual = np.zeros(n) if spectral.to_dual is None else spectral.to_dual @ small
+    return Point(large + spectral.columns @ small, dual)
+
+
+def _deviations(
+    likelihood: Likelihood, problem: Problem, batches: Sequence[Batch], centre: Point,
+    rng: np.random.Generator,
+) -> Floats:  # fmt: skip
+    """Columns whose squares sum, in each row, to the posterior variance of its linear predictor.
+
+    The spread between supports and that within one are drawn apart, so neither has a sign.
+    """
+    spectral, (n, p), points = problem.spectral, likelihood.design.mean.shape, []
+    for draw in range(_DEVIATIONS):
+        batch = batches[draw % len(batches)]
+        record = rng.integers(len(batch.coef))
+        large, h = batch.coef[record].astype(float), batch.variance[record]
+        support: Indices = np.flatnonzero(large)
+        kept, columns = 1 / (1 + h * spectral.spectrum), spectral.columns[support]
+        gram = (columns * kept) @ columns.T + np.diag(1 / problem.prior.variances[support])
+        small = h * kept * (spectral.target - large[support] @ columns)
+        mean = _point(problem, large, small, n)
+        points.append(Point(mean.coef - centre.coef, mean.dual - centre.dual))
+
+        scale, noise = np.sqrt(batch.rss[record].min() / spectral.dof), np.zeros(p)
+        gram += 1e-12 * np.diag(np.diag(gram))
+        noise[support] = np.linalg.solve(
+            np.linalg.cholesky(gram).T, scale * rng.standard_normal(len(support))
+        )
+        small = -h * kept * (noise[support] @ columns)
+        # Signed by the data, because an eigenvector's own sign is arbitrary.
+        signs = np.sign(spectral.columns.sum(axis=0))
+        small += scale * np.sqrt(h * kept / spectral.spectrum) * signs * rng.standard_normal(len(kept))
+        points.append(_point(problem, noise, small, n))
+    coefs, duals = (np.column_stack([getattr(one, key) for one in points]) for key in ("coef", "dual"))
+    deviations = likelihood.predictor(coefs, duals)
+    if likelihood.outcome.location.size:
+        deviations -= likelihood.weight @ deviations / likelihood.weight.sum()
+    return deviations / np.sqrt(_DEVIATIONS)

@@ -1,0 +1,274 @@
+"""β's likelihood, with X integrated out, as a least-squares problem that matches it nearby.
+
+A row speaks of β through the mean of its linear predictor, mᵀβ, and through the variance,
+βᵀVβ. Each gives a row of the problem. The second is what lets gaps depend on y.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices
+from cazn.joint.clusters import Clusters
+from cazn.joint.design import Design
+from cazn.joint.outcome import Outcome, Slopes
+
+_MOST_STEPS = 30
+_KNOWN_SCALE = 1e8  # degrees of freedom at which the noise's scale is as good as known
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A value of β, in the prior's units."""
+
+    coef: Floats  # (p,)
+    dual: Floats  # (n,) the screened-out columns' small effects are their transpose times this
+
+    def towards(self, other: "Point", share: float) -> "Point":
+        return Point(
+            self.coef + share * (other.coef - self.coef), self.dual + share * (other.dual - self.dual)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Spectral:
+    """The problem in the eigenvectors of its information, where small effects integrate out."""
+
+    spectrum: Floats  # (r,)
+    columns: Floats  # (p, r)
+    target: Floats  # (r,)
+    total: float  # the residual sum of squares at β = 0
+    dof: float
+    to_dual: Floats | None = None  # (n, r)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows of unit variance, with their residuals at `point`."""
+
+    point: Point
+    design: Floats  # (n, p)
+    residual: Floats
+    spread_design: Floats | None  # (n, p)
+    spread_residual: Floats | None
+    dof: float | None  # None where the scale is known
+    whitening: Floats | None = None  # (n, n), from the table's rows to these
+    kernel: Floats | None = None  # (n, n) products over the screened-out columns, unwhitened
+    inflation: float = 1.0  # of the score's variance, over what the rows alone would give
+
+    def half(self, kept: Indices) -> "Rows":
+        spread = self.spread_design is not None and self.spread_residual is not None
+        return replace(
+            self,
+            design=self.design[kept],
+            residual=self.residual[kept],
+            spread_design=self.spread_design[kept] if spread else None,  # type: ignore[index]
+            spread_residual=self.spread_residual[kept] if spread else None,  # type: ignore[index]
+            dof=self.dof and max(self.dof * len(kept) / len(self.residual), 1.0),
+            whitening=None if self.whitening is None else self.whitening[kept],
+        )
+
+    def fitted(self, point: Point) -> Floats:
+        fitted = self.design @ point.coef
+        if self.kernel is not None and self.whitening is not None:
+            fitted += self.whitening @ (self.kernel @ point.dual)
+        return fitted
+
+    @cached_property
+    def spectral(self) -> Spectral:
+        (n, p), shrink = self.design.shape, self.inflation**-0.5
+        target, to_dual = self.residual + self.fitted(self.point), None
+        left = float(self.residual @ self.residual)
+        dof, total = self.dof or _KNOWN_SCALE, float(target @ target) - left
+        left = left if self.dof else _KNOWN_SCALE
+        spread, spread_target = self._spread_rows()
+        if self.spread_residual is not None:
+            # Without their own residuals, these rows could drive the sum of squares below zero.
+            besides = float(self.spread_residual @ self.spread_residual)
+            residual = spread_target - spread @ self.point.coef
+            total += float(spread_target @ spread_target - residual @ residual)
+            dof, left = dof + besides, left + besides
+        if n + len(spread) < p or self.kernel is not None:
+            design = np.vstack([self.design, spread]) if len(spread) else self.design
+            products = design @ design.T
+            if self.kernel is not None and self.whitening is not None:
+                products[:n, :n] += self.whitening @ self.kernel @ self.whitening.T
+            spectrum, vectors = _eigen(products)
+            columns, target = design.T @ vectors, np.append(target, spread_target) @ vectors
+            if self.whitening is not None:
+                to_dual = self.whitening.T @ vectors[:n] * shrink
+        else:
+            spectrum, vectors = _eigen(self.design.T @ self.design + spread.T @ spread)
+            columns = vectors * np.sqrt(spectrum)
+            target = (target @ self.design + spread_target @ spread) @ vectors / np.sqrt(spectrum)
+        return Spectral(
+            spectrum * shrink**2, np.ascontiguousarray(columns * shrink), target * shrink,
+            left + total * shrink**2, dof, to_dual,
+        )  # fmt: skip
+
+    def _spread_rows(self) -> tuple[Floats, Floats]:
+        """The variance rows and their target. In a wide table they concern few columns."""
+        (n, p), rows = self.design.shape, self.spread_design
+        if rows is None or self.spread_residual is None:
+            return np.empty((0, p)), np.empty(0)
+        if n < p:
+            sizes = np.einsum("ij,ij->j", rows, rows)
+            used = np.flatnonzero(sizes > 1e-4 * np.einsum("ij,ij->j", self.design, self.design))
+            if len(used) < n:
+                basis, triangle = np.linalg.qr(rows[:, used])
+                rows = np.zeros((len(used), p))
+                rows[:, used] = triangle
+                return rows, self.spread_residual @ basis + rows @ self.point.coef
+        return rows, self.spread_residual + rows @ self.point.coef
+
+
+def _eigen(matrix: Floats) -> tuple[Floats, Floats]:
+    spectrum, vectors = np.linalg.eigh(matrix)
+    kept = spectrum > 1e-13 * max(spectrum[-1], 1e-280)
+    return spectrum[kept], vectors[:, kept]
+
+
+@dataclass(eq=False)
+class Likelihood:
+    design: Design
+    outcome: Outcome
+    clusters: Clusters | None
+    unit: Floats  # (p,) a coefficient on the readings is this times one in the prior's units
+    origin: Floats  # (p,) where the readings' zero lies from the model's
+    growth: Floats  # (p,) as in Gauge, with `distance` from the readings' zero to X's
+    distance: Floats
+    freedom: float  # as in Covariates
+    kernel: Floats | None = None
+
+    def predictor(self, coef: Floats, dual: Floats) -> Floats:
+        """The rows' mean linear predictors, for one β or a column each of several."""
+        own = (coef.T * self.unit).T
+        mean = self.design.mean @ own + self.origin @ own
+        return mean if self.kernel is None else mean + self.kernel @ dual
+
+    def expand(self, point: Point, deviations: Floats) -> Rows:
+        """The least-squares problem at `point`. The family's own parameters are fitted first.
+
+        `deviations` (n, d) stand for the posterior's spread in the linear predictors.
+        """
+        coef, n = point.coef * self.unit, self.outcome.n
+        variance, pull = self.design.spread(coef)
+        mean = self.predictor(point.coef, point.dual)
+        slopes, whiten = self._settle(mean, variance + self._uneven(coef), deviations)
+        weight = whiten.root**2
+        self.weight, self.mean_pull = weight, pull[0] if len(pull) == 1 else weight @ pull / weight.sum()
+
+        design = self.design.mean + self.origin
+        if slopes.lean is not None and pull.any():
+            design += slopes.lean[:, None] * pull
+        design *= self.unit
+        design = whiten(design)
+        spread_design, spread_residual = None, None
+        if len(pull) > 1 and coef.any() and slopes.spread_weight is not None:
+            # What the rows share of this is the family's own variance, and says nothing of β.
+            root = np.sqrt(np.maximum(slopes.spread_weight, 1e-200))
+            pull -= slopes.spread_weight @ pull / slopes.spread_weight.sum()
+            pull *= self.unit
+            pull *= root[:, None]
+            spread_design, spread_residual = pull, slopes.spread_score / root
+
+        # Heavy tails put the large residuals in the rows that count most.
+        sizes = np.einsum("ij,ij->i", design, design)
+        inflation = max(float(whiten.residual**2 @ sizes / max(sizes.sum(), 1e-300)), 1.0)
+        self.dispersion = inflation
+        if self.freedom:
+            doubt = self.freedom * float(weight.mean()) * self.design.doubt_in_law(self.mean_pull)
+            # The residuals already hold the share p / n of it.
+            inflation *= (1 + doubt) / (1 + doubt * min(len(coef) / n, 1.0))
+        return Rows(
+            point, design, whiten.residual, spread_design, spread_residual,
+            max(n - len(self.outcome.location), 1) if self.outcome.free_scale else None,
+            None if self.kernel is None else whiten(np.eye(n)), self.kernel, inflation,
+        )  # fmt: skip
+
+    def settle_at(self, point: Point, deviations: Floats) -> None:
+        """Fit only the family's own parameters."""
+        coef = point.coef * self.unit
+        variance = self.design.spread(coef)[0] + self._uneven(coef)
+        self._settle(self.predictor(point.coef, point.dual), variance, deviations)
+
+    def _uneven(self, coef: Floats) -> Floats | float:
+        """What a multiplicative error adds to, or takes from, each row's variance."""
+        shares = self.growth * coef**2 * self.design.base_variance
+        columns = np.flatnonzero(shares > 1e-4 * shares.max(initial=0.0))
+        if not columns.size:
+            return 0.0
+        squares = (self.design.mean[:, columns] + self.distance[columns]) ** 2
+        return (squares / np.maximum(squares.mean(axis=0), 1e-300) - 1) @ shares[columns]
+
+    def _settle(
+        self, mean: Floats, variance: Floats, deviations: Floats
+    ) -> tuple[Slopes, "_Whitening"]:
+        """Fisher scoring in the baseline, the family's variance and the groups' variance."""
+        outcome, clusters, variance = self.outcome, self.clusters, np.maximum(variance, 0.0)
+        left = deviations
+        for _ in range(_MOST_STEPS):
+            shift, doubt = (clusters.mean, clusters.doubt) if clusters else (0.0, 0.0)
+            if (least := outcome.least_variance(variance)) is not None:
+                outcome.variance = max(outcome.variance, least)
+            slopes = outcome.slopes(mean + shift, variance + doubt)
+            own = np.maximum(slopes.weight, 1e-30)
+            weight = own / np.maximum(1 - own * doubt, 1e-12)
+            residual, change = shift + slopes.score / own, 0.0
+            if clusters:
+                left = clusters.update(residual, weight, deviations)
+                change += float(own @ (clusters.mean - shift) ** 2)
+                change += float(np.sum((own * (clusters.doubt - doubt)) ** 2))
+            whiten = _Whitening(residual, weight, clusters, outcome, slopes)
+            outcome.location += np.clip(whiten.step, -2.0, 2.0)
+            change += whiten.gain
+            if least is not None and slopes.spread_weight is not None:
+                score = np.sum(slopes.spread_score) + own**2 @ np.einsum("ij,ij->i", left, left)
+                information = float(slopes.spread_weight.sum())
+                room = outcome.variance - least
+                step = 2 * float(score) / max(information, 1e-300)
+                step = min(max(step, -0.99 * room), 100 * room + 0.1)
+                outcome.variance += step
+                change += step**2 * information / 4
+            if change < 1e-3:
+                break
+        return slopes, whiten
+
+
+class _Whitening:
+    """Weights the rows, makes them independent within groups, and projects the baseline out."""
+
+    def __init__(
+        self, residual: Floats, weight: Floats, clusters: Clusters | None, outcome: Outcome,
+        slopes: Slopes,
+    ) -> None:  # fmt: skip
+        self.root, self._clusters = np.sqrt(weight), clusters
+        baseline = outcome.baseline(slopes)
+        self._own = own = self._independent(baseline.design.copy())
+        residual = self._independent(residual[:, None].copy())[:, 0]
+        products, score = own.T @ own, residual @ own + baseline.score
+        information = products + baseline.information + 1e-10 * np.eye(len(products))
+        self.step = np.linalg.solve(information, score)
+        self.gain = float(self.step @ score)
+        # own @ directions has orthogonal columns, with squared lengths `shares`.
+        root = np.linalg.inv(np.linalg.cholesky(information))
+        shares, vectors = np.linalg.eigh(root @ products @ root.T)
+        directions, left = root.T @ vectors, np.sqrt(np.clip(1 - shares, 0.0, 1.0))
+        left[left < 1e-4] = 0.0
+        self._remove = (directions / (1 + left)) @ directions.T
+        # The residual takes the inverse map, so that its product with the design is the score.
+        restore = np.where(left > 0, 1 / np.maximum(left * (1 + left), 1e-300), -1.0)
+        residual -= own @ self.step
+        self.residual = residual + own @ (directions @ (restore * (residual @ own @ directions)))
+
+    def __call__(self, rows: Floats) -> Floats:
+        rows = self._independent(rows)
+        removed = self._remove @ (self._own.T @ rows)
+        for start in range(0, len(rows), 4096):  # in pieces, to make no second table
+            rows[start : start + 4096] -= self._own[start : start + 4096] @ removed
+        return rows
+
+    def _independent(self, rows: Floats) -> Floats:
+        rows *= self.root[:, None]
+        return self._clusters.whiten(rows, self.root) if self._clusters else rows

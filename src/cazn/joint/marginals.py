@@ -1,0 +1,132 @@
+"""Each selected coefficient's posterior, as a mixture over the sampled supports."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from cazn.arrays import Floats, Indices
+from cazn.joint.exploring import Exploration
+from cazn.joint.likelihood import Likelihood
+
+_PRIOR_ROWS = 10  # a ratio of variances from few rows is shrunk towards 1 by this many
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """Mixtures of Student's t, a column a term. A component with no scale is a point mass."""
+
+    weight: Floats  # (components, k)
+    centre: Floats
+    scale: Floats
+    dof: float
+
+    @property
+    def sd(self) -> Floats:
+        mean = (self.weight * self.centre).sum(axis=0)
+        return np.sqrt((self.weight * ((self.centre - mean) ** 2 + self.scale**2)).sum(axis=0))
+
+    def interval(self, level: float, estimate: Floats) -> tuple[Floats, Floats]:
+        """Equal tails, stretched to the estimate where a rare other mode pulls that outside."""
+        tail = (1 - level) / 2
+        lower, upper = self._quantile(self.centre, tail), -self._quantile(-self.centre, tail)
+        return np.minimum(lower, estimate) + 0.0, np.maximum(upper, estimate) + 0.0
+
+    def _quantile(self, centre: Floats, chance: float) -> Floats:
+        ends = centre + stdtrit(self.dof, chance) * self.scale
+        low, high = ends.min(axis=0, initial=0.0), ends.max(axis=0, initial=0.0)
+        scale = np.maximum(self.scale, 1e-150)
+
+        def below(value: Floats, mass: float) -> Floats:
+            standard = (value - centre) / scale
+            shares = np.where(self.scale > 0, stdtr(self.dof, standard), standard > -mass)
+            return (self.weight * shares).sum(axis=0)
+
+        zero = np.zeros(centre.shape[1])
+        at_zero = (below(zero, 0.0) <= chance) & (chance <= below(zero, 1.0))
+        for _ in range(32):
+            middle = (low + high) / 2
+            under = below(middle, 0.0) < chance
+            low, high = np.where(under, middle, low), np.where(under, high, middle)
+        return np.where(at_zero, 0.0, (low + high) / 2)
+
+
+def marginals(
+    found: Exploration, columns: Indices, unit: Floats, factor: Floats, added: Floats
+) -> Marginals:
+    """In units of `unit`. A large effect's variance is times `factor`, plus `added`."""
+    inside, score, information, rss = (
+        np.vstack([getattr(batch, name)[:, columns] for batch in found.batches]).astype(float)
+        for name in ("chance", "score", "information", "rss")
+    )
+    h = np.concatenate([batch.variance for batch in found.batches])[:, None]
+    slab, dof = found.problem.prior.variances[columns], found.problem.spectral.dof
+    growth, unresolved = 1 + slab * information, np.maximum(1 - h * information, 0.0)
+    left = np.maximum(rss - slab * score**2 / growth, 1e-6 * rss)
+    with_large = (slab + h) * unresolved / growth * left / dof * factor + added
+    return Marginals(
+        np.vstack([inside, 1 - inside]) / len(inside),
+        np.vstack([(slab + h) * score / growth, h * score]) * unit,
+        np.sqrt(np.vstack([with_large, h * unresolved * rss / dof])) * unit,
+        dof,
+    )
+
+
+def misfit(likelihood: Likelihood, found: Exploration, columns: Indices) -> Floats:
+    """How far the scatter of the rows' scores is from the information that the model claims.
+
+    More scatter means heavy tails or uneven variance, for which this is the sandwich estimate.
+    Less means that gaps follow y, and then the scatter is the true information.
+    """
+    rows = found.rows
+    parts = [(rows.design[:, columns], rows.residual)]
+    if rows.spread_design is not None and rows.spread_residual is not None:
+        parts.append((rows.spread_design[:, columns], rows.spread_residual))
+    inverse = np.linalg.inv(_information(found, columns))
+    influence, claimed = np.zeros((2, len(rows.residual), len(columns)))
+    for design, residual in parts:
+        leverage = design @ inverse
+        influence += leverage * residual[:, None]
+        claimed += leverage**2
+    total = np.maximum(claimed.sum(axis=0), 1e-150)
+    scale = max(float(np.mean(rows.residual**2)), 1e-300) if rows.dof else 1.0
+    count = total**2 / np.maximum((claimed**2).sum(axis=0), 1e-300)
+    ratio = (influence**2).sum(axis=0) / total / scale
+    ratio = (count * ratio + _PRIOR_ROWS) / (count + _PRIOR_ROWS)
+    return np.maximum(ratio / likelihood.dispersion, 1 / ratio if len(parts) > 1 else 1.0).clip(1.0)
+
+
+def calibration_variance(
+    likelihood: Likelihood, found: Exploration, columns: Indices, error_variance: Floats
+) -> Floats:
+    """What estimating the selected columns' own covariances adds, by the delta method.
+
+    An error δ in Σ⁻¹ moves a row's mean by −uᵀδm and its variance by −uᵀδu, where u = Vβ.
+    `error_variance` is the sampling variance of each column's error variance, from replicates.
+    """
+    design, rows, unit = likelihood.design, found.rows, likelihood.unit[columns]
+    coef = found.point.coef * likelihood.unit
+    pull = design.spread(coef)[1][:, columns]
+    if not pull.any():
+        return np.zeros(len(columns))
+    mean = design.mean[:, columns] - design.mean[:, columns].mean(axis=0)
+    n, size = mean.shape
+    freely = np.diag(np.linalg.inv(mean.T @ mean / n + 1e-6 * np.eye(size)))
+    moved = rows.design[:, columns].T @ (np.sqrt(likelihood.weight)[:, None] * pull * mean)
+    if rows.spread_design is not None:
+        moved += rows.spread_design[:, columns].T @ (likelihood.weight[:, None] * pull**2) / np.sqrt(2)
+    shifts = np.linalg.solve(_information(found, columns), moved)
+    variance = shifts**2 @ freely**2 * (2 - likelihood.freedom) / n
+    # The sampler has allowed for the share `freedom` of each covariance already.
+    covariance = design.covariance(columns)
+    linked = (covariance != 0) & ~np.eye(size, dtype=bool)
+    pairs = freely * (linked @ (freely * likelihood.mean_pull[columns] ** 2)) / n
+    levels = np.linalg.inv(covariance) ** 2 @ (coef[columns] ** 2 * error_variance[columns])
+    return variance + ((1 - likelihood.freedom) * pairs + levels) / unit**2
+
+
+def _information(found: Exploration, columns: Indices) -> Floats:
+    spectral = found.problem.spectral
+    gram = spectral.columns[columns] @ spectral.columns[columns].T
+    gram = gram * found.rows.inflation + np.diag(1 / found.problem.prior.variances[columns])
+    return gram + 1e-12 * np.diag(np.diag(gram))

@@ -1,0 +1,66 @@
+"""y given X: what a family must tell the fit.
+
+Given Z, a row's linear predictor is N(mean, variance), so its likelihood is one integral,
+ℓ(mean, variance). A family gives that function's derivatives, and keeps its own parameters.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from cazn.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """One value a row. 2 ∂ℓ/∂variance = lean × score + spread_score."""
+
+    score: Floats  # ∂ℓ/∂mean
+    weight: Floats  # its information
+    lean: Floats | None = None  # how far a larger variance acts as a larger mean
+    spread_score: Floats | None = None  # what the row says of the variance besides
+    spread_weight: Floats | None = None  # and its information
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """How the family's own location parameters enter: an intercept, or a hazard's pieces."""
+
+    design: Floats  # (n, k): the derivative of each row's mean
+    score: Floats | float = 0.0  # any score and information that do not pass through the means
+    information: Floats | float = 0.0
+
+
+class Outcome(ABC):
+    typical_effect: ClassVar[float]  # the prior's first guess at β² per SD
+    largest_effect: ClassVar[float] = 25.0  # the most for the slab's variance
+    forced_effect: ClassVar[float] = 100.0  # the prior variance of a term that is always in
+    free_scale: ClassVar[bool] = False  # whether the sampler integrates over the noise's scale
+
+    unit = 1.0  # of the linear predictor, in the user's units
+    variance = 0.0  # of a normal term that the family adds to each row's linear predictor
+
+    def __init__(self, n: int, intercept: bool) -> None:
+        self.n = n
+        self.location = np.zeros(int(intercept))
+
+    @abstractmethod
+    def summaries(self) -> Floats:
+        """(n, k) columns on which X's regression is about linear, for filling gaps."""
+
+    @abstractmethod
+    def slopes(self, mean: Floats, variance: Floats) -> Slopes:
+        """For Xβ with this mean and variance; the family adds its own parameters."""
+
+    def baseline(self, slopes: Slopes) -> Baseline:
+        return Baseline(np.ones((self.n, len(self.location))))
+
+    def least_variance(self, others: Floats) -> float | None:
+        """The lower bound on `variance`, beside the rows' own; None if it stays at zero."""
+        return None
+
+    @property
+    def intercept(self) -> float:
+        return float(self.location.sum())

@@ -1,0 +1,52 @@
+"""y given X is Poisson with log rate Xβ + a normal term, which takes up any overdispersion."""
+
+import numpy as np
+from scipy.special import wrightomega
+
+from cazn.arrays import Floats
+from cazn.joint.outcome import Outcome, Slopes
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_LARGEST = 50.0  # log rate
+
+
+def count_slopes(y: Floats, mean: Floats, variance: Floats) -> Slopes:
+    """For counts whose log rate is N(mean, variance), by quadrature about each row's mode."""
+    mean = np.clip(mean, -4 * _LARGEST, _LARGEST)
+    score, weight = y - np.exp(mean), np.exp(mean)
+    if (unsure := variance > 1e-10).any():
+        count, centre, spread = y[unsure], mean[unsure], variance[unsure]
+        rate = np.maximum(wrightomega(centre + spread * count + np.log(spread)) / spread, 1e-200)
+        steps = np.sqrt(spread / (1 + spread * rate))[:, None] * _NODES
+        growth = np.expm1(steps)
+        mass = _WEIGHTS * np.exp(-rate[:, None] * (growth - steps - steps**2 / 2))
+        mass /= mass.sum(axis=1, keepdims=True)
+        mean_growth = np.einsum("ij,ij->i", mass, growth)
+        score[unsure] = count - rate * (1 + mean_growth)
+        growth -= mean_growth[:, None]
+        weight[unsure] = rate * np.einsum("ij,ij,ij->i", mass, growth, steps) / spread
+    lean = (1 - variance * weight) ** 2
+    return Slopes(score, weight, lean, score**2 - weight - lean * score, 2 * weight**2)
+
+
+class Poisson(Outcome):
+    typical_effect = 0.25
+
+    def __init__(self, y: Floats, exposure: Floats, intercept: bool = True) -> None:
+        super().__init__(len(y), intercept)
+        self._y, self._offset = y, np.log(exposure)
+        self._expected = exposure * max(y.sum(), 0.5) / exposure.sum()
+        self.location += np.log(self._expected[0] / exposure[0])
+        excess = np.sum((y - self._expected) ** 2 - y) / np.sum(self._expected**2)
+        self.variance = float(np.log1p(max(excess, 0.0)))
+
+    def summaries(self) -> Floats:
+        columns = [np.log((self._y + 0.5) / (self._expected + 0.5)), self._y == 0, self._offset]
+        return np.column_stack(columns)
+
+    def slopes(self, mean: Floats, variance: Floats) -> Slopes:
+        mean = mean + self._offset + self.location.sum()
+        return count_slopes(self._y, mean, variance + self.variance)
+
+    def least_variance(self, others: Floats) -> float:
+        return 0.0

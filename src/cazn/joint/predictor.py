@@ -1,0 +1,44 @@
+"""The linear predictor of new rows, under the posterior mean of β and the fitted law of X."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices
+from cazn.joint.covariates import Covariates
+from cazn.joint.design import Design
+from cazn.joint.readings import Gauge
+from cazn.measurement.columns import chunks
+from cazn.parallel import in_parallel
+
+
+@dataclass(frozen=True, eq=False)
+class JointPredictor:
+    """All of it comes from the training rows, so a prediction does not depend on its batch."""
+
+    columns: Indices  # (k,) positions in the user's table
+    gauge: Gauge
+    law: Covariates
+    effect: Floats  # (k,) per unit of standardised X
+    baseline: float  # where those are all zero
+
+    def predict(self, Z: Floats, cell_sd: Floats | None = None, side: Any = None) -> Floats:
+        """Z, cell_sd and side hold `columns` only. A NaN SD stands for the training average."""
+        return self.moments(Z, cell_sd, side, variance=False)[0]
+
+    def moments(
+        self, Z: Floats, cell_sd: Floats | None = None, side: Any = None, *, variance: bool = True
+    ) -> Floats:
+        """(2, n): the linear predictor's mean and variance, given each row's readings."""
+
+        def task(rows: slice) -> Floats:
+            stated = None if cell_sd is None else cell_sd[rows] ** 2
+            readings = self.gauge.read(Z[rows], stated, None if side is None else side[rows])
+            design = Design(readings, self.law, together=len(self.effect))
+            mean = self.baseline + design.mean @ self.effect
+            return np.array([mean, design.spread(self.effect)[0] if variance else 0 * mean])
+
+        # Each piece inverts the covariance, so it is at least as tall as that is wide.
+        pieces = chunks(*Z.shape, fewest=4 * len(self.law.linked) + 1)
+        return np.hstack([np.empty((2, 0)), *in_parallel(task, pieces)])

@@ -1,0 +1,60 @@
+"""β: each coefficient is a large effect, which most lack, plus a small one, which all may have.
+
+    large ~ 0, or N(0, slab) with a chance that is Beta(1, p)
+    small ~ N(0, h), where h is 0 with chance ½ and else uniform on a logarithmic grid
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices, Mask
+
+_LEVELS = 10
+# Small effects stay too small to tell one by one: the data resolve at most this share of them.
+# Any that can be told is then a large effect, and is selected.
+_MOST_RESOLVED = 0.6
+# Nothing is selected unless this many effects are expected, or one is this likely.
+_SOME_EFFECTS, _LIKELY = 1.25, 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    slab: float
+    free: Mask  # the columns that may or may not have a large effect
+    searched: int  # how many such there are, counting those screened out
+    fixed: Indices  # the columns that are always in the model
+    fixed_variance: float
+
+    @property
+    def variances(self) -> Floats:
+        """Each column's prior variance when it is in the model."""
+        variances = np.full(len(self.free), self.slab)
+        variances[self.fixed] = self.fixed_variance
+        return variances
+
+    def log_odds(self, slots: int) -> Floats:
+        """Of one more large effect in a given column, by how many there are."""
+        sizes = np.arange(slots + 1)
+        return np.log((sizes + 1) / np.maximum(2 * self.searched - sizes - 1, 1))
+
+    def small_variances(self, spectrum: Floats) -> Floats:
+        """The grid for h, zero first, from the eigenvalues of the information."""
+        spectrum = spectrum[spectrum > 1e-10 * spectrum.max(initial=0.0)]
+        if not self.searched or not spectrum.size:
+            return np.zeros(1)
+        trial = np.logspace(-2, 12, 300) / spectrum.sum()
+        resolved = (1 - 1 / (1 + trial[:, None] * spectrum)).sum(axis=1)
+        most = min(_MOST_RESOLVED * self.searched, 0.95 * len(spectrum))
+        ends = np.interp([min(1.0, most / 10), most], resolved, np.log(trial))
+        return np.append(0.0, np.exp(np.linspace(ends[0], ends[1], _LEVELS)))
+
+
+def select(inclusion: Floats, threshold: float, fdr: float | None) -> Mask:
+    """With `fdr`, the longest list of likeliest terms whose expected false share is within it."""
+    kept = inclusion >= threshold
+    if fdr is None:
+        return kept & (inclusion.sum() >= _SOME_EFFECTS or inclusion.max(initial=0.0) >= _LIKELY)
+    order = np.argsort(-inclusion, kind="stable")
+    kept[order] &= np.cumsum(1 - inclusion[order]) <= fdr * np.arange(1, len(order) + 1)
+    return kept
