@@ -9,9 +9,13 @@ if TYPE_CHECKING:
     from cazn.estimators.cocolasso import CoCoLasso, CoCoLassoCV
     from cazn.estimators.ncl import NonconvexLasso, NonconvexLassoCV
     from cazn.estimators.sparse_eiv import SparseEIVRegressor
+    from cazn.estimators.classifier import SparseEIVClassifier
+    from cazn.estimators.cox import SparseEIVCox
+    from cazn.estimators.poisson import SparseEIVPoisson
     from cazn.inference.plots import plot_coefficients, plot_cv, plot_path, plot_sensitivity
-    from cazn.inference.uncertainty import confidence_intervals, selection_frequencies, sensitivity
-    from cazn.measurement.models import Additive, Missing, Multiplicative
+    from cazn.inference.intervals import confidence_intervals
+    from cazn.inference.stability import selection_frequencies, sensitivity
+    from cazn.measurement.models import Additive, Censored, Missing, Multiplicative
     from cazn.measurement.replicates import average_replicates
     from cazn.projection.nearest import nearest_psd
 
@@ -20,12 +24,16 @@ __all__ = [
     "CaZnRLS",
     "CaZnRLSCV",
     "CaznWarning",
+    "Censored",
     "CoCoLasso",
     "CoCoLassoCV",
     "Missing",
     "Multiplicative",
     "NonconvexLasso",
     "NonconvexLassoCV",
+    "SparseEIVClassifier",
+    "SparseEIVCox",
+    "SparseEIVPoisson",
     "SparseEIVRegressor",
     "average_replicates",
     "confidence_intervals",
@@ -45,9 +53,13 @@ _MODULES = {
     "estimators.cocolasso": ("CoCoLasso", "CoCoLassoCV"),
     "estimators.ncl": ("NonconvexLasso", "NonconvexLassoCV"),
     "inference.plots": ("plot_coefficients", "plot_cv", "plot_path", "plot_sensitivity"),
+    "estimators.classifier": ("SparseEIVClassifier",),
+    "estimators.cox": ("SparseEIVCox",),
+    "estimators.poisson": ("SparseEIVPoisson",),
     "estimators.sparse_eiv": ("SparseEIVRegressor",),
-    "inference.uncertainty": ("confidence_intervals", "selection_frequencies", "sensitivity"),
-    "measurement.models": ("Additive", "Missing", "Multiplicative"),
+    "inference.intervals": ("confidence_intervals",),
+    "inference.stability": ("selection_frequencies", "sensitivity"),
+    "measurement.models": ("Additive", "Censored", "Missing", "Multiplicative"),
     "measurement.replicates": ("average_replicates",),
     "projection.nearest": ("nearest_psd",),
 }

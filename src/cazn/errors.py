@@ -14,6 +14,10 @@ class CaznWarning(UserWarning):
     """The fit went ahead, but something about it should be known."""
 
 
+class ClusterWarning(CaznWarning):
+    """Rows that were taken as independent seem to come in clusters."""
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to a mistyped one, or nothing."""
     folded = {str(candidate).casefold(): candidate for candidate in known}

@@ -48,6 +48,11 @@ class Predictor:
             result[rows] += values[rows][:, seen] @ self._weights(variance[rows[0]], seen)
         return result
 
+    def at_means(self, Z: Floats) -> Floats:
+        """A quick, rough prediction, with each gap at its column's mean."""
+        weights = self._weights(np.diag(self.error), np.arange(len(self.effect)))
+        return self.baseline + np.nan_to_num((Z - self.centre) / self.unit) @ weights
+
     def _weights(self, variance: Floats, seen: Indices) -> Floats:
         exact = variance <= 1e-12
         unknown = np.where(exact, 0.0, self.effect)

@@ -1,77 +1,63 @@
-"""What all estimators share: reading the input, units, and prediction."""
+"""What all estimators share: reading the input, and the steps of a fit."""
 
 from abc import ABC, abstractmethod
-from contextlib import suppress
-from typing import Any, Self
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from cazn.arrays import Floats, Indices
-from cazn.calibration.predictor import build_predictor
 from cazn.errors import InputError
-from cazn.estimators.checks import check_finite, check_sample, usable_columns, warn
-from cazn.measurement.columns import summarise
+from cazn.estimators.checks import check_finite, check_units
+from cazn.estimators.inputs import Training, check_rows_match, refuse_missing, with_gaps
+from cazn.estimators.wild import check_wild
 from cazn.measurement.layout import Layout
-from cazn.measurement.models import Errors, resolve
-from cazn.measurement.noise import Noise
-from cazn.measurement.sample import Sample
-from cazn.optim.fit import Fit
+from cazn.measurement.models import ErrorModel, Errors, resolve
+from cazn.parallel import using
 
 # Single precision is kept as it is: rows are widened a few at a time.
 _ARRAY = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
 
+# From some of the rows and a seed, the columns that are selected.
+Selector: TypeAlias = Callable[[Indices, int], Indices]
 
-class Regressor(RegressorMixin, BaseEstimator, ABC):
+
+class Estimator(BaseEstimator, ABC):
     error: Errors
     fit_intercept: bool
     standardize: bool
-    penalise_gaps = False
+    coef_: Floats
+    intercept_: float
+    _predictor: Any
+    _family = "gaussian"
+    # Values for what an earlier release's pickle lacks.
+    n_jobs: int | None = None
+    _labels: list[Any] | None = None
+    _references: tuple[tuple[str, int, int], ...] = ()
 
     @abstractmethod
-    def _estimate(self, sample: Sample, positions: Indices, groups: Any) -> Fit:
-        """Fit in working units, and set the attributes that are this estimator's own."""
+    def _learn(self, data: Training) -> tuple[Selector, Floats]:
+        """Set the fitted attributes. Return a selector on these data, and their residuals."""
 
     @abstractmethod
-    def _again(self, sample: Sample) -> Floats:
-        """Fit another sample as this one was, with its tuning, and change no attribute."""
+    def _refit(self, data: Training) -> Floats:
+        """The coefficients on other data, with this fit's tuning. No attribute changes."""
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to the measured covariates X (the paper's Z; NaN marks a gap) and the response."""
-        return self._fit(X, y, None)
+    @abstractmethod
+    def _selector(self, data: Training) -> Selector: ...
 
-    def predict(self, X: ArrayLike, *, exact: bool = False, cell_sd: Any = None) -> Floats:
-        """Predict y, allowing for the error and gaps of rows measured like the training rows.
-
-        exact
-            The rows hold true values: return intercept_ + X @ coef_.
-        cell_sd
-            These rows' own additive error SDs, as an array like X or a DataFrame over some of
-            its columns. Without them, each column has its average training error.
-        """
-        check_is_fitted(self)
-        Z = validate_data(self, X, reset=False, **_ARRAY)
-        layout = self._layout(X, Z)
-        check_finite(Z, layout)
-        if exact:
-            if cell_sd is not None:
-                raise InputError("cell_sd does not go with exact=True, which means no error.")
-            support = np.flatnonzero(self.coef_)
-            if (gaps := np.isnan(Z[:, support]).any(axis=0)).any():
-                raise InputError(
-                    f"exact=True needs every selected value, but column "
-                    f"{layout.listed(support[gaps])} has gaps. Leave it out to allow for them."
-                )
-            return self.intercept_ + Z[:, support] @ self.coef_[support]
-        columns = self._predictor.columns
-        if cell_sd is not None:
-            cell_sd = layout.per_cell(cell_sd, "cell_sd", default=np.nan)
-            layout.require(~((cell_sd < 0) | np.isinf(cell_sd)), "cell_sd must be finite, from 0")
-            cell_sd = cell_sd[:, columns]
-        return self._predictor.predict(Z[:, columns], cell_sd)
+    def set_params(self, **params: Any) -> Self:
+        """As in scikit-learn. An error model is immutable, so `error__sd` makes a new one."""
+        inner = {k.removeprefix("error__"): params.pop(k) for k in [*params] if "error__" in k}
+        super().set_params(**params)
+        if inner:
+            if not isinstance(self.error, ErrorModel) or inner.keys() - self.error.get_params():
+                raise InputError(f"error={self.error!r} has no parameter {', '.join(inner)}.")
+            self.error = replace(self.error, **inner)
+        return self
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_predictor")
@@ -81,61 +67,89 @@ class Regressor(RegressorMixin, BaseEstimator, ABC):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _fit(self, X: ArrayLike, y: ArrayLike, groups: Any) -> Self:
+    def _posterior_intervals(
+        self, data: Training, level: float
+    ) -> tuple[Floats, Floats, Floats] | None:
+        return None
+
+    def _fit(self, X: Any, y: Any, **given: Any) -> Self:
+        self._fit_and_keep(X, y, **given)
+        return self
+
+    def _fit_and_keep(self, X: Any, y: Any, **given: Any) -> tuple[Training, Selector, Floats]:
         self.__dict__.pop("_predictor", None)  # a fit that fails must not leave the last one usable
         for name in ("fit_intercept", "standardize"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
-        Z, response, noise, layout = self._read(X, y, reset=True)
-        sample, positions = self._sample(Z, response, noise, layout)
-        if not positions.size:
-            raise InputError("No column varies, so there is nothing to fit.")
-        check_sample(sample, Z, positions, layout)
-        fit = self._estimate(sample, positions, groups)
-        coef = sample.to_user_units(fit.coef)
-        self.coef_, self.intercept_ = self._placed(coef, positions), sample.intercept(coef)
-        self.converged_, self.n_iter_ = fit.converged, max(fit.iterations, 1)
-        observed, error = sample.variances()
-        spread = np.sqrt(np.maximum(observed - error, 0.0)) / sample.noise.factor_mean
-        self.scale_ = self._placed(spread, positions)
-        self._predictor = build_predictor(sample, positions, coef, self.intercept_)
-        if not fit.converged:
-            warn(f"The fit did not converge: {fit.reason}.", ConvergenceWarning)
-        return self
+        with using(self.n_jobs):
+            data = self._read(X, y, reset=True, **given)
+            self._references = tuple(data.layout.references)
+            check_units(data.Z, data.summary, self.error)
+            selector, residual = self._learn(data)
+            check_wild(data, self.coef_, residual, self._refit, self._family)
+        return data, selector, residual
 
-    def _read(self, X: Any, y: Any, *, reset: bool) -> tuple[Floats, Floats, Noise, Layout]:
-        missing = 0
-        if y is not None:
-            with suppress(TypeError, ValueError):  # scikit-learn words the other faults
-                missing = int(np.isnan(np.real(np.asarray(y)).astype(float)).sum())
-        if missing:
-            raise InputError(
-                f"y contains NaN in {missing} rows. A row with no response says nothing about "
-                "the coefficients, and only covariates may have gaps: drop those rows."
-            )
+    def _response(self, y: Any, *, reset: bool, **given: Any) -> tuple[Any, Floats | None]:
+        """y as numbers, and what else the outcome needs of each row."""
+        if given:
+            raise InputError(f"{type(self).__name__} takes no {', '.join(given)}.")
+        refuse_missing(y)
+        return y, None
+
+    def _read(self, X: Any, y: Any, *, reset: bool, groups: Any = None, **given: Any) -> Training:
+        check_rows_match(X, y=y, groups=groups, **given)
+        name = getattr(y, "name", None)
+        y, besides = self._response(y, reset=reset, **given)
         Z, y = validate_data(
-            self, X, y, reset=reset, y_numeric=True, ensure_min_samples=2, **_ARRAY
+            self, with_gaps(X), y, reset=reset, y_numeric=True, ensure_min_samples=2, **_ARRAY
         )
-        layout = self._layout(X, Z)
+        layout = self._layout(X, Z, reset=reset)
+        noise = resolve(self.error, Z, layout)
+        name = name if isinstance(name, str) else "y"
+        return Training(Z, y.astype(float), noise, layout, besides, groups, name)
+
+    def _layout(self, X: Any, Z: Floats, *, reset: bool) -> Layout:
+        framed = hasattr(X, "loc") and hasattr(X, "columns")
+        if reset:
+            # scikit-learn keeps and checks labels only if they are text.
+            self._labels = list(X.columns) if framed and self._names is None else None
+        elif framed and self._labels and self._labels != [*X.columns] and {*X.columns} == {*self._labels}:
+            raise InputError("The columns must be in the order that they had in the fit.")
+        layout = Layout(*Z.shape, self._labels or self._names, X.index if framed else None, Z)
         check_finite(Z, layout)
-        return Z, y.astype(float), resolve(self.error, Z, layout), layout
+        return layout
 
-    def _layout(self, X: Any, Z: Floats) -> Layout:
-        index = getattr(X, "index", None) if hasattr(X, "columns") else None
-        return Layout(len(Z), Z.shape[1], getattr(self, "feature_names_in_", None), index)
+    @property
+    def _names(self) -> Any:
+        return getattr(self, "feature_names_in_", None)
 
-    def _sample(
-        self, Z: Floats, y: Floats, noise: Noise, layout: Layout | None = None
-    ) -> tuple[Sample, Indices]:
-        summary = summarise(Z)
-        if not np.isfinite(summary.variance).all() or not np.isfinite(y @ y):
-            raise InputError("Some values are too large to square. Rescale them.")
-        positions = usable_columns(Z, summary, self.fit_intercept, layout)
-        sample = Sample(
-            Z, y, noise.columns(positions), center=self.fit_intercept, standardize=self.standardize,
-            penalise_gaps=self.penalise_gaps, columns=positions, summary=summary.columns(positions),
-        )  # fmt: skip
-        return sample, positions
+    def _new_rows(self, X: Any) -> tuple[Floats, Layout]:
+        check_is_fitted(self)
+        Z = validate_data(self, with_gaps(X), reset=False, **_ARRAY)
+        return Z, self._layout(X, Z, reset=False)
+
+    def _linear_form(self, Z: Floats, layout: Layout, **unused: Any) -> Floats:
+        for name, value in unused.items():
+            if value is not None:
+                raise InputError(f"{name} does not go with exact=True, which means no error.")
+        support = np.flatnonzero(self.coef_)
+        if (gaps := np.isnan(Z[:, support]).any(axis=0)).any():
+            raise InputError(
+                f"exact=True needs every selected value, but column "
+                f"{layout.listed(support[gaps])} has gaps. Leave it out to allow for them."
+            )
+        return self.intercept_ + Z[:, support] @ self.coef_[support]
+
+    def _cell_sd(self, Z: Floats, layout: Layout, stated: Any) -> Floats | None:
+        """For the predictor's columns: those stated, else those that the fit read from Z."""
+        carried = [(column, source) for what, column, source in self._references if what == "sd"]
+        if stated is None and not carried:
+            return None
+        sd = layout.per_cell({} if stated is None else stated, "cell_sd", default=np.nan)
+        for column, source in carried:
+            np.copyto(sd[:, column], Z[:, source], where=np.isnan(sd[:, column]))
+        layout.require(~((sd < 0) | np.isinf(sd)), "cell_sd must be finite, from 0")
+        return sd[:, self._predictor.columns]
 
     def _placed(self, values: Floats, positions: Indices) -> Floats:
         """Spread values over all of the user's columns, along the last axis."""
@@ -143,7 +157,12 @@ class Regressor(RegressorMixin, BaseEstimator, ABC):
         result[..., positions] = values
         return result
 
-    def _terms(self) -> list[str]:
-        check_is_fitted(self)
-        layout = Layout(0, self.n_features_in_, getattr(self, "feature_names_in_", None))
-        return [layout.name(column) for column in range(layout.p)]
+
+def term_names(estimator: Estimator) -> list[str]:
+    check_is_fitted(estimator)
+    layout = Layout(0, estimator.n_features_in_, estimator._labels or estimator._names)
+    return [layout.name(column) for column in range(layout.p)]
+
+
+def family_of(estimator: Estimator) -> str:
+    return estimator._family

@@ -11,7 +11,7 @@ from sklearn.model_selection import GroupKFold, check_cv
 
 from cazn.arrays import Floats, Indices
 from cazn.errors import InputError, check_number
-from cazn.estimators.base import Regressor
+from cazn.estimators.on_moments import MomentRegressor
 from cazn.estimators.checks import warn
 from cazn.measurement.moments import Moments
 from cazn.measurement.sample import Sample
@@ -25,7 +25,7 @@ _DEFAULT_ALPHA = 0.1
 _MARGIN = 1.5  # a penalty just above the unbounded region is still a poor one
 
 
-class _Penalised(Regressor):
+class _Penalised(MomentRegressor):
     alpha_: float
 
     @abstractmethod
@@ -103,7 +103,7 @@ class CrossValidated(_Penalised):
 
         `groups` goes to the splitter. With a count for `cv`, no group is split between folds.
         """
-        return self._fit(X, y, groups)
+        return self._fit(X, y, groups=groups)
 
     def _estimate(self, sample: Sample, positions: Indices, groups: Any) -> Fit:
         self._check_units(sample)

@@ -1,55 +1,56 @@
-"""SparseEIV as a scikit-learn estimator."""
+"""SparseEIV for a continuous outcome."""
 
 from typing import Any
 
-from cazn.arrays import Floats, Indices
-from cazn.errors import check_count
-from cazn.estimators.base import Regressor
-from cazn.measurement.models import Errors
-from cazn.measurement.sample import Sample
-from cazn.optim.fit import Fit
-from cazn.solvers.sparse_eiv import Solver
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+
+from cazn.arrays import Floats
+from cazn.estimators.inputs import Training
+from cazn.estimators.joint import JointEstimator
+from cazn.joint.gaussian import Gaussian
+from cazn.measurement.models import Censored
 
 
-class SparseEIVRegressor(Regressor):
-    """Spike-and-slab regression of y on E[X | Z]. It needs no penalty, and is the one to try first.
+class SparseEIVRegressor(RegressorMixin, JointEstimator):
+    """Sparse linear regression in one Bayesian model of X, its readings and y. Try it first.
 
-    error : Additive, Multiplicative, Missing, or a list of them; gaps need none
+    error : Additive, Multiplicative, Censored, or a list of them; gaps need none
+    always : columns that are always in the model, and not shrunk
+    auxiliary : columns that inform the others' true values, and have no coefficient
+    fdr : select as many terms as keep the expected share of false ones within this
     fit_intercept : whether to fit one
     standardize : whether the prior is on effects per SD, or per unit of each column
     threshold : the least inclusion probability of a selected column
-    sweeps : passes of the Gibbs sampler; more make the probabilities steadier
-    random_state : the sampler's seed, a whole number
+    sweeps : passes of each chain; they are lengthened until the chains agree
+    random_state : a seed, a generator or None
+    n_jobs : threads; None uses the cores available. Results do not depend on it.
 
-    A fit sets `coef_` (p,), `intercept_`, `inclusion_probabilities_` (p,), `converged_`,
-    `n_iter_` and `scale_` (p,).
+    A fit sets `coef_` (p,), the selected terms' posterior means; `intercept_`;
+    `inclusion_probabilities_` (p,); `credible_sets_`, each a dict of `terms`, `probability` and
+    `least_correlation`; `confounders_`, the columns adjusted for because they predict a term in
+    `always`; `group_sd_`; `scale_` (p,); `converged_`, `diagnostics_` and `n_iter_`.
     """
 
-    def __init__(
+    def predict(
         self,
+        X: ArrayLike,
         *,
-        error: Errors = None,
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        threshold: float = Solver.threshold,
-        sweeps: int = Solver.sweeps,
-        random_state: int = 0,
-    ) -> None:
-        self.error = error
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.threshold = threshold
-        self.sweeps = sweeps
-        self.random_state = random_state
+        exact: bool = False,
+        cell_sd: Any = None,
+        censored: Censored | None = None,
+    ) -> Floats:
+        """The posterior mean of y, for rows measured like the training rows, in a new group.
 
-    def _estimate(self, sample: Sample, positions: Indices, groups: Any) -> Fit:
-        fit, inclusion = self._solver().estimate(sample, standardize=self.standardize)
-        self.inclusion_probabilities_ = self._placed(inclusion, positions)
-        return fit
+        exact
+            The rows hold true values: return intercept_ + X @ coef_.
+        cell_sd
+            These rows' own additive error SDs, as an array like X or a DataFrame over some of
+            its columns. Without them, each column has its average training error.
+        censored
+            These rows' own limits, if they are not the training rows'.
+        """
+        return self._linear(X, exact, cell_sd, censored)[0]
 
-    def _again(self, sample: Sample) -> Floats:
-        return self._solver().estimate(sample, standardize=self.standardize)[0].coef
-
-    def _solver(self) -> Solver:
-        check_count("random_state", self.random_state, 0)
-        return Solver(self.threshold, self.sweeps, self.random_state)
+    def _outcome(self, data: Training) -> Gaussian:
+        return Gaussian(data.y, self.fit_intercept)

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from cazn.arrays import Floats, Indices
 from cazn.errors import InputError
-from cazn.estimators.base import Regressor
+from cazn.estimators.base import Estimator, family_of, term_names
 from cazn.output.drawing import PALETTE, literal
 from cazn.tuning.cross_validation import Scores
 
@@ -20,10 +20,10 @@ _NAMED_LINES, _MOST_TERMS, _NAME_LENGTH = 7, 30, 32
 
 
 def plot_coefficients(
-    estimator: Regressor, intervals: pd.DataFrame | None = None, *, ax: Axes | None = None
+    estimator: Estimator, intervals: pd.DataFrame | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """The largest coefficients, with the refit and intervals from `confidence_intervals`."""
-    terms, ax = estimator._terms(), _axes(ax)
+    terms, ax = term_names(estimator), _axes(ax)
     shown = _largest(estimator, _MOST_TERMS)
     heights, scale = -np.arange(len(shown)), estimator.scale_[shown]
     ax.axvline(0, color="0.6", linewidth=0.8)
@@ -66,7 +66,7 @@ def plot_cv(estimator: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_sensitivity(estimator: Regressor, table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def plot_sensitivity(estimator: Estimator, table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The coefficients as the assumed error varies; `table` comes from `sensitivity`."""
     ax = _axes(ax)
     ax.axvline(1, color="0.4", linestyle="--", linewidth=1)
@@ -94,13 +94,13 @@ def _penalty_axes(estimator: Any, ax: Axes | None) -> Axes:
     return ax
 
 
-def _largest(estimator: Regressor, count: int) -> Indices:
+def _largest(estimator: Estimator, count: int) -> Indices:
     order = np.argsort(-np.abs(estimator.coef_ * estimator.scale_), kind="stable")[:count]
     return order[estimator.coef_[order] != 0]
 
 
-def _draw_lines(ax: Axes, estimator: Regressor, x: Floats, coefs: Floats) -> None:
-    effects, terms = coefs * estimator.scale_, estimator._terms()
+def _draw_lines(ax: Axes, estimator: Estimator, x: Floats, coefs: Floats) -> None:
+    effects, terms = coefs * estimator.scale_, term_names(estimator)
     named = _largest(estimator, _NAMED_LINES)
     others = np.setdiff1d(np.flatnonzero(np.nan_to_num(effects).any(axis=0)), named)
     if others.size:

@@ -7,7 +7,6 @@ so that gaps may depend on it.
 
 from dataclasses import dataclass
 
-import os,time
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, eigh
 from scipy.linalg.lapack import dpotri
@@ -38,8 +37,10 @@ def inverse(matrix: Floats) -> Floats:
     """Of a positive definite matrix; LinAlgError if it is not."""
     if not matrix.size:
         return matrix
-    lower = np.tril(dpotri(cholesky(matrix, lower=True, check_finite=False), lower=True)[0])
-    return np.ascontiguousarray(lower + np.tril(lower, -1).T)
+    lower = dpotri(cholesky(matrix, lower=True, check_finite=False), lower=True)[0]
+    whole = np.add(lower, lower.T, order="C")
+    np.fill_diagonal(whole, np.diag(lower))
+    return whole
 
 
 def estimate_covariates(
@@ -163,9 +164,9 @@ class _EM:
         parameters = 2 + (graph.size + self.scores.size // n) / len(columns) + weight * len(columns)
         del self.filled
 
-        def step(state: Floats) -> tuple[Floats, float]:
+        def step(state: Floats, precision: Floats) -> tuple[Floats, Floats, float]:
+            """The next mean and covariance (stacked), its inverse, and the step's length."""
             nonlocal centre
-            precision = inverse(state[1:])
             lost = self._fill(columns, extra, filled, centre, state[0], precision)
             shift = filled.mean(axis=0)
             np.subtract(filled, shift, out=filled)
@@ -177,30 +178,33 @@ class _EM:
                 target = graph.fit(_positive(sample - between), self.loadings(filled), n)
                 target = _positive(target + between)
             updated = weight * sample + (1 - weight) * target
-            moved = precision @ (updated - state[1:])
-            lengths = np.einsum("ij,ji->i", moved, moved) + shift**2 * np.diag(precision)
-            if os.environ.get('EM'): print('em',len(columns),weight,n*lengths.max()/parameters,n*lengths.mean()/parameters,time.process_time(),flush=True)
-            return np.vstack([centre, updated]), float(n * np.sqrt(np.mean(lengths**2)) / parameters)
+            inverted = inverse(updated)
+            lengths = np.einsum("ij,ij->i", precision - inverted, updated - state[1:])
+            lengths = n * (lengths + shift**2 * np.diag(precision)) / parameters
+            return np.vstack([centre, updated]), inverted, float(np.sqrt(np.mean(lengths**2)))
 
-        state, longest = np.vstack([mean, covariance]), 2.0
+        # With few rows a column, the prior's error outweighs what the last steps would mend.
+        tolerance, longest = _SETTLED * (1 + 10 * (len(columns) / n) ** 2), 2.0
+        state, precision = np.vstack([mean, covariance]), inverse(covariance)
         for _ in range(_MOST_CYCLES):
-            first, length = step(state)
-            if length < _SETTLED / longest:
+            first, precision, length = step(state, precision)
+            if length < tolerance / longest:
                 return first[0], first[1:], True
-            second, length = step(first)
-            if length < _SETTLED / longest:
+            second, precision, length = step(first, precision)
+            if length < tolerance / longest:
                 return second[0], second[1:], True
             change, bend = first - state, second - 2 * first + state
             reach = float(np.linalg.norm(change) / max(np.linalg.norm(bend), 1e-300))
             reach = min(max(reach, 1.0), longest)
             longest = min(2 * longest, 32.0) if reach == longest else longest
-            # The leap may at most halve a variance, in any direction.
-            while reach > 1.01 and not _is_positive(
-                (state + 2 * reach * change + reach**2 * bend)[1:] - second[1:] / 2
-            ):
+            origin, state = state, second
+            while reach > 1.2:
+                leap = origin + 2 * reach * change + reach**2 * bend
+                if _is_positive(leap[1:] - second[1:] / 2):  # it at most halves any variance
+                    state, precision, _ = step(leap, inverse(leap[1:]))
+                    break
                 reach = (1 + reach) / 2
-            state = step(state + 2 * reach * change + reach**2 * bend)[0] if reach > 1.01 else second
-        return state[0], state[1:], length < 100 * _SETTLED / longest
+        return state[0], state[1:], length < 100 * tolerance / longest
 
     def keep_stand_ins(self, readings: Readings) -> None:
         if self.censored:

@@ -14,6 +14,16 @@ from cazn.joint.poisson import count_slopes
 _MOST_SPANS = 60
 
 
+def survival(mean: Floats, variance: Floats, cumulative_hazard: Floats) -> Floats:
+    """(rows, times): the chance of no event, when the log hazard ratio is N(mean, variance)."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(21)
+    total = np.zeros((len(mean), len(cumulative_hazard)))
+    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
+        ratio = np.exp(np.minimum(mean + node * np.sqrt(variance), 300.0))
+        total += weight * np.exp(-np.outer(ratio, cumulative_hazard))
+    return np.minimum(total, 1.0)
+
+
 class Cox(Outcome):
     typical_effect = 0.4
 

@@ -37,13 +37,15 @@ class Exploration:
         return chain.run(problem, 60, 15).inclusion
 
 
-def explore(likelihood: Likelihood, prior: Prior, sweeps: int, seed: int) -> Exploration:
+def explore(likelihood: Likelihood, prior: Prior, sweeps: int, seed: int, brief: bool) -> Exploration:
+    """A `brief` run is for a refit whose probabilities are not reported."""
     outcome, (n, p) = likelihood.outcome, likelihood.design.mean.shape
     rng, *streams = np.random.default_rng(seed).spawn(1 + CHAINS)
     starts = [np.empty(0, np.intp)] * 2
     starts += [rng.permutation(p)[: min(p // 2, 10)] for _ in range(CHAINS - 2)]
     chains = [Chain(streams[i], starts[i], i % 2) for i in range(CHAINS)]
     point, deviations = Point(np.zeros(p), np.zeros(n)), np.zeros((n, 0))
+    sweeps = max(sweeps // 4, 10) if brief else sweeps
     length, final, pace, last = sweeps, False, 1.0, None
     for round_ in range(1, _MOST_ROUNDS + 1):
         final |= round_ > _MOST_ROUNDS - 2
@@ -69,10 +71,10 @@ def explore(likelihood: Likelihood, prior: Prior, sweeps: int, seed: int) -> Exp
         settled = round_ > 1 and move @ move < allowed * (5 if final else 1)
         if final:
             error = probability_error(batches)
-            longest = length >= _MOST_LENGTHENING * sweeps
+            longest = brief or length >= _MOST_LENGTHENING * sweeps
             if (settled and (error <= AIM or longest)) or round_ == _MOST_ROUNDS:
                 break
-            if error > AIM:
+            if error > AIM and not brief:
                 length = int(length * max(1.5 * (error / AIM) ** 2, 2))
                 length = min(length, _MOST_LENGTHENING * sweeps)
         if last is not None and not (final or settled) and round_ > 2:

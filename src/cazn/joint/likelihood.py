@@ -6,6 +6,7 @@ A row speaks of β through the mean of its linear predictor, mᵀβ, and through
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from cazn.joint.design import Design
 from cazn.joint.outcome import Outcome, Slopes
 
 _MOST_STEPS = 30
+_PRIOR_ROWS = 10
 _KNOWN_SCALE = 1e8  # degrees of freedom at which the noise's scale is as good as known
 
 
@@ -123,6 +125,14 @@ class Rows:
         return rows, self.spread_residual + rows @ self.point.coef
 
 
+def scatter(found: Floats, claimed: Floats) -> Any:
+    """Σ found / Σ claimed down the rows, shrunk towards 1 where a few rows make up a sum."""
+    totals = [np.maximum(part.sum(axis=0), 1e-150) for part in (found, claimed)]
+    shares = [np.sum((part / total) ** 2, axis=0) for part, total in zip((found, claimed), totals, strict=True)]
+    doubt = _PRIOR_ROWS * np.maximum(*shares)
+    return (totals[0] / totals[1] + doubt) / (1 + doubt)
+
+
 def _eigen(matrix: Floats) -> tuple[Floats, Floats]:
     spectrum, vectors = np.linalg.eigh(matrix)
     kept = spectrum > 1e-13 * max(spectrum[-1], 1e-280)
@@ -166,17 +176,10 @@ class Likelihood:
         design = whiten(design)
         spread_design, spread_residual = None, None
         if len(pull) > 1 and coef.any() and slopes.spread_weight is not None:
-            # What the rows share of this is the family's own variance, and says nothing of β.
-            root = np.sqrt(np.maximum(slopes.spread_weight, 1e-200))
-            pull -= slopes.spread_weight @ pull / slopes.spread_weight.sum()
-            pull *= self.unit
-            pull *= root[:, None]
-            spread_design, spread_residual = pull, slopes.spread_score / root
-
+            spread_design, spread_residual = self._spread_rows(pull, slopes)
         # Heavy tails put the large residuals in the rows that count most.
         sizes = np.einsum("ij,ij->i", design, design)
-        inflation = max(float(whiten.residual**2 @ sizes / max(sizes.sum(), 1e-300)), 1.0)
-        self.dispersion = inflation
+        self.dispersion = inflation = max(scatter(whiten.residual**2 * sizes, sizes), 1.0)
         if self.freedom:
             doubt = self.freedom * float(weight.mean()) * self.design.doubt_in_law(self.mean_pull)
             # The residuals already hold the share p / n of it.
@@ -186,6 +189,36 @@ class Likelihood:
             max(n - len(self.outcome.location), 1) if self.outcome.free_scale else None,
             None if self.kernel is None else whiten(np.eye(n)), self.kernel, inflation,
         )  # fmt: skip
+
+    def _spread_rows(self, pull: Floats, slopes: Slopes) -> tuple[Floats, Floats]:
+        assert slopes.spread_weight is not None and slopes.spread_score is not None
+        # What the rows share of this is the family's own variance, and says nothing of β.
+        root = np.sqrt(np.maximum(slopes.spread_weight, 1e-200))
+        pull -= slopes.spread_weight @ pull / slopes.spread_weight.sum()
+        follows = self._follows_outcome(pull)
+        pull *= self.unit
+        pull *= root[:, None]
+        residual = slopes.spread_score / root
+        if follows:
+            return pull, residual
+        # These rows rest on X's fourth moments. Where no bias needs them, heavy tails cut them down.
+        sizes = np.einsum("ij,ij->i", pull, pull)
+        trust = min(float(sizes.sum() / max(residual**2 @ sizes, 1e-300)), 1.0) ** 0.5
+        pull *= trust
+        return pull, residual * trust
+
+    def _follows_outcome(self, pull: Floats) -> bool:
+        """Whether the rows' uncertainty varies with the outcome's rank, or its distance from the middle."""
+        n, p = pull.shape
+        spread = np.maximum(np.einsum("ij,ij->j", pull, pull) - n * pull.mean(axis=0) ** 2, 1e-300)
+        return bool(((self._ranks.T @ pull) ** 2 / spread).max(initial=0.0) > 2 * np.log(p) + 6)
+
+    @cached_property
+    def _ranks(self) -> Floats:
+        summaries = self.outcome.summaries().T
+        ranks = np.array([np.searchsorted(np.sort(one), one) for one in summaries], float).T
+        ranks = np.hstack([ranks, np.abs(ranks - ranks.mean(axis=0))])
+        return (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-9)
 
     def settle_at(self, point: Point, deviations: Floats) -> None:
         """Fit only the family's own parameters."""

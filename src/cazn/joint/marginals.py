@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtrit
 
 from cazn.arrays import Floats, Indices
 from cazn.joint.exploring import Exploration
-from cazn.joint.likelihood import Likelihood
-
-_PRIOR_ROWS = 10  # a ratio of variances from few rows is shrunk towards 1 by this many
+from cazn.joint.likelihood import Likelihood, scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +31,20 @@ class Marginals:
         return np.minimum(lower, estimate) + 0.0, np.maximum(upper, estimate) + 0.0
 
     def _quantile(self, centre: Floats, chance: float) -> Floats:
-        ends = centre + stdtrit(self.dof, chance) * self.scale
-        low, high = ends.min(axis=0, initial=0.0), ends.max(axis=0, initial=0.0)
-        scale = np.maximum(self.scale, 1e-150)
+        # Each t is replaced by the normal that has the same quantile here, which is far quicker.
+        reach = stdtrit(self.dof, chance)
+        ends = centre + reach * self.scale
+        low, high = ends.min(axis=0, initial=np.inf), ends.max(axis=0, initial=-np.inf)
+        scale = np.maximum(self.scale * reach / ndtri(chance), 1e-150)
 
         def below(value: Floats, mass: float) -> Floats:
             standard = (value - centre) / scale
-            shares = np.where(self.scale > 0, stdtr(self.dof, standard), standard > -mass)
+            shares = np.where(self.scale > 0, ndtr(standard), standard > -mass)
             return (self.weight * shares).sum(axis=0)
 
         zero = np.zeros(centre.shape[1])
         at_zero = (below(zero, 0.0) <= chance) & (chance <= below(zero, 1.0))
-        for _ in range(32):
+        for _ in range(26):
             middle = (low + high) / 2
             under = below(middle, 0.0) < chance
             low, high = np.where(under, middle, low), np.where(under, high, middle)
@@ -88,11 +88,8 @@ def misfit(likelihood: Likelihood, found: Exploration, columns: Indices) -> Floa
         leverage = design @ inverse
         influence += leverage * residual[:, None]
         claimed += leverage**2
-    total = np.maximum(claimed.sum(axis=0), 1e-150)
     scale = max(float(np.mean(rows.residual**2)), 1e-300) if rows.dof else 1.0
-    count = total**2 / np.maximum((claimed**2).sum(axis=0), 1e-300)
-    ratio = (influence**2).sum(axis=0) / total / scale
-    ratio = (count * ratio + _PRIOR_ROWS) / (count + _PRIOR_ROWS)
+    ratio = scatter(influence**2 / scale, claimed)
     return np.maximum(ratio / likelihood.dispersion, 1 / ratio if len(parts) > 1 else 1.0).clip(1.0)
 
 

@@ -80,13 +80,13 @@ class Posterior:
     confounders: Indices  # held in the model because they predict a term that is always in
     predictor: JointPredictor
     outcome: Outcome
-    group_sd: float
     diagnostics: Diagnostics
+    residual: Floats  # each row's, in its own standard deviations
     # Halves of the rows to the columns that each selects. It holds on to the whole design.
     reselect: Callable[[Indices, int], Indices]
 
 
-def fit_joint(data: Data, settings: Settings) -> Posterior:
+def fit_joint(data: Data, settings: Settings, *, brief: bool = False) -> Posterior:
     n, p = len(data.Z), len(data.columns)
     screened = p > max(n, WIDE_COLUMNS)
     listed = shortlist_size(n) if screened else p
@@ -95,7 +95,7 @@ def fit_joint(data: Data, settings: Settings) -> Posterior:
         f"Fitting {n:,} rows of {p:,} columns",
         "CaZnRLSCV reads a tall table in pieces.",
     )
-    model = _Model(data, settings)
+    model = _Model(data, settings, brief)
     if not screened:
         return model.fit(np.arange(p))
     wide = WideTable(data.Z, data.columns, model.gauge, data.noise.variance, model.unit, model.origin)
@@ -117,12 +117,12 @@ def fit_joint(data: Data, settings: Settings) -> Posterior:
 def memory_needed(n: int, p: int, listed: int) -> float:
     """Bytes, beside the table itself."""
     wide = 4.0 * n * p + 8.0 * 10 * n * n if listed < p else 0.0
-    return wide + 8.0 * (5 * n * listed + 10 * listed * listed)
+    return wide + 8.0 * (5 * n * listed + 18 * listed * listed)
 
 
 class _Model:
-    def __init__(self, data: Data, settings: Settings) -> None:
-        self.data, self.settings = data, settings
+    def __init__(self, data: Data, settings: Settings, brief: bool) -> None:
+        self.data, self.settings, self._brief = data, settings, brief
         self.gauge = gauge = fit_gauge(data.Z, data.columns, data.noise, data.summary)
         self.unit = np.ones(len(data.columns)) if data.standardize else gauge.sd / gauge.sd.mean()
         self.unit[data.auxiliary] = 0.0
@@ -152,7 +152,7 @@ class _Model:
         fixed = np.union1d(always, confounders)
         searched = len(data.columns) - len(data.auxiliary) - len(fixed)
         prior = Prior(2 * outcome.typical_effect, free, searched, fixed, outcome.forced_effect)
-        found = explore(likelihood, prior, self.settings.sweeps, self.settings.seed)
+        found = explore(likelihood, prior, self.settings.sweeps, self.settings.seed, self._brief)
         self.score = found.rows.residual * np.sqrt(likelihood.weight)
         return self._summarise(likelihood, found, law, shortlist, always, confounders, wide)
 
@@ -198,14 +198,16 @@ class _Model:
         centre[shortlist[law.linked]] = law.mean
         # With the other terms at their means, the sparse form predicts what the whole does.
         intercept = baseline + float(centre @ effect - (self.gauge.mean + sd * centre) @ coef)
+        clusters = likelihood.clusters
+        group_variance = clusters.variance * outcome.unit**2 if clusters else 0.0
         law = replace(law, linked=shortlist[law.linked])
         return Posterior(
             coef, intercept if data.center else 0.0, placed(inclusion),
             sd * placed(design.sd, np.ones(len(sd))), spread,
             [replace(one, columns=shortlist[one.columns]) for one in sets], shortlist[confounders],
-            JointPredictor(data.columns, self.gauge, law, effect, baseline), outcome,
-            outcome.unit * float(np.sqrt(likelihood.clusters.variance)) if likelihood.clusters else 0.0,
+            JointPredictor(data.columns, self.gauge, law, effect, baseline, group_variance), outcome,
             replace(found.diagnostics, covariance_settled=law.converged),
+            found.rows.residual,
             lambda rows, seed: shortlist[selected(found.on_rows(rows, seed))],
         )  # fmt: skip
 

@@ -50,3 +50,8 @@ class Poisson(Outcome):
 
     def least_variance(self, others: Floats) -> float:
         return 0.0
+
+    @property
+    def intercept(self) -> float:
+        """Of the mean count, which the normal term raises."""
+        return float(self.location.sum()) + self.variance / 2

@@ -22,22 +22,22 @@ class JointPredictor:
     law: Covariates
     effect: Floats  # (k,) per unit of standardised X
     baseline: float  # where those are all zero
-
-    def predict(self, Z: Floats, cell_sd: Floats | None = None, side: Any = None) -> Floats:
-        """Z, cell_sd and side hold `columns` only. A NaN SD stands for the training average."""
-        return self.moments(Z, cell_sd, side, variance=False)[0]
+    group_variance: float = 0.0  # which a row of a new group has besides
 
     def moments(
-        self, Z: Floats, cell_sd: Floats | None = None, side: Any = None, *, variance: bool = True
+        self, Z: Floats, cell_sd: Floats | None = None, side: Any = None
     ) -> Floats:
-        """(2, n): the linear predictor's mean and variance, given each row's readings."""
+        """(2, n): the linear predictor's mean and variance, given each row's readings.
+
+        Z, cell_sd and side hold `columns` only. A NaN SD stands for the training average.
+        """
 
         def task(rows: slice) -> Floats:
             stated = None if cell_sd is None else cell_sd[rows] ** 2
             readings = self.gauge.read(Z[rows], stated, None if side is None else side[rows])
             design = Design(readings, self.law, together=len(self.effect))
             mean = self.baseline + design.mean @ self.effect
-            return np.array([mean, design.spread(self.effect)[0] if variance else 0 * mean])
+            return np.array([mean, design.spread(self.effect)[0] + self.group_variance])
 
         # Each piece inverts the covariance, so it is at least as tall as that is wide.
         pieces = chunks(*Z.shape, fewest=4 * len(self.law.linked) + 1)

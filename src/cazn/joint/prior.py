@@ -10,10 +10,11 @@ import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
 
-_LEVELS = 10
+_LEVELS = 8
 # Small effects stay too small to tell one by one: the data resolve at most this share of them.
 # Any that can be told is then a large effect, and is selected.
 _MOST_RESOLVED = 0.6
+_FEW_COLUMNS = 60  # among fewer, "many small effects" would only hide a moderate one
 # Nothing is selected unless this many effects are expected, or one is this likely.
 _SOME_EFFECTS, _LIKELY = 1.25, 0.8
 
@@ -43,9 +44,10 @@ class Prior:
         spectrum = spectrum[spectrum > 1e-10 * spectrum.max(initial=0.0)]
         if not self.searched or not spectrum.size:
             return np.zeros(1)
-        trial = np.logspace(-2, 12, 300) / spectrum.sum()
+        trial = np.logspace(-4, 12, 300) / spectrum.sum()
         resolved = (1 - 1 / (1 + trial[:, None] * spectrum)).sum(axis=1)
-        most = min(_MOST_RESOLVED * self.searched, 0.95 * len(spectrum))
+        share = _MOST_RESOLVED * self.searched / (self.searched + _FEW_COLUMNS)
+        most = min(share * self.searched, 0.95 * len(spectrum))
         ends = np.interp([min(1.0, most / 10), most], resolved, np.log(trial))
         return np.append(0.0, np.exp(np.linspace(ends[0], ends[1], _LEVELS)))
 

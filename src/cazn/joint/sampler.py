@@ -6,6 +6,7 @@ correlated columns.
 """
 
 from dataclasses import dataclass
+from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from cazn.joint.prior import Prior
 
 _MOST_RECORDS = 75
 _MOST_SLOTS = 1000
-_CACHED_ROWS = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Chain:
         visited = np.zeros(records.shape[1], np.intp)
         start = self._support[problem.prior.free[self._support]][: problem.slots]
         self._support, level, full = _run(
-            problem.arrays, problem.prior.fixed, start, round(self._place * (len(levels) - 1)),
+            problem.arrays, problem.cache, problem.prior.fixed, start, round(self._place * (len(levels) - 1)),
             self._rng, burn, sweeps, every, sums, small, records, visited,
         )  # fmt: skip
         self._place = level / max(len(levels) - 1, 1)
@@ -72,6 +72,9 @@ class Problem:
         diagonal = kept @ (spectral.columns**2).T
         cross = (kept * spectral.target) @ spectral.columns.T
         total = spectral.total - (1 - kept) @ spectral.target**2
+        self._grams = np.empty((len(levels), len(spectral.columns), len(spectral.columns)))
+        np.matmul(spectral.columns, spectral.columns.T, out=self._grams[0])
+        self._made: dict[int, Mask] = {}
         log_prior = np.log(np.append(max(len(levels) - 1, 1), np.ones(len(levels) - 1)))
         self.arrays = (
             spectral.columns, spectral.target, kept, diagonal, cross, total,
@@ -79,10 +82,20 @@ class Problem:
             prior.log_odds(self.slots), prior.slab, spectral.dof, 1e-14 * spectral.total,
         )  # fmt: skip
 
+    @property
+    def cache(self) -> tuple[Floats, Mask]:
+        """Each level's Gram matrix, and which of its rows this thread has made.
+
+        Threads share the rows without a lock, since any two would write the same numbers.
+        """
+        made = np.zeros(self._grams.shape[:2], bool)
+        made[0] = True
+        return self._grams, self._made.setdefault(get_ident(), made)
+
 
 @kernel()
 def _run(
-    arrays: tuple, fixed: Indices, start: Indices, level: int, rng: Any, burn: int, sweeps: int,
+    arrays: tuple, cache: tuple, fixed: Indices, start: Indices, level: int, rng: Any, burn: int, sweeps: int,
     every: int, sums: Floats, small: Floats, records: Floats, visited: Indices,
 ) -> tuple[Indices, int, int]:  # fmt: skip
     columns, _, _, _, _, _, _, levels, _, free, log_odds, slab, dof, floor = arrays
@@ -92,11 +105,6 @@ def _run(
     variance, covariance = np.empty(p + 1), np.empty(p + 1)  # of residuals; covariance with y's
     member, slot_of = np.full(first + slots, -1), np.full(p, -1)
     state = (rows, inverse, variance, covariance, member, slot_of)
-    cache = (
-        np.empty((min(_CACHED_ROWS, len(levels) * p), p)),
-        np.full((len(levels), p), -1),
-        np.zeros(1, np.intp),
-    )
     for a in range(first + len(start)):
         member[a] = fixed[a] if a < first else start[a - first]
     _rebuild(arrays, state, cache, level)
@@ -174,14 +182,8 @@ def _weigh(
 
 @kernel(fastmath=True)
 def _gram_row(arrays: tuple, cache: tuple, level: int, j: int) -> Floats:
-    columns, kept, ridge = arrays[0], arrays[2][level], arrays[8]
-    pool, place, used = cache
-    if place[level, j] < 0:
-        if used[0] == len(pool):
-            place.fill(-1)
-            used[0] = 0
-        place[level, j], row = used[0], pool[used[0]]
-        used[0] += 1
+    columns, kept, row, made = arrays[0], arrays[2][level], cache[0][level, j], cache[1][level]
+    if not made[j]:
         weighted = np.empty(len(kept))
         for a in range(len(kept)):
             weighted[a] = columns[j, a] * kept[a]
@@ -190,8 +192,8 @@ def _gram_row(arrays: tuple, cache: tuple, level: int, j: int) -> Floats:
             for a in range(len(kept)):
                 entry += column[a] * weighted[a]
             row[i] = entry
-        row[j] += ridge[j]
-    return pool[place[level, j]]
+        made[j] = True
+    return row
 
 
 @kernel()
@@ -226,6 +228,7 @@ def _add(arrays: tuple, state: tuple, cache: tuple, level: int, slot: int, j: in
     p, pivot = len(line), max(variance[j], ridge[j])
     for i in range(p):
         new[i] = line[i] / pivot
+    new[j] += ridge[j] / pivot
     new[p] = cross[level, j] / pivot
     for a in used:
         overlap, row = line[member[a]] / pivot, rows[a]

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cholesky, eigh, solve_triangular
+from scipy.linalg.lapack import dsygst
 
 from cazn.arrays import Floats, Indices
 from cazn.calibration.neighbours import entry_bar, neighbours
+from cazn.compiled import kernel
 
 _MOST_LINKS = 24
 _MOST_FACTORS = 15
@@ -72,18 +74,51 @@ class Graph:
 
     def fit(self, sample: Floats, loadings: Floats, n: int) -> Floats:
         """The covariance with this structure that best fits a sample covariance."""
-        common = loadings @ loadings.T if loadings.size else np.zeros_like(sample)
-        residual, floor = sample - common, _PRIOR_ROWS / n * np.diag(sample)
-        fitted = np.diag(np.maximum(np.diag(residual), floor))
-        for j, parents in self.parents.items():
-            block = residual[parents[:, None], parents] + np.diag(floor[parents])
-            slopes = np.linalg.solve(block, residual[j, parents])
-            left = max(residual[j, j] - slopes @ residual[j, parents], 0.0)
-            row = slopes @ fitted[parents]
-            # Columns later in the order are not yet linked to these parents, so row is 0 there.
-            fitted[j], fitted[:, j] = row, row
-            fitted[j, j] = left * n / max(n - len(parents), 1) + slopes @ row[parents]
-        return fitted + common
+        common = loadings @ loadings.T
+        starts = np.cumsum([0, *map(len, self.parents.values())])
+        parents = np.concatenate([np.empty(0, np.intp), *self.parents.values()])
+        children, floor = np.array(list(self.parents), np.intp), _PRIOR_ROWS / n * np.diag(sample)
+        return _regress(sample - common, floor, n, children, starts, parents) + common
+
+
+@kernel(fastmath=True)
+def _regress(
+    residual: Floats, floor: Floats, n: int, children: Indices, starts: Indices, parents: Indices
+) -> Floats:
+    p = len(floor)
+    fitted, row = np.zeros((p, p)), np.empty(p)
+    for j in range(p):
+        fitted[j, j] = max(residual[j, j], floor[j])
+    for place, j in enumerate(children):
+        own = parents[starts[place] : starts[place + 1]]
+        size = len(own)
+        # Cholesky's factor over the parents and then j, whose last row leads to the slopes.
+        lower = np.empty((size + 1, size + 1))
+        for a in range(size + 1):
+            for b in range(a + 1):
+                entry = residual[own[a] if a < size else j, own[b] if b < size else j]
+                for c in range(b):
+                    entry -= lower[a, c] * lower[b, c]
+                if b < a:
+                    lower[a, b] = entry / lower[b, b]
+                else:
+                    least = floor[own[a] if a < size else j]
+                    lower[a, a] = np.sqrt(max(entry, 0.0) + (least if a < size else 1e-6 * least))
+        slopes, variance = lower[size], lower[size, size] ** 2 * n / max(n - size, 1)
+        row.fill(0.0)
+        for a in range(size - 1, -1, -1):
+            slopes[a] /= lower[a, a]
+            for b in range(a):
+                slopes[b] -= lower[a, b] * slopes[a]
+            for i in range(p):
+                row[i] += slopes[a] * fitted[own[a], i]
+        # Columns later in the order are not yet linked to these parents, so row is 0 there.
+        for i in range(p):
+            fitted[j, i] = fitted[i, j] = row[i]
+        for a in range(size):
+            variance += slopes[a] * row[own[a]]
+        fitted[j, j] = variance
+    return fitted
 
 
 def choose_graph(
@@ -130,11 +165,11 @@ def sample_share(
     n, p = filled.shape
     if p < 2:
         return 1.0, 1.0
-    root = solve_triangular(cholesky(target, lower=True), np.eye(p), lower=True)
-    misfit = root @ sample @ root.T
-    observed = float(np.vdot(misfit, misfit) - np.diag(misfit) @ np.diag(misfit))
-    squares = (filled[:: n // 20_000 + 1] @ root.T) ** 2
-    noise = float((squares.sum(axis=1) ** 2).sum() - np.vdot(squares, squares)) / len(squares)
+    root = cholesky(target, lower=True, check_finite=False)
+    observed = 2 * float(np.sum(np.tril(dsygst(sample, root, lower=True)[0], -1) ** 2))
+    rows = filled[:: n // 20_000 + 1].T
+    squares = solve_triangular(root, rows, lower=True, check_finite=False).T ** 2
+    noise = float((squares.sum(axis=1) ** 2).sum() - np.sum(squares**2)) / len(squares)
     information = min(noise / (p * (p - 1)), 1.0)
     free = max(1 - 2 * (links + factors * p) / (p * (p - 1)), 0.0)
     share = 1 - free * noise / max(n - factors - 1, 1) / max(observed, 1e-300)

@@ -1,7 +1,8 @@
 """Match the numbers in an error model to a table's rows and columns."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -9,20 +10,27 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats, Mask
-from cazn.errors import InputError, list_names, suggest
+from cazn.errors import CaznWarning, InputError, list_names, suggest
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A table's shape, with its column names and pandas row index where it has them."""
+    """A table's shape, with its column labels and pandas row index where it has them."""
 
     n: int
     p: int
-    names: Sequence[str] | None = None
+    names: Sequence[Any] | None = None
     index: Any = None
+    values: Floats | None = None
+    # (what, column, source) wherever one of the table's columns gave another its numbers
+    references: list[tuple[str, int, int]] = field(default_factory=list)
 
     def name(self, column: int) -> str:
-        return f"x{column}" if self.names is None else str(self.names[column])
+        label = column if self.names is None else self.names[column]
+        return f"x{label}" if isinstance(label, Integral) else str(label)
+
+    def row(self, row: int) -> str:
+        return f"row {row} (counting from 0)" if self.index is None else f"row {self.index[row]}"
 
     def listed(self, columns: Iterable[Any]) -> str:
         return list_names([self.name(column) for column in columns])
@@ -33,11 +41,10 @@ class Layout:
             raise InputError(f"{rule}: see column {self.listed(wrong)}.")
 
     def per_column(self, value: Any, what: str, default: float) -> Floats:
-        if isinstance(value, Mapping) or (self.names is not None and _is_named_series(value)):
-            named = dict(value)
-            columns, numbers = self._find(named, what), _numbers(list(named.values()), what)
+        if isinstance(value, Mapping):
+            columns, numbers = self.find(value, what), _numbers(list(value.values()), what)
         else:
-            columns, numbers = list(range(self.p)), _numbers(value, what)
+            columns, numbers = self._axis(getattr(value, "keys", list)(), what), _numbers(value, what)
         if numbers.shape not in ((), (len(columns),)):
             raise InputError(
                 f"{what} has shape {numbers.shape}; give one number, or one for each of the "
@@ -49,15 +56,20 @@ class Layout:
         result[columns] = numbers
         return result
 
+    def varies_by_row(self, value: Any) -> bool:
+        if isinstance(value, Mapping):
+            return any(np.ndim(one) or self._is_reference(one) for one in value.values())
+        return np.ndim(value) == 2
+
     def per_cell(self, value: Any, what: str, default: float = 0.0) -> Floats:
-        framed = hasattr(value, "columns")
-        if framed and self.index is not None and not value.index.equals(self.index):
-            if not value.index.is_unique or not self.index.isin(value.index).all():
-                raise InputError(f"{what} must have exactly one row for each row label of Z.")
-            value = value.loc[self.index]
-        named = framed and self._uses_names(value)
-        columns = self._find(value.columns, what) if named else list(range(self.p))
-        numbers = _numbers(value, what)
+        """From an array, a DataFrame, or a mapping to numbers, vectors or other columns' names."""
+        if isinstance(value, Mapping):
+            result = np.full((self.n, self.p), default)
+            for column, one in zip(self.find(value, what), value.values(), strict=True):
+                result[:, column] = self._per_row(one, what, column)
+            return result
+        columns = self._axis(getattr(value, "columns", ()), what)
+        numbers = _numbers(self._aligned(value, what), what)
         if numbers.shape != (self.n, len(columns)):
             raise InputError(
                 f"{what} has shape {numbers.shape}, but one a cell would be "
@@ -68,11 +80,9 @@ class Layout:
         return result
 
     def covariance(self, value: Any, what: str) -> Floats:
-        columns = list(range(self.p))
-        if hasattr(value, "columns") and self._uses_names(value):
-            columns = self._find(value.columns, what)
-            if set(value.index) == set(value.columns):
-                value = value.loc[value.columns]
+        columns = self._axis(getattr(value, "columns", ()), what)
+        if hasattr(value, "columns") and set(value.index) == set(value.columns):
+            value = value.loc[value.columns]
         block = _numbers(value, what)
         if block.shape != (len(columns),) * 2:
             raise InputError(f"{what} has shape {block.shape}, not {(len(columns),) * 2}.")
@@ -88,34 +98,79 @@ class Layout:
         result[np.ix_(columns, columns)] = (block + block.T) / 2
         return result
 
-    def _uses_names(self, frame: Any) -> bool:
-        return self.names is not None and all(isinstance(name, str) for name in frame.columns)
-
-    @cached_property
-    def _positions(self) -> dict[str, int]:
-        return {self.name(column): column for column in range(self.p)}
-
-    def _find(self, keys: Iterable[Any], what: str) -> list[int]:
+    def find(self, keys: Iterable[Any], what: str) -> list[int]:
+        """Labels win over positions: a number is a position only where no label is a number."""
         found = []
         for key in keys:
-            if isinstance(key, Integral) and 0 <= int(key) < self.p:
-                found.append(int(key))
-            elif key in self._positions:
+            if isinstance(key, bool | np.bool_):
+                raise InputError(f"{what} takes columns' names or positions, not True or False.")
+            if key in self._positions:
                 found.append(self._positions[key])
+            elif isinstance(key, Integral) and 0 <= int(key) < self.p and not self._numbered:
+                found.append(int(key))
             else:
-                hint = suggest(key, self._positions)
+                hint = suggest(key, map(str, self._positions))
                 if self.names is None:
-                    hint = " Z has no column names: pass a DataFrame, or use positions."
+                    hint = " Z has no column names to match: pass a DataFrame, or use positions."
                 raise InputError(f"{what} names {key!r}, which is not a column.{hint}")
+        if len(set(found)) < len(found):
+            raise InputError(f"{what} names a column twice.")
         return found
 
+    @cached_property
+    def _positions(self) -> dict[Any, int]:
+        labels = {} if self.names is None else {name: j for j, name in enumerate(self.names)}
+        return {self.name(column): column for column in range(self.p)} | labels
 
-def _is_named_series(value: Any) -> bool:
-    return hasattr(value, "keys") and all(isinstance(key, str) for key in dict(value))
+    @cached_property
+    def _numbered(self) -> bool:
+        return self.names is not None and any(isinstance(name, Integral) for name in self.names)
+
+    def _axis(self, labels: Iterable[Any], what: str) -> list[int]:
+        """The columns that a pandas axis stands for; all, in order, if it says nothing of them."""
+        labels = list(labels)
+        numbers = all(isinstance(label, Integral) for label in labels)
+        whole = sorted(labels) == list(range(self.p)) if numbers else False
+        if not labels or (numbers and not self._numbered and not whole):
+            return list(range(self.p))
+        if labels == list(range(self.p)) and not set(labels) <= self._positions.keys():
+            return labels
+        return self.find(labels, what)
+
+    def _is_reference(self, value: Any) -> bool:
+        return isinstance(value, str) and not value.replace(".", "", 1).isdigit()
+
+    def _per_row(self, value: Any, what: str, column: int) -> Floats:
+        if self._is_reference(value) and self.values is not None:
+            (source,) = self.find([value], what)
+            if source == column:
+                raise InputError(f"Column {value!r} cannot be its own {what}.")
+            self.references.append((what, column, source))
+            return self.values[:, source]
+        numbers = _numbers(self._aligned(value, what), what)
+        if numbers.shape not in ((), (self.n,)):
+            raise InputError(f"{what} for {self.name(column)!r} needs one number, or one a row.")
+        return numbers
+
+    def _aligned(self, value: Any, what: str) -> Any:
+        if not hasattr(value, "loc") or self.index is None or value.index.equals(self.index):
+            return value
+        if not value.index.is_unique or not self.index.isin(value.index).all():
+            raise InputError(f"{what} must have exactly one row for each row label of Z.")
+        if np.array_equal(self.index, np.arange(self.n)):
+            warnings.warn(
+                f"{what} was matched to Z by the row labels 0 to {self.n - 1}, but its own rows "
+                "differ. If Z's index was reset, these belong to other rows. Naming a column of Z, "
+                f"as in {what}={{'a': 'a_{what}'}}, cannot slip.",
+                CaznWarning, stacklevel=2,
+            )  # fmt: skip
+        return value.loc[self.index]
 
 
 def _numbers(value: Any, what: str) -> Floats:
     try:
+        if hasattr(value, "loc"):
+            return np.asarray(value.to_numpy(dtype=float, na_value=np.nan))
         return np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{what} must hold numbers, not {value!r}.") from None

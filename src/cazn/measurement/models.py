@@ -1,4 +1,4 @@
-"""The error models that users write: Additive, Multiplicative and Missing."""
+"""The error models that users write: Additive, Multiplicative, Censored and Missing."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -18,9 +18,12 @@ class _Model:
         given = ", ".join(f"{name}={value!r}" for name, value in self._given().items())
         return f"{type(self).__name__}({given})"
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """For scikit-learn, so that a search can vary `error__sd`."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+
     def _given(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
-        return {name: value for name, value in values.items() if value is not None}
+        return {name: value for name, value in self.get_params().items() if value is not None}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -31,19 +34,24 @@ class Additive(_Model):
         The error's standard deviation (not its variance), in the column's units: one number,
         one a column, a mapping from column name to SD (other columns are clean), or an
         (n, p) array or DataFrame with one a cell. A DataFrame is matched by row label and
-        column name, so it still applies after the rows are split.
+        column name, so it still applies after the rows are split. Safer still, {"a": "a_sd"}
+        takes a's SDs from that column of Z, which is then no covariate.
     covariance
         Σ_A: a (p, p) array, or a DataFrame over some of the columns.
     reliability
         Var(X) / Var(Z) in (0, 1]: one number, one a column, or a mapping.
+
+    If the level was estimated, `degrees_of_freedom` (a number, one a column, or a mapping) lets
+    SparseEIV's intervals allow for that. `average_replicates` sets it.
     """
 
     sd: Any = None
     covariance: Any = None
     reliability: Any = None
+    degrees_of_freedom: Any = None
 
     def __post_init__(self) -> None:
-        if len(self._given()) != 1:
+        if len(self._given().keys() - {"degrees_of_freedom"}) != 1:
             raise InputError("Additive takes exactly one of sd, covariance and reliability.")
 
     def _apply(self, noise: Noise, Z: Floats, layout: Layout) -> Noise:
@@ -56,7 +64,7 @@ class Additive(_Model):
             layout.require((share > 0) & (share <= 1), "reliability must lie in (0, 1]")
             variance = (1 - share) * summarise(Z).variance
         else:
-            if not isinstance(self.sd, Mapping) and np.ndim(self.sd) == 2:
+            if layout.varies_by_row(self.sd):
                 sd = np.where(np.isnan(Z), 0.0, layout.per_cell(self.sd, "sd"))
             else:
                 sd = layout.per_column(self.sd, "sd", default=0.0)
@@ -64,6 +72,11 @@ class Additive(_Model):
             variance = sd**2
         clash = _in_use(noise.variance) & _in_use(variance)
         layout.require(~clash, "Additive error is given twice")
+        if self.degrees_of_freedom is not None:
+            degrees = layout.per_column(self.degrees_of_freedom, "degrees_of_freedom", np.inf)
+            layout.require(degrees > 0, "degrees_of_freedom must be above 0")
+            own = np.where(_in_use(variance), degrees, noise.degrees_of_freedom)
+            noise = replace(noise, estimated_on=own)
         return replace(noise, variance=noise.variance + variance, between=between)
 
 
@@ -118,8 +131,45 @@ class Multiplicative(_Model):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Censored(_Model):
+    """A value at or under `lower` means "under that limit"; `upper` likewise. NaN is still a gap.
+
+    Each is one number, one a column, or a mapping from column name to limit. Limits that differ
+    by row are given as Additive's SDs are, with NaN where a cell has none. The limit applies to
+    the reading, after any other error. Only the SparseEIV estimators can use this.
+    """
+
+    lower: Any = None
+    upper: Any = None
+
+    def __post_init__(self) -> None:
+        if not self._given():
+            raise InputError("Censored takes lower, upper or both.")
+
+    def _apply(self, noise: Noise, Z: Floats, layout: Layout) -> Noise:
+        limits: dict[str, Any] = {}
+        for side, value in self._given().items():
+            none = -np.inf if side == "lower" else np.inf
+            if layout.varies_by_row(value):
+                limit = layout.per_cell(value, side, none)
+                limit[np.isnan(limit)] = none
+            else:
+                limit = layout.per_column(value, side, none)
+            layout.require(limit != -none, f"A {side} limit must be finite")
+            if (before := getattr(noise, side)) is not None:
+                clash = _in_use(np.isfinite(before)) & _in_use(np.isfinite(limit))
+                layout.require(~clash, f"A {side} limit is given twice")
+                limit = np.where(np.isfinite(limit), limit, before)
+            limits[side] = limit
+        noise = replace(noise, **limits)
+        if noise.lower is not None and noise.upper is not None:
+            layout.require(noise.lower < noise.upper, "lower must be below upper")
+        return noise
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Missing(_Model):
-    """Cells are NaN completely at random.
+    """Cells are NaN completely at random, as the paper's estimators assume.
 
     Gaps need no error model: by default each moment is averaged over the rows that observe it.
     `rate` (one number, one a column, or a mapping) uses the paper's known τ instead.
@@ -137,18 +187,21 @@ class Missing(_Model):
         return replace(noise, observed=np.where(unnamed, noise.observed, 1 - rate))
 
 
-ErrorModel: TypeAlias = Additive | Multiplicative | Missing
+ErrorModel: TypeAlias = Additive | Multiplicative | Censored | Missing
 Errors: TypeAlias = ErrorModel | Sequence[ErrorModel] | None
+
+
+def as_list(error: Errors) -> list[Any]:
+    return [] if error is None else list(error) if isinstance(error, list | tuple) else [error]
 
 
 def resolve(error: Errors, Z: Floats, layout: Layout | None = None) -> Noise:
     """Work out one error model, or a list of them, for the table Z."""
-    models = [] if error is None else error if isinstance(error, list | tuple) else [error]
     noise = Noise.none(Z.shape[1])
-    for model in models:
+    for model in as_list(error):
         if not isinstance(model, ErrorModel):
             raise InputError(
-                "error must be Additive, Multiplicative, Missing or a list of them, "
+                "error must be Additive, Multiplicative, Censored, Missing or a list of them, "
                 f"not {model!r}. For an error SD, write Additive(sd=...)."
             )
         noise = model._apply(noise, Z, layout or Layout(*Z.shape))

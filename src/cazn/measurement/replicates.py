@@ -25,18 +25,23 @@ def average_replicates(
         if used.count(column) > 1:
             raise InputError(f"Column {column!r} is listed as a reading twice.")
     result, sd = table.drop(columns=used), pd.DataFrame(index=table.index)
+    degrees = {}
     for name, columns in groups.items():
         if name in result.columns:
             raise InputError(f"The table already has a column {name!r}.")
         readings = table[list(columns)].to_numpy(dtype=float, na_value=np.nan)
         result[name], sd[name] = mean_of_readings(readings, reading_variance(readings, name))
-    return result, Additive(sd=sd)
+        degrees[name] = degrees_of_freedom(readings)
+    return result, Additive(sd=sd, degrees_of_freedom=degrees)
+
+
+def degrees_of_freedom(readings: Floats) -> int:
+    return int(np.maximum((~np.isnan(readings)).sum(axis=1) - 1, 0).sum())
 
 
 def reading_variance(readings: Floats, name: str) -> float:
     """The error variance of one reading: the pooled variance within rows."""
-    degrees = np.maximum((~np.isnan(readings)).sum(axis=1) - 1, 0).sum()
-    if not degrees:
+    if not (degrees := degrees_of_freedom(readings)):
         raise InputError(f"No row has two readings of {name!r}, so its error cannot be estimated.")
     mean, _ = mean_of_readings(readings, 0.0)
     return float(np.nansum((readings - mean[:, None]) ** 2) / degrees)

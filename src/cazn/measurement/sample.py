@@ -15,8 +15,8 @@ from cazn.memory import require_dense
 
 # Past this many columns, a standardised table with n < p is fitted without a p × p matrix.
 WIDE_COLUMNS = 2000
-# An error that explains all of a column's variance still has to leave it a scale.
-_LEAST_RELIABILITY = 1e-3
+# An error that explains nearly all of a column's variance still has to leave it a scale.
+_LEAST_RELIABILITY = 0.1  # or, if less, what the column's rows could tell from none
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,8 @@ class Sample:
         self.scale = np.ones(self.p)  # units of X in one working unit
         if standardize:
             observed, error = self.variances()
-            signal = np.maximum(observed - error, _LEAST_RELIABILITY * observed)
+            least = np.minimum(_LEAST_RELIABILITY, np.maximum(2 * self.summary.count, 1) ** -0.5)
+            signal = np.maximum(observed - error, least * observed)
             self.scale = np.sqrt(np.where(signal > 0, signal, 1.0)) / self.noise.factor_mean
         self._penalise_gaps = penalise_gaps
         if penalise_gaps:

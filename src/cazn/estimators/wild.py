@@ -1,0 +1,98 @@
+"""Name the wild values that a fit depends on. None is dropped or changed."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices
+from cazn.estimators.checks import warn
+from cazn.estimators.inputs import Training
+
+# A wild value is this many times further from the median than all but the outer 2% are. The
+# long tail of a skewed column stretches that yardstick too, so it seldom qualifies.
+_ISOLATION = 3.5
+_FEWEST_ROWS, _MOST_NAMED = 15, 5
+
+
+def isolated(values: Floats, isolation: float = _ISOLATION) -> Indices:
+    seen = np.flatnonzero(~np.isnan(values))
+    if len(seen) < _FEWEST_ROWS:
+        return seen[:0]
+    distance = np.abs(values[seen] - np.median(values[seen]))
+    outer = max(min(5, len(seen) // 8), len(seen) // 50)
+    yardstick = np.partition(distance, -outer - 1)[-outer - 1]
+    return seen[distance > isolation * yardstick] if yardstick > 0 else seen[:0]
+
+
+def check_wild(
+    data: Training, coef: Floats, residual: Floats, refit: Callable[[Training], Floats], family: str
+) -> None:
+    """Refit once without all suspects, and warn if that moves the fit by more than chance would."""
+    n, cells = len(data.y), _suspect_cells(data, coef, residual)
+    responses = isolated(data.y) if family in ("gaussian", "poisson") else np.empty(0, np.intp)
+    if family == "gaussian" and residual.std() > 1e-6 * np.abs(residual).mean():
+        explained = np.concatenate([np.empty(0, np.intp), *cells.values()])
+        responses = np.union1d(responses, np.setdiff1d(isolated(residual), explained))
+    if not cells and not responses.size:
+        return
+    Z = data.Z.copy() if cells else data.Z
+    for column, rows in cells.items():
+        Z[rows, column] = np.nan
+    tame = replace(data, Z=Z)
+    tame = tame.rows(np.delete(np.arange(n), responses)) if responses.size else tame
+    without = refit(tame)
+
+    used = np.flatnonzero((coef != 0) | (without != 0))
+    values = np.nan_to_num(tame.Z[:, used] - tame.summary.mean[used])
+    fitted, change = values @ without[used], values @ (without - coef)[used]
+    noise = float(np.std(tame.y - fitted)) if family == "gaussian" else 2.0
+    if change.std() <= max(3 * noise * np.sqrt((len(used) + 1) / n), 0.1 * fitted.std()):
+        return
+    moves = np.abs(without - coef) * np.sqrt(tame.summary.variance)
+    found = [(data.response, data.y, responses)] if responses.size else []
+    order = sorted(cells, key=lambda column: -moves[column])
+    found += [(data.layout.name(column), data.Z[:, column], cells[column]) for column in order]
+    named = [
+        f"{name!r} is {column[row]:.6g} in {data.layout.row(row)}, where most lie between "
+        f"{np.nanquantile(others, 0.025):.3g} and {np.nanquantile(others, 0.975):.3g}"
+        for name, column, rows in found
+        for others in [np.delete(column, rows)]
+        for row in rows[:_MOST_NAMED]
+    ]
+    count = sum(len(rows) for _, _, rows in found)
+    more = f"; and {count - _MOST_NAMED} more" if count > _MOST_NAMED else ""
+    changes = ", ".join(
+        f"{data.layout.name(column)!r} from {coef[column]:.3g} to {without[column]:.3g}"
+        for column in np.argsort(-moves)[:3]
+        if moves[column] > 0.2 * moves.max()
+    )
+    them = "it" if count == 1 else "them"
+    warn(
+        f"The fit depends on {'a wild value' if count == 1 else f'{count} wild values'}: "
+        f"{'; '.join(named[:_MOST_NAMED])}{more}. Leaving {them} out would move the coefficient of "
+        f"{changes}. Nothing was changed: check {them}, and correct or blank any mistake."
+    )
+
+
+def _suspect_cells(data: Training, coef: Floats, residual: Floats) -> dict[int, Indices]:
+    """Wild cells in the columns that are selected, or might be without them."""
+    summary, (n, p), cells = data.summary, data.Z.shape, {}
+    reach = np.maximum(np.fmax.reduce(data.Z) - summary.mean, summary.mean - np.fmin.reduce(data.Z))
+    far = reach > np.clip(0.3 * np.sqrt(n), 2.0, 7.0) * np.sqrt(summary.variance)
+    far[list(data.barred)] = False
+    # Clipped, so that wild responses cannot hide a column's relation to the others.
+    residual = np.clip(residual, *np.quantile(residual, [0.02, 0.98]))
+    residual = residual - residual.mean()
+    columns = np.flatnonzero(far & ~data.noise.censored)
+    for column in columns.tolist():
+        # A multiplier makes far values by itself.
+        isolation = _ISOLATION * (1 + data.noise.factor_variance[column]) ** 3
+        if (rows := isolated(data.Z[:, column], isolation)).size:
+            values = data.Z[:, column].astype(float)
+            values[rows] = np.nan
+            values = np.nan_to_num(values - np.nanmean(values))
+            chance = max(float(values @ values) * residual.var(), 1e-300)
+            if coef[column] or (values @ residual) ** 2 / chance > 2 * np.log(p) + 2:
+                cells[column] = rows
+    return cells

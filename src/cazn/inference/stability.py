@@ -1,0 +1,91 @@
+"""How a fit changes with the rows and with the error level.
+
+Each function takes a fitted estimator and the data that it was fitted to, with any `groups`,
+`exposure` or `offset` that the fit had.
+"""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cazn.errors import CaznWarning, InputError, check_count, check_number
+from cazn.estimators.base import Estimator
+from cazn.estimators.inputs import seed_from
+from cazn.estimators.refits import Refits
+from cazn.output.progress import tracked
+from cazn.parallel import as_done, using
+
+MULTIPLES = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
+
+
+def selection_frequencies(
+    estimator: Estimator,
+    X: ArrayLike,
+    y: ArrayLike,
+    *,
+    subsamples: int = 50,
+    random_state: Any = 0,
+    verbose: bool = False,
+    **given: Any,
+) -> pd.Series:
+    """The share of random halves of the rows on which each term is selected.
+
+    A cross-validated estimator keeps the penalty that it chose on all rows, and SparseEIV keeps
+    its model of the covariates and its rows' weights.
+    """
+    return frequencies(Refits.of(estimator, X, y, **given), subsamples, random_state, verbose)
+
+
+def frequencies(refits: Refits, subsamples: int, random_state: Any, verbose: bool) -> pd.Series:
+    check_count("subsamples", subsamples)
+    rng, n = np.random.default_rng(seed_from(random_state)), len(refits.data.y)
+    halves = [np.sort(rng.permutation(n)[: max(n // 2, 2)]) for _ in range(subsamples)]
+    counts = np.zeros(len(refits.terms))
+    with using(refits.estimator.n_jobs):
+        select = refits.selector
+        for columns in _each(lambda i: select(halves[i], i), range(subsamples), "Subsampling", verbose):
+            counts[columns] += 1
+    index = pd.Index(refits.terms, name="term")
+    return pd.Series(counts / subsamples, index, name="selection_frequency")
+
+
+def sensitivity(
+    estimator: Estimator,
+    X: ArrayLike,
+    y: ArrayLike,
+    *,
+    multiples: Sequence[float] = MULTIPLES,
+    verbose: bool = False,
+    **given: Any,
+) -> pd.DataFrame:
+    """The coefficients if every error SD were each multiple of the stated one, a row each.
+
+    A row is NaN where the error would exceed some column's observed variance.
+    """
+    return at_multiples(Refits.of(estimator, X, y, **given), multiples, verbose)
+
+
+def has_error_level(refits: Refits) -> bool:
+    return bool(refits.data.noise.variance.any() or refits.data.noise.factor_variance.any())
+
+
+def at_multiples(refits: Refits, multiples: Sequence[float], verbose: bool) -> pd.DataFrame:
+    if not has_error_level(refits):
+        raise InputError("There is no error level to vary: no column has an error model.")
+    for multiple in multiples:
+        check_number("A multiple", multiple, 0)
+    with using(refits.estimator.n_jobs):
+        coefs = np.array(_each(refits.at_error, multiples, "Varying the error", verbose))
+    index = pd.Index(list(multiples), name="multiple")
+    return pd.DataFrame(coefs.reshape(len(index), len(refits.terms)), index, refits.terms)
+
+
+def _each(task: Callable[[Any], Any], items: Iterable[Any], label: str, verbose: bool) -> list[Any]:
+    items = list(items)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CaznWarning)  # they would describe data the user never gave
+        return list(tracked(as_done(task, items), label, len(items), verbose))
