@@ -37,6 +37,7 @@ def present(*files: str) -> list[str]:
 
 def real_table(file: str) -> tuple[pd.DataFrame, pd.Series]:
     table = pd.read_csv(DATA / file).drop(columns="ID", errors="ignore")
+    table = table.dropna(subset=RESPONSES[file])
     return table, table.pop(RESPONSES[file])
 
 

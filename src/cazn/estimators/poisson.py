@@ -85,7 +85,7 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
         return Poisson(whole, data.besides, self.fit_intercept)
 
     def _record(self, data: Training, posterior: Posterior) -> None:
-        self.overdispersion_ = float(np.sqrt(posterior.outcome.variance))
+        self.overdispersion_ = max(posterior.outcome.variance, 0.0) ** 0.5
 
 
 def _exposure(n: int, exposure: Any, offset: Any) -> Floats:

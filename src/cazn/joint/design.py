@@ -1,6 +1,8 @@
 """X given Z: row i is N(mᵢ, Vᵢ). The mᵢ are kept, and Vᵢ is applied to a vector on request."""
 
+from contextlib import suppress
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -78,6 +80,15 @@ class Design:
         variance[self._linked[self._noisy]] = np.diag(self._error)[self._noisy] - shrunk
         return variance
 
+    @cached_property
+    def mean_variance(self) -> Floats:
+        """Each column's Var(X | Z), averaged over the rows."""
+        variance = np.zeros(len(self.sd))
+        variance[self._lone] = self._lone_variance.mean(axis=0)
+        if self._linked.size:
+            variance[self._linked] = np.diag(self._law.covariance - self._known)
+        return np.maximum(variance, 0.0)
+
     def doubt_in_law(self, pull: Floats) -> float:
         """uᵀ Cov(m)⁻¹ u for u = Vβ: what estimating Σ freely adds to the variance of y's noise.
 
@@ -85,24 +96,25 @@ class Design:
         """
         own, known = pull[self._linked], 1 - self._lone_variance.mean(axis=0)
         total = float(pull[self._lone] ** 2 @ (1 / np.maximum(known, 1e-6)))
-        return total + (float(own @ cho_solve(self._known, own)) if own.any() else 0.0)
+        return total + (float(own @ cho_solve(self._known_factor, own)) if own.any() else 0.0)
 
     @cached_property
-    def _known(self) -> tuple[Floats, bool]:
-        """The factored Cov(m) = Σ − the mean of Vᵢ, over the linked columns."""
+    def _known(self) -> Floats:
+        """Cov(m) = Σ − the mean of Vᵢ, over the linked columns."""
         covariance, precision = self._law.covariance, self._precision
         if self._doubtful:
             rows = self._extra[:: len(self._extra) // 5000 + 1].copy()
             blank = np.zeros(rows.shape)
             lost = condition(precision, rows, blank, blank.copy(), self._together, covariance=True)
             precision = precision - precision @ (lost / len(rows)) @ precision
-        known = covariance @ precision @ covariance
-        ridge = 1e-9
-        while True:
-            try:
-                return cho_factor(known + ridge * np.eye(len(known)))  # type: ignore[no-any-return]
-            except np.linalg.LinAlgError:
-                ridge *= 100
+        return covariance @ precision @ covariance
+
+    @cached_property
+    def _known_factor(self) -> Any:
+        for ridge in np.logspace(-9, 1, 6):  # rounding can leave it just indefinite
+            with suppress(np.linalg.LinAlgError):
+                return cho_factor(self._known + ridge * np.eye(len(self._known)))
+        raise np.linalg.LinAlgError("the covariates' covariance is not finite")
 
     def _fill(self, block: Readings) -> Floats:
         mean, exact = self._law.mean, len(self._precision)

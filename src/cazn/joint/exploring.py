@@ -7,7 +7,7 @@ import numpy as np
 
 from cazn.arrays import Floats, Indices
 from cazn.joint.diagnostics import AIM, CHAINS, Diagnostics, probability_error
-from cazn.joint.likelihood import Likelihood, Point, Rows
+from cazn.joint.likelihood import Likelihood, Point, Rows, Spread
 from cazn.joint.prior import Prior
 from cazn.joint.sampler import Batch, Chain, Problem
 from cazn.parallel import in_parallel
@@ -24,7 +24,7 @@ class Exploration:
     problem: Problem
     batches: Sequence[Batch]
     point: Point  # the posterior mean
-    deviations: Floats
+    spread: Spread
     diagnostics: Diagnostics
 
     def average(self, name: str) -> Floats:
@@ -44,12 +44,12 @@ def explore(likelihood: Likelihood, prior: Prior, sweeps: int, seed: int, brief:
     starts = [np.empty(0, np.intp)] * 2
     starts += [rng.permutation(p)[: min(p // 2, 10)] for _ in range(CHAINS - 2)]
     chains = [Chain(streams[i], starts[i], i % 2) for i in range(CHAINS)]
-    point, deviations = Point(np.zeros(p), np.zeros(n)), np.zeros((n, 0))
+    point, spread = Point(np.zeros(p), np.zeros(n)), Spread(np.zeros((n, 0)), np.zeros(p), 0.0)
     sweeps = max(sweeps // 4, 10) if brief else sweeps
     length, final, pace, last = sweeps, False, 1.0, None
     for round_ in range(1, _MOST_ROUNDS + 1):
         final |= round_ > _MOST_ROUNDS - 2
-        rows = likelihood.expand(point, deviations)
+        rows = likelihood.expand(point, spread)
         problem = Problem(rows.spectral, prior, n)
         if final:
             batches = _halves(chains, problem, length, max(5, sweeps // 5))
@@ -57,7 +57,7 @@ def explore(likelihood: Likelihood, prior: Prior, sweeps: int, seed: int, brief:
             batches = _halves(chains[:2], problem, max(6, sweeps // 8), 4)
         points = [mean_point(problem, [batch], n) for batch in batches]
         found = mean_point(problem, batches, n)
-        deviations = _deviations(likelihood, problem, batches, found, rng)
+        spread = _spread(likelihood, problem, batches, found, rng)
 
         # Lengths are in standard errors, and a move within the sampler's noise is none.
         step = likelihood.predictor(found.coef - point.coef, found.dual - point.dual)
@@ -66,8 +66,7 @@ def explore(likelihood: Likelihood, prior: Prior, sweeps: int, seed: int, brief:
         noise = fitted.var(axis=0).sum() / (len(points) - 1)
         if last is not None and final:
             noise += last[1]
-        count = float(np.mean([batch.inclusion[prior.free].sum() for batch in batches]))
-        allowed = rows.inflation * 0.2 * (1 + count + len(prior.fixed)) + 5 * noise
+        allowed = rows.inflation * 0.2 * (1 + spread.count + len(prior.fixed)) + 5 * noise
         settled = round_ > 1 and move @ move < allowed * (5 if final else 1)
         if final:
             error = probability_error(batches)
@@ -87,11 +86,11 @@ def explore(likelihood: Likelihood, prior: Prior, sweeps: int, seed: int, brief:
             share = min(share, _LONGEST_STEP * round_ / max(float(step.std()), 1e-300))
         point, last, final = point.towards(found, share), (step, noise), final or settled
         squares = float(np.mean([batch.square[prior.free].sum() for batch in batches]))
-        slab = (squares + outcome.typical_effect) / (count + 1)
+        slab = (squares + outcome.typical_effect) / (spread.count + 1)
         prior = replace(prior, slab=min(slab, outcome.largest_effect))
     saturated = any(batch.saturated for batch in batches)
     diagnostics = Diagnostics(CHAINS, length, error, round_, bool(settled), saturated=saturated)
-    return Exploration(rows, problem, batches, found, deviations, diagnostics)
+    return Exploration(rows, problem, batches, found, spread, diagnostics)
 
 
 def _halves(chains: Sequence[Chain], problem: Problem, sweeps: int, burn: int) -> list[Batch]:
@@ -112,14 +111,11 @@ def _point(problem: Problem, large: Floats, small: Floats, n: int) -> Point:
     return Point(large + spectral.columns @ small, dual)
 
 
-def _deviations(
+def _spread(
     likelihood: Likelihood, problem: Problem, batches: Sequence[Batch], centre: Point,
     rng: np.random.Generator,
-) -> Floats:  # fmt: skip
-    """Columns whose squares sum, in each row, to the posterior variance of its linear predictor.
-
-    The spread between supports and that within one are drawn apart, so neither has a sign.
-    """
+) -> Spread:  # fmt: skip
+    """From a few draws. That between supports and that within one are apart, so have no sign."""
     spectral, (n, p), points = problem.spectral, likelihood.design.mean.shape, []
     for draw in range(_DEVIATIONS):
         batch = batches[draw % len(batches)]
@@ -146,4 +142,5 @@ def _deviations(
     deviations = likelihood.predictor(coefs, duals)
     if likelihood.outcome.location.size:
         deviations -= likelihood.weight @ deviations / likelihood.weight.sum()
-    return deviations / np.sqrt(_DEVIATIONS)
+    count = float(np.mean([batch.inclusion[problem.prior.free].sum() for batch in batches]))
+    return Spread(deviations / np.sqrt(_DEVIATIONS), (coefs**2).sum(axis=1) / _DEVIATIONS, count)

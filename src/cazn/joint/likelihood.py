@@ -34,6 +34,15 @@ class Point:
 
 
 @dataclass(frozen=True, eq=False)
+class Spread:
+    """How uncertain β is about a point."""
+
+    deviations: Floats  # (n, d): a row's squares sum to the variance of its mean linear predictor
+    variances: Floats  # (p,) of the coefficients
+    count: float  # the expected number of large effects
+
+
+@dataclass(frozen=True, eq=False)
 class Spectral:
     """The problem in the eigenvectors of its information, where small effects integrate out."""
 
@@ -125,6 +134,10 @@ class Rows:
         return rows, self.spread_residual + rows @ self.point.coef
 
 
+def _average(rows: Floats, weight: Floats) -> Floats:
+    return rows[0].copy() if len(rows) == 1 else weight @ rows / max(weight.sum(), 1e-300)
+
+
 def scatter(found: Floats, claimed: Floats) -> Any:
     """Σ found / Σ claimed down the rows, shrunk towards 1 where a few rows make up a sum."""
     totals = [np.maximum(part.sum(axis=0), 1e-150) for part in (found, claimed)]
@@ -149,6 +162,7 @@ class Likelihood:
     growth: Floats  # (p,) as in Gauge, with `distance` from the readings' zero to X's
     distance: Floats
     freedom: float  # as in Covariates
+    censored: bool  # the readings then depend on y
     kernel: Floats | None = None
 
     def predictor(self, coef: Floats, dual: Floats) -> Floats:
@@ -157,19 +171,19 @@ class Likelihood:
         mean = self.design.mean @ own + self.origin @ own
         return mean if self.kernel is None else mean + self.kernel @ dual
 
-    def expand(self, point: Point, deviations: Floats) -> Rows:
-        """The least-squares problem at `point`. The family's own parameters are fitted first.
-
-        `deviations` (n, d) stand for the posterior's spread in the linear predictors.
-        """
+    def expand(self, point: Point, spread: Spread) -> Rows:
+        """The least-squares problem at `point`. The family's own parameters are fitted first."""
         coef, n = point.coef * self.unit, self.outcome.n
         variance, pull = self.design.spread(coef)
-        mean = self.predictor(point.coef, point.dual)
-        slopes, whiten = self._settle(mean, variance + self._uneven(coef), deviations)
+        slopes, whiten = self.settle_at(point, spread, variance)
         weight = whiten.root**2
-        self.weight, self.mean_pull = weight, pull[0] if len(pull) == 1 else weight @ pull / weight.sum()
+        self.weight, self.mean_pull = weight, _average(pull, weight)
 
-        design = self.design.mean + self.origin
+        design, shared = self.design.mean + self.origin, np.zeros(len(coef))
+        if slopes.spread_weight is not None:
+            # A variance that all rows share says little of β, and nothing that is robust.
+            shared = _average(pull, slopes.spread_weight)
+            pull -= shared
         if slopes.lean is not None and pull.any():
             design += slopes.lean[:, None] * pull
         design *= self.unit
@@ -177,25 +191,39 @@ class Likelihood:
         spread_design, spread_residual = None, None
         if len(pull) > 1 and coef.any() and slopes.spread_weight is not None:
             spread_design, spread_residual = self._spread_rows(pull, slopes)
+        residual, along, self.stretch = whiten.residual, design @ point.coef, 0.0
+        if along.any() and self.mean_pull.any() and self._flattens(slopes, variance):
+            # A variance that the family cannot take up flattens its curve, by this share a unit.
+            assert slopes.lean is not None
+            cross = slopes.lean + (0.0 if slopes.spread_weight is None else 2 * slopes.score)
+            size, typical = float(along @ along), float(self.mean_pull @ coef)
+            flattening = float(along @ whiten(cross[:, None])[:, 0]) / size
+            flattening = max(flattening, -0.8 / max(typical, 1e-300))
+            for rows in (design, spread_design):
+                if rows is not None and shared.any():
+                    rows += np.outer(rows @ point.coef, flattening * shared * self.unit)
+            # The posterior is wider where β is longer, so its mean lies beyond its mode.
+            along = design @ point.coef
+            self.stretch = -(spread.count + 2) * flattening * typical / float(along @ along + 10)
+            residual = residual + self.stretch * along
+            self.stretch -= flattening * float(np.mean(self._unsure(spread))) / 2
         # Heavy tails put the large residuals in the rows that count most.
         sizes = np.einsum("ij,ij->i", design, design)
         self.dispersion = inflation = max(scatter(whiten.residual**2 * sizes, sizes), 1.0)
         if self.freedom:
             doubt = self.freedom * float(weight.mean()) * self.design.doubt_in_law(self.mean_pull)
             # The residuals already hold the share p / n of it.
-            inflation *= (1 + doubt) / (1 + doubt * min(len(coef) / n, 1.0))
+            inflation += (1 + doubt) / (1 + doubt * min(len(coef) / n, 1.0)) - 1
         return Rows(
-            point, design, whiten.residual, spread_design, spread_residual,
+            point, design, residual, spread_design, spread_residual,
             max(n - len(self.outcome.location), 1) if self.outcome.free_scale else None,
             None if self.kernel is None else whiten(np.eye(n)), self.kernel, inflation,
         )  # fmt: skip
 
     def _spread_rows(self, pull: Floats, slopes: Slopes) -> tuple[Floats, Floats]:
         assert slopes.spread_weight is not None and slopes.spread_score is not None
-        # What the rows share of this is the family's own variance, and says nothing of β.
         root = np.sqrt(np.maximum(slopes.spread_weight, 1e-200))
-        pull -= slopes.spread_weight @ pull / slopes.spread_weight.sum()
-        follows = self._follows_outcome(pull)
+        follows = self.censored or self._follows_outcome(pull)
         pull *= self.unit
         pull *= root[:, None]
         residual = slopes.spread_score / root
@@ -220,11 +248,24 @@ class Likelihood:
         ranks = np.hstack([ranks, np.abs(ranks - ranks.mean(axis=0))])
         return (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-9)
 
-    def settle_at(self, point: Point, deviations: Floats) -> None:
-        """Fit only the family's own parameters."""
+    def _flattens(self, slopes: Slopes, variance: Floats) -> bool:
+        return slopes.lean is not None and self.outcome.least_variance(variance) is None
+
+    def settle_at(
+        self, point: Point, spread: Spread, variance: Floats | None = None
+    ) -> tuple[Slopes, "_Whitening"]:
+        """Fit the family's own parameters. `variance` is βᵀVᵢβ, if that is at hand."""
         coef = point.coef * self.unit
-        variance = self.design.spread(coef)[0] + self._uneven(coef)
-        self._settle(self.predictor(point.coef, point.dual), variance, deviations)
+        variance = self.design.spread(coef)[0] if variance is None else variance
+        variance = variance + self._uneven(coef)
+        if self.outcome.least_variance(variance) is None:  # else its own variance takes this up
+            variance += self._unsure(spread)
+        return self._settle(self.predictor(point.coef, point.dual), variance, spread.deviations)
+
+    def _unsure(self, spread: Spread) -> Floats:
+        """What not knowing β adds to the variance of each row's linear predictor."""
+        shared = (spread.variances * self.unit**2) @ self.design.mean_variance
+        return shared + np.einsum("ij,ij->i", spread.deviations, spread.deviations)
 
     def _uneven(self, coef: Floats) -> Floats | float:
         """What a multiplicative error adds to, or takes from, each row's variance."""

@@ -90,7 +90,8 @@ def misfit(likelihood: Likelihood, found: Exploration, columns: Indices) -> Floa
         claimed += leverage**2
     scale = max(float(np.mean(rows.residual**2)), 1e-300) if rows.dof else 1.0
     ratio = scatter(influence**2 / scale, claimed)
-    return np.maximum(ratio / likelihood.dispersion, 1 / ratio if len(parts) > 1 else 1.0).clip(1.0)
+    ratio = np.maximum(ratio, 1 / ratio) if len(parts) > 1 else ratio
+    return 1 + np.maximum(ratio - likelihood.dispersion, 0.0) / rows.inflation
 
 
 def calibration_variance(

@@ -138,11 +138,11 @@ class _Model:
         law = estimate_covariates(
             readings, _standardised(outcome.summaries()), len(data.columns), wide and wide.scores
         )
-        design = Design(readings, law)
+        design = Design(replace(readings, side=None), law)
         likelihood = Likelihood(
             design, outcome, None if data.groups is None else Clusters(data.groups),
             self.unit[shortlist] / (design.sd if data.standardize else 1.0), self.origin[shortlist],
-            gauge.growth, gauge.mean / gauge.sd, law.freedom, wide and wide.kernel(shortlist),
+            gauge.growth, gauge.mean / gauge.sd, law.freedom, side is not None, wide and wide.kernel(shortlist),
         )  # fmt: skip
         always = np.flatnonzero(np.isin(shortlist, data.always))
         free = likelihood.unit > 0
@@ -185,12 +185,14 @@ class _Model:
         level = (self.gauge.variance * self.gauge.per_variance)[shortlist]
         factor = misfit(likelihood, found, held)[own]
         added = calibration_variance(likelihood, found, held, relative * level**2)[own]
+        # The corrections for a skewed posterior are rough, so their size counts as doubt too.
+        added += (likelihood.stretch * mean[chosen]) ** 2
         spread = marginals(found, chosen, unit[chosen], factor, added)
         supports = np.vstack([batch.coef != 0 for batch in found.batches]) & found.problem.prior.free
         sets = credible_sets(supports, inclusion, design.mean)
         inclusion[always] = 1.0
 
-        likelihood.settle_at(found.point, found.deviations)
+        likelihood.settle_at(found.point, found.spread)
         rest = wide and wide.small_effects(found.point.dual)
         effect = placed(found.point.coef * likelihood.unit, rest) * outcome.unit
         baseline = outcome.intercept * outcome.unit + float(self.origin @ effect)

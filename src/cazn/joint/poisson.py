@@ -49,7 +49,7 @@ class Poisson(Outcome):
         return count_slopes(self._y, mean, variance + self.variance)
 
     def least_variance(self, others: Floats) -> float:
-        return 0.0
+        return -0.9 * float(others.min())  # below zero, it takes up an overstated error
 
     @property
     def intercept(self) -> float:
