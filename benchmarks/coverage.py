@@ -38,7 +38,9 @@ def intervals() -> None:
                 Z, error = corrupted(X, kind, rng, y)
                 terms.append(covered(SparseEIVRegressor(error=error), Z, y, truth))
             holds, real = np.vstack(terms).T
-            row(f"{name}, {n} × {p}", kind, _share(holds), _share(holds[real]), _share(holds[~real]))
+            row(
+                f"{name}, {n} × {p}", kind, _share(holds), _share(holds[real]), _share(holds[~real])
+            )
 
 
 def forced_treatment() -> None:
@@ -59,13 +61,17 @@ def forced_treatment() -> None:
                 Z = pd.DataFrame(corrupted(X, "additive", rng)[0]).add_prefix("x").assign(dose=dose)
                 error: Any = Additive(sd=dict.fromkeys(Z.columns[:-1], 0.5))
                 if "replicates" in name:
-                    Z["again"] = np.where(np.arange(n) < 40, X[:, 0] + rng.normal(0, 0.5, n), np.nan)
+                    Z["again"] = np.where(
+                        np.arange(n) < 40, X[:, 0] + rng.normal(0, 0.5, n), np.nan
+                    )
                     others = Additive(sd=dict.fromkeys(Z.columns[1:p], 0.5))
                     Z, own = average_replicates(Z, {"mean": ["x0", "again"]})
                     error = [own, others]
                 model = SparseEIVRegressor(error=error, always=["dose"]).fit(Z, y)
                 bounds = confidence_intervals(model, Z, y).loc["dose"]
-                found.append([bounds["lower"] <= effect <= bounds["upper"], bounds["refit"] - effect])
+                found.append(
+                    [bounds["lower"] <= effect <= bounds["upper"], bounds["refit"] - effect]
+                )
             share, bias = np.mean(found, axis=0)
             row(f"{name}, {n} × {p}", effect, f"{share:.0%}", f"{bias:.3f}")
 
@@ -79,7 +85,9 @@ def false_discoveries() -> None:
                 model = SparseEIVRegressor(error=error, fdr=0.1).fit(Z, y)
                 chosen, real = model.coef_ != 0, truth != 0
                 named = chosen.copy()
-                named[[int(term[1:]) for one in model.credible_sets_ for term in one["terms"]]] = True
+                named[[int(term[1:]) for one in model.credible_sets_ for term in one["terms"]]] = (
+                    True
+                )
                 false = (chosen & ~real).sum() / max(chosen.sum(), 1)
                 found.append([false, chosen[real].mean(), named[real].mean()])
             row(name.split(".")[0], kind, *(f"{value:.2f}" for value in np.mean(found, axis=0)))
@@ -93,7 +101,9 @@ def special_designs() -> None:
         pens = np.repeat(np.arange(24), 12)
         Z = rng.standard_normal((24, 10))[pens] + 0.3 * rng.standard_normal((288, 10))
         y = rng.standard_normal(24)[pens] + 0.5 * rng.standard_normal(288)
-        false.append([np.count_nonzero(SparseEIVRegressor().fit(Z, y, g).coef_) for g in (pens, None)])
+        false.append(
+            [np.count_nonzero(SparseEIVRegressor().fit(Z, y, g).coef_) for g in (pens, None)]
+        )
 
         X, truth = random_covariates(4000, 10, rng), np.array([1, -0.7, 0.5, *[0] * 7])
         y, Z = X @ truth + rng.standard_normal(4000), X.copy()
@@ -102,6 +112,10 @@ def special_designs() -> None:
         Z = np.column_stack([X, 1 + 0.7 * X[:, 0] + 0.3 * X[:, 1] + rng.normal(0, 0.5, 4000)])
         Z[rng.random(4000) > 0.15, 0] = np.nan
         proxies.append(rmse(SparseEIVRegressor(auxiliary=[10]).fit(Z, y).coef_[:10], truth))
-    row("24 clusters of 12, no effect", "false terms with groups, and without", np.mean(false, axis=0))
+    row(
+        "24 clusters of 12, no effect",
+        "false terms with groups, and without",
+        np.mean(false, axis=0),
+    )
     row("half of a column under a limit, n = 4,000", "RMSE", float(np.mean(limits)))
     row("a column seen in 15% beside a biased proxy, n = 4,000", "RMSE", float(np.mean(proxies)))

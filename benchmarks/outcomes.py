@@ -29,7 +29,11 @@ def problem(family: str, n: int, p: int, kind: str, rng: np.random.Generator) ->
     X, truth = random_covariates(n, p, rng), effects(p, 4, rng, largest / 3, largest)
     y = outcome(family, X @ truth, rng)
     if kind != "error and gaps":
-        return *corrupted(X, kind, rng, y["event"] * 1.0 if family == "cox" else np.log1p(y)), y, truth
+        return (
+            *corrupted(X, kind, rng, y["event"] * 1.0 if family == "cox" else np.log1p(y)),
+            y,
+            truth,
+        )
     Z = np.where(rng.random(X.shape) < 0.15, np.nan, X + 0.6 * rng.standard_normal(X.shape))
     return Z, Additive(sd=0.6), y, truth
 
@@ -53,7 +57,9 @@ def families() -> None:
 
 
 def wide_logistic() -> None:
-    header("400 × 500, five effects, 10 draws", "SparseEIV", "L1 logistic, cross-validated", "ratio")
+    header(
+        "400 × 500, five effects, 10 draws", "SparseEIV", "L1 logistic, cross-validated", "ratio"
+    )
     found = []
     for draw in range(10):
         rng = generator("wide logistic", draw)
@@ -69,8 +75,9 @@ def wide_logistic() -> None:
 
 
 def pbc() -> None:
-    from cazn.estimators.cox import concordance
     from cazn.optim.penalised_glm import lasso_cv
+
+    from cazn.estimators.cox import concordance
 
     for file in designs.present("pbc.csv"):
         Z = pd.get_dummies(pd.read_csv(designs.DATA / file), drop_first=True).astype(float)

@@ -25,8 +25,14 @@ def random_covariances() -> None:
             found = []
             for draw in range(3):
                 rng = generator(kind, p, error_kind, draw)
-                X, truth = designs.random_covariates(20_000, p, rng, kind, heavy), effects(p, 6, rng)
-                y, (Z, error) = X @ truth + rng.normal(0, 0.5, len(X)), corrupted(X, error_kind, rng)
+                X, truth = (
+                    designs.random_covariates(20_000, p, rng, kind, heavy),
+                    effects(p, 6, rng),
+                )
+                y, (Z, error) = (
+                    X @ truth + rng.normal(0, 0.5, len(X)),
+                    corrupted(X, error_kind, rng),
+                )
                 models = (SparseEIVRegressor, CaZnRLSCV)
                 found.append([rmse(model(error=error).fit(Z, y).coef_, truth) for model in models])
             ours, theirs = np.mean(found, axis=0)
@@ -94,18 +100,28 @@ def prediction() -> None:
     for file in designs.present(*sorted(designs.RESPONSES.keys() - {"genotypes.csv.gz"})):
         Z, y = designs.real_table(file)
         removed = 0.2 * file.startswith("riboflavin")
-        tasks[file.split(".")[0] + ", 20% gaps" * bool(removed)] = Z.mask(rng.random(Z.shape) < removed), y
+        tasks[file.split(".")[0] + ", 20% gaps" * bool(removed)] = (
+            Z.mask(rng.random(Z.shape) < removed),
+            y,
+        )
     for n, p in ((300, 400), (1000, 100)):
         X = designs.random_covariates(n, p, rng)
         y = X @ rng.normal(0, p**-0.5, p) + rng.normal(0, 0.7, n)
         tasks[f"dense, {n} × {p}, 25% gaps"] = corrupted(X, "gaps", rng)[0], y
     rivals = imputed(LassoCV(eps=1e-2, max_iter=3000)), imputed(RidgeCV(np.logspace(-1, 6, 30)))
     for name, (Z, y) in tasks.items():
-        row(name, *(float(held_out(model, Z, y).mean()) for model in (SparseEIVRegressor(), *rivals)))
+        row(
+            name,
+            *(float(held_out(model, Z, y).mean()) for model in (SparseEIVRegressor(), *rivals)),
+        )
 
 
 def seeds() -> None:
     for file in designs.present("communities_crime.csv"):
         Z, y = designs.real_table(file)
-        found = [SparseEIVRegressor(random_state=s).fit(Z, y).inclusion_probabilities_ for s in range(6)]
-        print(f"\nOver six seeds, a probability on {file} moves by {np.ptp(found, axis=0).max():.2f}.")
+        found = [
+            SparseEIVRegressor(random_state=s).fit(Z, y).inclusion_probabilities_ for s in range(6)
+        ]
+        print(
+            f"\nOver six seeds, a probability on {file} moves by {np.ptp(found, axis=0).max():.2f}."
+        )

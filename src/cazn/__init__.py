@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cazn.errors import CaznWarning
     from cazn.estimators.caznrls import CaZnRLS, CaZnRLSCV
-    from cazn.estimators.cocolasso import CoCoLasso, CoCoLassoCV
-    from cazn.estimators.ncl import NonconvexLasso, NonconvexLassoCV
-    from cazn.estimators.sparse_eiv import SparseEIVRegressor
     from cazn.estimators.classifier import SparseEIVClassifier
+    from cazn.estimators.cocolasso import CoCoLasso, CoCoLassoCV
     from cazn.estimators.cox import SparseEIVCox
+    from cazn.estimators.ncl import NonconvexLasso, NonconvexLassoCV
     from cazn.estimators.poisson import SparseEIVPoisson
-    from cazn.inference.plots import plot_coefficients, plot_cv, plot_path, plot_sensitivity
+    from cazn.estimators.sparse_eiv import SparseEIVRegressor
     from cazn.inference.intervals import confidence_intervals
+    from cazn.inference.plots import plot_coefficients, plot_cv, plot_path, plot_sensitivity
     from cazn.inference.stability import selection_frequencies, sensitivity
     from cazn.measurement.models import Additive, Censored, Missing, Multiplicative
     from cazn.measurement.replicates import average_replicates

@@ -10,6 +10,10 @@ class InputError(ValueError):
     """The data or an option cannot be used; the message names the cause."""
 
 
+class TooLargeError(InputError, MemoryError):
+    """The work would not fit in memory. That is the machine's doing, not the method's."""
+
+
 class CaznWarning(UserWarning):
     """The fit went ahead, but something about it should be known."""
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cazn.study.render import tables
 from cazn.study.fit.fitting import fit_block
+from cazn.study.render import tables
 from cazn.study.simulate.designs import simulate
 
 PUBLISHED = pd.read_csv(Path(tables.__file__).with_name("table1_published.csv"))

@@ -1,17 +1,17 @@
 """Turn the error options of a fit into error models, and into sentences for its report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from cazn.analysis.options import FitOptions, PerColumn
-from cazn.analysis.terms import Term
-from cazn.arrays import Floats
+from cazn.analysis.terms import Term, Values
 from cazn.errors import InputError, list_names, suggest
-from cazn.measurement.models import Additive, ErrorModel, Missing, Multiplicative
-from cazn.tables.formats import name_key
+from cazn.measurement.models import Additive, Censored, ErrorModel, Missing, Multiplicative
+from cazn.tables.names import name_key
 from cazn.tables.options import ReadOptions
 from cazn.tables.reading import read_table
 
@@ -26,16 +26,17 @@ _PHRASES = {
 
 
 def error_models(
-    options: FitOptions, terms: list[Term], cell_sd: Floats | None
+    options: FitOptions, terms: list[Term], found: Values
 ) -> tuple[list[ErrorModel], list[str]]:
     finder = _Finder(terms)
     given = {key: finder.by_name(getattr(options, key), key) for key in _PHRASES}
     sentences = [s for key, values in given.items() for s in _describe(_PHRASES[key], values)]
     models: list[ErrorModel] = []
-    if cell_sd is not None:
+    if found.sd is not None:
         own = [j for j, term in enumerate(terms) if _has_own_sd(term)]
-        names = [terms[j].name for j in own]
-        models.append(Additive(sd=pd.DataFrame(cell_sd[:, own], columns=names)))
+        degrees = {term.name: term.reading_degrees for term in terms if term.reading_degrees}
+        sd = {terms[j].name: found.sd[:, j] for j in own}
+        models.append(Additive(sd=sd, degrees_of_freedom=degrees))
         sentences += [_describe_own(terms[j]) for j in own]
     if given["error_sd"]:
         models.append(Additive(sd=given["error_sd"]))
@@ -57,17 +58,43 @@ def error_models(
     elif mean or given["multiplier_sd"]:
         variances = {name: sd**2 for name, sd in given["multiplier_sd"].items()}
         models.append(Multiplicative(mean=mean, covariance=variances))
+    for side, key, word in ((-1, "lower", "under"), (1, "upper", "over")):
+        if found.sides is not None and (cells := found.sides == side).any():
+            limits = {
+                terms[j].name: np.where(cells[:, j], found.values[:, j], np.nan)
+                for j in np.flatnonzero(cells.any(axis=0))
+            }
+            models.append(Censored(**{key: limits}))
+            sentences.append(
+                f"{cells.sum()} values of {list_names(list(limits))} are known only to be {word} a limit."
+            )
     sentences.append("All other columns are exact." if models else "All columns are exact.")
     if given["missing_rate"]:
         models.append(Missing(rate=given["missing_rate"]))
     return models, sentences
 
 
+def terms_named(terms: list[Term], names: Sequence[str], option: str) -> list[str]:
+    """The terms with these names. A column of categories stands for all of its indicators."""
+    found: list[str] = []
+    for name in names:
+        own = [
+            t.name
+            for t in terms
+            if t.level is not None and name_key(t.columns[0]) == name_key(name)
+        ]
+        found += own or [_Finder(terms).find(name, f"--{option}")]
+    return list(dict.fromkeys(found))
+
+
 class _Finder:
     def __init__(self, terms: list[Term]) -> None:
         self._terms = terms
         self._exact = {term.name for term in terms}
-        self._by_key = {name_key(term.name): term.name for term in terms}
+
+    @cached_property
+    def _by_key(self) -> dict[str, str]:
+        return {name_key(name): name for name in self._exact}
 
     def find(self, name: str, where: str) -> str:
         if name in self._exact:

@@ -1,38 +1,56 @@
 """Fit one method to a user's table, and collect all that its outputs show."""
 
+import re
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from shlex import quote
 
 import numpy as np
 import pandas as pd
 
-from cazn.analysis.assumptions import error_models
+from cazn.analysis.account import Account, account_for
+from cazn.analysis.assumptions import error_models, terms_named
+from cazn.analysis.clusters import find_clusters
 from cazn.analysis.methods import make_estimator
-from cazn.analysis.options import FitOptions
-from cazn.analysis.terms import Term, choose_terms, evaluate, labels
-from cazn.errors import InputError
-from cazn.estimators.base import Regressor
-from cazn.inference.uncertainty import confidence_intervals, selection_frequencies, sensitivity
-from cazn.measurement.models import Missing
-from cazn.tables.reading import Table
-
-_FEWEST_ROWS = 4
+from cazn.analysis.options import FitOptions, check_options
+from cazn.analysis.response import Response, read_response, with_response
+from cazn.analysis.terms import Term, choose_terms, evaluate
+from cazn.errors import ClusterWarning, InputError
+from cazn.estimators.base import Estimator
+from cazn.estimators.refits import Refits
+from cazn.inference.intervals import intervals
+from cazn.inference.stability import MULTIPLES, at_multiples, frequencies, has_error_level
+from cazn.parallel import using
+from cazn.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
     method: str
     options: FitOptions
-    response: str
-    rows: int
+    response: Response
+    Z: pd.DataFrame  # indexed by the file's row numbers
     terms: list[Term]
-    estimator: Regressor
+    units: dict[str, str]  # by column
+    estimator: Estimator
     coefficients: pd.DataFrame  # a row a term, indexed by name
     sensitivity: pd.DataFrame | None
     assumptions: list[str]
+    account: Account
     notices: list[str]  # about reading the table
-    warnings: list[str]  # about the fit
+    warnings: list[str]
+
+    @property
+    def rows(self) -> int:
+        return len(self.Z)
+
+    @property
+    def family(self) -> str:
+        return self.options.family or "gaussian"
+
+    @property
+    def is_joint(self) -> bool:
+        return self.method == "sparse_eiv"
 
     @property
     def selected(self) -> pd.DataFrame:
@@ -43,74 +61,78 @@ class Analysis:
 
 def analyse(table: Table, method: str, options: FitOptions, remove_share: float = 0.0) -> Analysis:
     """`remove_share` blanks that share of the covariates' cells first, as a demonstration."""
-    notices = list(table.notices)
-    column = table.find(options.response, "response")
-    response, y = table.names[column], _response(table, column)
-    answered = ~np.isnan(y)
-    if answered.sum() < _FEWEST_ROWS:
+    check_options(method, options)
+    table, notices = with_response(table, options)
+    response, choice = read_response(table, options), choose_terms(table, options)
+    if not (terms := choice.terms):
+        raise InputError("No column is left to use as a covariate.")
+    account = account_for(table, choice)
+    notices = [*account.notices, *notices, *response.notices]
+    found = evaluate(terms, table, notices)
+    if found.sides is not None and method != "sparse_eiv":
+        row, term = np.argwhere(found.sides)[0]
         raise InputError(
-            f"Only {answered.sum()} rows have a response; {_FEWEST_ROWS} is the least."
+            f"{table.where(row, table.find(terms[term].name))} is a value past a limit, which "
+            f"--method {method} cannot use; sparse_eiv can."
         )
-    if not answered.all():
-        notices.append(f"Dropped {(~answered).sum()} rows with a missing response.")
-        table, y = table.only(answered), y[answered]
-    if np.ptp(y) == 0:
-        raise InputError(f"The response {response!r} is constant.")
-    terms = choose_terms(table, options, notices)
-    values, cell_sd = evaluate(terms, table, notices)
     if remove_share:
-        rng = np.random.default_rng(options.seed)
-        values.flat[rng.choice(values.size, round(remove_share * values.size), False)] = np.nan
+        rng, size = np.random.default_rng(options.seed), found.values.size
+        found.values.flat[rng.choice(size, round(remove_share * size), False)] = np.nan
         notices.append(f"Removed {remove_share:.0%} of the covariates' cells at random.")
-    Z = pd.DataFrame(values, columns=[term.name for term in terms], copy=False)
-    models, assumptions = error_models(options, terms, cell_sd)
-    estimator = make_estimator(method, options, models, _groups(table, options), len(y))
+    Z = pd.DataFrame(found.values, table.rows, [term.name for term in terms], copy=False)
+    models, assumptions = error_models(options, terms, found)
+    always, auxiliary = (
+        terms_named(terms, getattr(options, k), k) for k in ("always", "auxiliary")
+    )
+    given = dict(response.given)
+    groups = given.get("groups") if method == "sparse_eiv" else given.pop("groups", None)
+    estimator = make_estimator(method, options, models, groups, len(Z), always, auxiliary)
 
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, using(options.jobs):
         warnings.simplefilter("always", UserWarning)
-        estimator.fit(Z, y)
-        coefficients = _coefficients(estimator, Z, y, options)
-        varied = None
-        if options.sensitivity and not all(isinstance(model, Missing) for model in models):
-            varied = sensitivity(estimator, Z, y, verbose=True)
-    said = list(dict.fromkeys(str(warning.message) for warning in caught))
+        refits = Refits.fitting(estimator, Z, response.y, **given)
+        coefficients, varied = _coefficients(refits, options), None
+        del refits.selector  # it holds the fit's whole design
+        if options.sensitivity and has_error_level(refits):
+            varied = at_multiples(refits, MULTIPLES, True)
+    said = [str(one.message) for one in caught if one.category is not ClusterWarning]
+    if options.groups is None:
+        selected = Z.iloc[:, np.flatnonzero(estimator.coef_)[:30]]
+        own = [_as_option(str(one.message)) for one in caught if one.category is ClusterWarning]
+        notice = find_clusters(table, choice, refits.residual, selected, refits.data.y)
+        said += [notice] if notice else own
+    units = {table.names[j]: table.unit(j) for j in {*table.units, *table.texts}}
     return Analysis(
-        method, options, response, len(y), terms, estimator, coefficients, varied, assumptions,
-        notices, said,
+        method, options, response, Z, terms, units, estimator, coefficients, varied, assumptions,
+        account, notices, list(dict.fromkeys([*account.warnings, *said])),
     )  # fmt: skip
 
 
-def _response(table: Table, column: int) -> Any:
-    if table.words(column).mean() > 0.9:
-        raise InputError(
-            f"{table.where(int(np.argmax(table.words(column))), column)} is not a number. The "
-            "response must be numeric: cazn fits linear regressions."
-        )
-    return table.numbers(column)
+def _as_option(notice: str) -> str:
+    return re.sub(
+        r"If (.)(.*)\1 marks clusters, .*",
+        lambda found: f"If it marks clusters, give --groups {quote(found[2])}.",
+        notice,
+    )
 
 
-def _groups(table: Table, options: FitOptions) -> list[str | None] | None:
-    if options.groups is None:
-        return None
-    column = table.find(options.groups)
-    groups = labels(table, column)
-    if None in groups:
-        raise InputError(f"{table.where(groups.index(None), column)}: the group is missing.")
-    return groups
-
-
-def _coefficients(
-    estimator: Regressor, Z: pd.DataFrame, y: Any, options: FitOptions
-) -> pd.DataFrame:
-    frame = pd.DataFrame({"coefficient": estimator.coef_}, pd.Index(Z.columns, name="term"))
+def _coefficients(refits: Refits, options: FitOptions) -> pd.DataFrame:
+    estimator, bounds = refits.estimator, intervals(refits, options.level)
+    frame = pd.DataFrame({"coefficient": estimator.coef_}, pd.Index(refits.terms, name="term"))
     frame["selected"] = estimator.coef_ != 0
     frame["per_sd"] = estimator.coef_ * estimator.scale_
-    frame = frame.join(confidence_intervals(estimator, Z, y, level=options.level))
+    frame = frame.join(bounds)
     frame["selection_frequency"] = np.nan
     if options.subsamples:
-        frame["selection_frequency"] = selection_frequencies(
-            estimator, Z, y, subsamples=options.subsamples, random_state=options.seed, verbose=True
-        )
+        frame["selection_frequency"] = frequencies(refits, options.subsamples, options.seed, True)
     frame["inclusion_probability"] = getattr(estimator, "inclusion_probabilities_", np.nan)
-    frame["missing_share"] = Z.isna().mean()
+    frame["missing_share"] = 1 - refits.data.summary.count / len(refits.data.y)
+    frame["interval"] = np.where(frame["lower"].notna(), bounds.attrs["interval"], "")
+    sets = enumerate(getattr(estimator, "credible_sets_", ()), 1)
+    numbers = {term: number for number, one in sets for term in one["terms"]}
+    frame["credible_set"] = pd.Series(numbers, dtype="Int64").reindex(frame.index)
+    if options.family not in (None, "gaussian"):
+        with np.errstate(over="ignore"):
+            ratios = np.exp(frame[["coefficient", "lower", "upper"]].to_numpy())
+        frame[["ratio", "ratio_lower", "ratio_upper"]] = ratios
     return frame

@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.model_selection import GroupKFold, KFold
 
 import cazn
-from cazn.analysis.options import METHODS, FitOptions
+from cazn.analysis.options import FAMILIES, METHODS, FitOptions
 from cazn.errors import InputError, check_choice
-from cazn.estimators.base import Regressor
+from cazn.estimators.base import Estimator
 from cazn.measurement.models import ErrorModel
 
 _TUNING = ("folds", "groups", "one_se")
@@ -16,7 +16,9 @@ _TUNING = ("folds", "groups", "one_se")
 
 def unused_options(method: str, options: FitOptions) -> list[str]:
     """The options that were given but mean nothing to this method."""
-    used = {"sparse_eiv": (), "ncl": ("alpha", "radius")}.get(method, ("alpha", "projection"))
+    used = {"sparse_eiv": ("groups",), "ncl": ("alpha", "radius"), "mus": ("alpha",)}.get(
+        method, ("alpha", "projection")
+    )
     if method != "sparse_eiv" and not _fixed(method, options):
         used = (*used, *_TUNING)
     values = {key: getattr(options, key) for key in ("alpha", "radius", "projection", *_TUNING)}
@@ -24,14 +26,22 @@ def unused_options(method: str, options: FitOptions) -> list[str]:
 
 
 def make_estimator(
-    method: str, options: FitOptions, error: list[ErrorModel], groups: Any, n: int
-) -> Regressor:
+    method: str,
+    options: FitOptions,
+    error: list[ErrorModel],
+    groups: Any,
+    n: int,
+    always: list[str],
+    auxiliary: list[str],
+) -> Estimator:
     check_choice("The method", method, METHODS)
     name = METHODS[method]
     given: dict[str, Any] = {"error": error or None, "standardize": options.standardize}
     given["fit_intercept"] = options.intercept
     if method == "sparse_eiv":
-        given["random_state"] = options.seed
+        name = FAMILIES[options.family or "gaussian"]
+        given |= {"random_state": options.seed, "fdr": options.fdr}
+        given |= {"always": always or None, "auxiliary": auxiliary or None}
     elif _fixed(method, options):
         given["alpha"] = options.alpha
     else:
@@ -39,10 +49,10 @@ def make_estimator(
         given |= {"cv": _splits(options, groups, n), "one_se": options.one_se, "verbose": True}
     if method == "ncl":
         given["radius"] = options.radius
-    elif options.projection and method != "sparse_eiv":
+    elif options.projection and method in ("caznrls", "cocolasso"):
         given["projection"] = options.projection
     # By name, so that the pipeline's job for one method depends on no other's source.
-    estimator: Regressor = getattr(cazn, name)(**given)
+    estimator: Estimator = getattr(cazn, name)(**given)
     return estimator
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from cazn.errors import InputError
 from cazn.tables.options import ReadOptions
 
 # One number for every numeric column, or numbers by name, where "*" stands for the rest.
@@ -18,6 +19,13 @@ class FitOptions(ReadOptions):
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
     categorical: Sequence[str] = ()
+
+    family: str | None = None
+    event: str | None = None
+    exposure: str | None = None
+    always: Sequence[str] = ()
+    auxiliary: Sequence[str] = ()
+    fdr: float | None = None
 
     error_sd: PerColumn = None
     error_sd_column: Mapping[str, str] = field(default_factory=dict)
@@ -43,6 +51,12 @@ class FitOptions(ReadOptions):
     subsamples: int = 50
     sensitivity: bool = True
     seed: int = 0
+    jobs: int | None = None
+
+    @property
+    def named(self) -> tuple[list[str], list[str]]:
+        """The names that the table must have, and the columns whose cells are labels."""
+        return [self.response] * bool(self.response), [self.groups] if self.groups else []
 
 
 METHODS = {
@@ -50,4 +64,27 @@ METHODS = {
     "caznrls": "CaZnRLS",
     "cocolasso": "CoCoLasso",
     "ncl": "NonconvexLasso",
+    "mus": "MatrixUncertaintySelector",
 }
+FAMILIES = {
+    "gaussian": "SparseEIVRegressor",
+    "binomial": "SparseEIVClassifier",
+    "poisson": "SparseEIVPoisson",
+    "cox": "SparseEIVCox",
+}
+
+
+def check_options(method: str, options: FitOptions) -> None:
+    """Refuse what a method cannot honour, and options that do not go together."""
+    family = options.family or "gaussian"
+    asked = [f"--{key}" for key in ("always", "auxiliary", "fdr") if getattr(options, key)]
+    asked += [f"--family {family}"] * (family != "gaussian")
+    if asked and method != "sparse_eiv":
+        raise InputError(f"The method {method} cannot honour {', '.join(asked)}; sparse_eiv can.")
+    if (family == "cox") != (options.event is not None):
+        raise InputError(
+            "--family cox and --event go together: --response names the time, and --event the "
+            "column that is 1 where the event was seen."
+        )
+    if options.exposure is not None and family != "poisson":
+        raise InputError("--exposure applies to --family poisson.")

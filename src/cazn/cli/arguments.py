@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cazn.analysis.options import METHODS, FitOptions
+from cazn.analysis.options import FAMILIES, METHODS, FitOptions
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -62,6 +62,18 @@ def _all_of(*options: Any) -> Callable[[Any], Any]:
     return decorate
 
 
+column_options = _all_of(
+    _columns("--ignore", "Leave this column out."),
+    _columns("--keep", "Use this column though it looks like an identifier."),
+    _columns("--categorical", "Turn this column into indicators."),
+)
+
+jobs_option = click.option(
+    "--jobs",
+    type=click.IntRange(1),
+    help="Threads. No result depends on it.  [default: the cores available]",
+)
+
 fit_options = _all_of(
     click.option("--response", required=True, metavar="COLUMN", help="The column to explain."),
     click.option(
@@ -69,12 +81,26 @@ fit_options = _all_of(
         type=click.Choice(list(METHODS)),
         default="sparse_eiv",
         show_default=True,
-        help="sparse_eiv tunes itself. The paper's three are cross-validated unless "
+        help="sparse_eiv tunes itself. The others are cross-validated unless "
         "--alpha or --radius is given.",
     ),
-    _columns("--ignore", "Leave this column out."),
-    _columns("--keep", "Use this column though it looks like an identifier."),
-    _columns("--categorical", "Turn this column into indicators."),
+    click.option(
+        "--family",
+        type=click.Choice(list(FAMILIES)),
+        help="The outcome: a number (the default), two classes, a count, or a time to an event.",
+    ),
+    click.option(
+        "--event", metavar="COLUMN", help="cox: 1 where the event was seen, 0 if censored."
+    ),
+    click.option("--exposure", metavar="COLUMN", help="poisson: each row's time or size at risk."),
+    _columns("--always", "Keep this term in the model, without shrinkage."),
+    _columns("--auxiliary", "Let this column inform the others, with no coefficient."),
+    click.option(
+        "--fdr",
+        type=click.FloatRange(0, 1, True, True),
+        help="Select for this expected share of false terms.",
+    ),
+    column_options,
     _numbers("--error-sd", "SD", "Additive error: its standard deviation (not its variance)."),
     click.option(
         "--error-sd-column",
@@ -108,7 +134,10 @@ fit_options = _all_of(
     ),
     click.option("--folds", type=click.IntRange(2), help="Cross-validation folds.  [default: 5]"),
     click.option(
-        "--groups", metavar="COLUMN", help="Keep each of this column's groups in one fold."
+        "--groups",
+        metavar="COLUMN",
+        help="Clusters of rows: sparse_eiv gives each a random intercept, and cross-validation "
+        "keeps each in one fold.",
     ),
     click.option("--one-se", is_flag=True, help="Cross-validate by the one-standard-error rule."),
     _default("--intercept/--no-intercept", bool, "Fit an intercept."),
@@ -117,13 +146,23 @@ fit_options = _all_of(
     _default("--subsamples", click.IntRange(0), "Refits for the selection frequencies; 0 skips."),
     _default("--sensitivity/--no-sensitivity", bool, "Refit under other error levels to plot."),
     _default("--seed", click.IntRange(0, 2**32 - 1), "Seeds the folds, subsamples and sampler."),
+    jobs_option,
 )
 
 read_options = _all_of(
     click.option(
-        "--na", multiple=True, metavar="TEXT", help="Another mark of a gap, such as -999."
+        "--na", multiple=True, metavar="[COLUMN=]TEXT", help="Another mark of a gap, such as -999."
     ),
-    click.option("--delimiter", metavar="CHARACTER", help="Between cells, if misjudged; or 'tab'."),
+    click.option(
+        "--not-na",
+        multiple=True,
+        metavar="[COLUMN=]TEXT",
+        help="A mark, such as NA, that is a level.",
+    ),
+    click.option("--transpose", is_flag=True, help="The file has a row for each variable."),
+    click.option(
+        "--delimiter", metavar="CHARACTER", help="Between cells, if misjudged; or 'tab' or 'space'."
+    ),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if unclear."),
     click.option("--encoding", metavar="NAME", help="Such as cp1250, if misjudged."),
     click.option("--sheet", metavar="NAME", help="The workbook's sheet, if several could be it."),

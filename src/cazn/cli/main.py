@@ -9,9 +9,10 @@ from typing import Any
 
 import click
 
-from cazn.analysis.options import FitOptions
-from cazn.cli.arguments import EXISTING_FILE, fit_options, read_options
+from cazn.analysis.options import FitOptions, check_options
+from cazn.cli.arguments import EXISTING_FILE, column_options, fit_options, jobs_option, read_options
 from cazn.errors import InputError
+from cazn.memory import uncollected
 from cazn.output.atomic import write_text
 from cazn.tables.options import ReadOptions
 
@@ -36,11 +37,12 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="cazn")
 def main() -> None:
-    """Sparse linear regression when the covariates are noisy or partly missing.
+    """Sparse regression when the covariates are noisy or partly missing.
 
     \b
     Try it:
       cazn simulate --out sample.csv
+      cazn check sample.csv
       cazn fit sample.csv --response y --error-sd 0.5 --out fit
       cazn predict fit/model.json sample.csv
     """
@@ -55,37 +57,64 @@ def main() -> None:
 def fit(table: Path, out: Path, method: str, **given: Any) -> None:
     """Select and fit the terms that explain a response.
 
-    TABLE is CSV or TSV (gzipped or not), Parquet or xlsx, with a row of column names. Gaps need
-    no option. Columns are taken as exact unless an error option says otherwise. An error option
-    takes COLUMN=VALUE and may be repeated; a bare VALUE covers every other numeric column.
+    TABLE is delimited or aligned text, Parquet, a workbook, or a Stata, SPSS or SAS file, with a
+    row of column names. Gaps need no option, nor do values such as <9. Columns are taken as exact
+    unless an error option says otherwise. An error option takes COLUMN=VALUE and may be repeated;
+    a bare VALUE covers every other numeric column.
     """
-    from cazn.analysis.fit import analyse
-    from cazn.analysis.methods import unused_options
-    from cazn.analysis.outputs import headline, selected_table, write_outputs
-    from cazn.tables.reading import read_table
-
     options = FitOptions(**given)
+    check_options(method, options)
+    with uncollected():
+        from cazn.analysis import wording
+        from cazn.analysis.fit import analyse
+        from cazn.analysis.methods import unused_options
+        from cazn.analysis.outputs import write_outputs
+        from cazn.tables.reading import read_table
+
     if unused := unused_options(method, options):
         flags = ", ".join("--" + name.replace("_", "-") for name in unused)
         raise InputError(
             f"{flags} would have no effect on this fit with --method {method}. sparse_eiv has "
-            "no penalty to set or tune, and a given penalty is not cross-validated; see --help."
+            "no penalty to set or tune, as caznrls has, and a given penalty is not "
+            "cross-validated; see --help."
         )
     if table.resolve() == (out / "coefficients.csv").resolve():
         raise InputError("The output would overwrite the table. Choose another --out.")
-    analysis = analyse(read_table(table, options, [options.response]), method, options)
+    analysis = analyse(read_table(table, options, *options.named), method, options)
     write_outputs(analysis, table.name, out)
     _say("Note", analysis.notices)
     _say("Warning", analysis.warnings)
-    click.echo("\n".join([*analysis.assumptions, headline(analysis), ""]))
-    if len(selected := selected_table(analysis)):
+    click.echo("\n".join([*analysis.assumptions, wording.headline(analysis), ""]))
+    if len(selected := wording.selected_table(analysis)):
         click.echo(selected[:_MOST_PRINTED].to_string(index=False))
-        click.echo(
-            f"... and {len(selected) - _MOST_PRINTED} more\n"
-            if len(selected) > _MOST_PRINTED
-            else ""
-        )
+        more = len(selected) - _MOST_PRINTED
+        click.echo(f"... and {more} more\n" if more > 0 else "")
+    for sentence in [*wording.shared_effects(analysis), *wording.small_effects(analysis)]:
+        click.echo(sentence)
     click.echo(f"Wrote coefficients.csv, model.json and report.html to {out}")
+
+
+@main.command()
+@click.argument("table", type=EXISTING_FILE)
+@click.option("--response", default="", metavar="COLUMN", help="The column to explain, if known.")
+@column_options
+@read_options
+def check(table: Path, **given: Any) -> None:
+    """Show how TABLE is read: each column, its gaps, and anything suspect. Nothing is fitted."""
+    from cazn.analysis.account import account_for
+    from cazn.analysis.response import with_response
+    from cazn.analysis.terms import choose_terms, evaluate
+    from cazn.tables.reading import read_table
+
+    options = FitOptions(**given)
+    rows, _ = with_response(read_table(table, options, *options.named), options)
+    choice = choose_terms(rows, options)
+    account = account_for(rows, choice)
+    click.echo(f"{account.rows}\n\n{account.columns.to_string(index=False)}")
+    click.echo(f"... and {account.unlisted} more columns\n" if account.unlisted else "")
+    _say("Note", account.notices, err=False)
+    _say("Warning", account.warnings, err=False)
+    evaluate(choice.terms, rows, [])  # it stops where a fit would
 
 
 @main.command()
@@ -97,28 +126,44 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
               help="The rows hold true values, with no gaps: use the linear form.")  # fmt: skip
 @click.option("--copy", multiple=True, metavar="COLUMN",
               help="Copy this column, such as an identifier, beside the predictions.")  # fmt: skip
+@click.option("--time", "times", multiple=True, type=click.FloatRange(0),
+              help="cox: add the chance of no event by this time. May be repeated.")  # fmt: skip
+@jobs_option
 @read_options
 def predict(
-    model: Path, table: Path, out: Path | None, exact: bool, copy: tuple[str, ...], **given: Any
-) -> None:
+    model: Path, table: Path, out: Path | None, exact: bool, copy: tuple[str, ...],
+    times: tuple[float, ...], jobs: int | None, **given: Any,
+) -> None:  # fmt: skip
     """Predict the response for each row of TABLE, allowing for its error and gaps.
 
-    MODEL is the model.json that `cazn fit` wrote.
+    MODEL is the model.json that `cazn fit` wrote. By its family, a prediction is the mean, the
+    second class's probability, the expected count, or a risk score.
     """
-    import pandas as pd
+    with uncollected():
+        import pandas as pd
 
-    from cazn.analysis.model_file import load_model
-    from cazn.output.spreadsheet import to_csv
-    from cazn.tables.reading import read_table
+        from cazn.analysis.model_file import load_model
+        from cazn.output.spreadsheet import to_csv
+        from cazn.parallel import using
+        from cazn.tables.reading import read_table
 
     if out is not None and out.resolve() in (model.resolve(), table.resolve()):
         raise InputError("The output would overwrite an input. Choose another --out.")
     saved, options = load_model(model), ReadOptions(**given)
-    rows = read_table(table, replace(options, na=[*saved.na, *options.na]), saved.columns)
+    marks = {key: [*getattr(saved, key), *getattr(options, key)] for key in ("na", "not_na")}
+    rows = read_table(
+        table, replace(options, **marks), saved.columns, copy,  # type: ignore[arg-type]
+        optional_marks=[*saved.na, *saved.not_na],
+    )  # fmt: skip
     notices = list(rows.notices)
-    frame = pd.DataFrame({name: rows.text(rows.find(name)) for name in copy})
-    frame["prediction"] = saved.predict(rows, exact, notices)
+    copied = {name: rows.text(rows.find(name)) for name in copy}
+    with using(jobs):
+        predicted = saved.predict(rows, exact, times, notices)
+    if clash := copied.keys() & predicted.keys():
+        raise InputError(f"--copy {min(clash)} would be overwritten by the output of that name.")
+    frame = pd.DataFrame(copied | predicted)
     _say("Note", notices)
+    _say("Warning", [str(suspect) for suspect in saved.suspects(rows)])
     if out is None:
         click.echo(to_csv(frame), nl=False)
     else:
@@ -153,6 +198,6 @@ def simulate(
     click.echo(f"  cazn fit {shlex.quote(str(out))} --response y --error-sd {error_sd:g} --out fit")
 
 
-def _say(kind: str, messages: list[str]) -> None:
+def _say(kind: str, messages: list[str], err: bool = True) -> None:
     for message in messages:
-        click.echo(f"{kind}: {message}", err=True)
+        click.echo(f"{kind}: {message}", err=err)

@@ -31,6 +31,7 @@ class Estimator(BaseEstimator, ABC):
     standardize: bool
     coef_: Floats
     intercept_: float
+    scale_: Floats
     _predictor: Any
     _family = "gaussian"
     # Values for what an earlier release's pickle lacks.
@@ -113,7 +114,12 @@ class Estimator(BaseEstimator, ABC):
         if reset:
             # scikit-learn keeps and checks labels only if they are text.
             self._labels = list(X.columns) if framed and self._names is None else None
-        elif framed and self._labels and self._labels != [*X.columns] and {*X.columns} == {*self._labels}:
+        elif (
+            framed
+            and self._labels
+            and self._labels != [*X.columns]
+            and {*X.columns} == {*self._labels}
+        ):
             raise InputError("The columns must be in the order that they had in the fit.")
         layout = Layout(*Z.shape, self._labels or self._names, X.index if framed else None, Z)
         check_finite(Z, layout)
@@ -162,6 +168,10 @@ def term_names(estimator: Estimator) -> list[str]:
     check_is_fitted(estimator)
     layout = Layout(0, estimator.n_features_in_, estimator._labels or estimator._names)
     return [layout.name(column) for column in range(layout.p)]
+
+
+def predictor_of(estimator: Estimator) -> Any:
+    return estimator._predictor
 
 
 def family_of(estimator: Estimator) -> str:

@@ -73,7 +73,9 @@ def usable_columns(
     return np.flatnonzero(~dropped), twins
 
 
-def _duplicates(Z: Floats, summary: ColumnSummary, columns: Indices, rank: Indices | None) -> dict[int, int]:
+def _duplicates(
+    Z: Floats, summary: ColumnSummary, columns: Indices, rank: Indices | None
+) -> dict[int, int]:
     """Each repeated column, with the first column that equals it."""
     order = columns[np.argsort(summary.signature[columns])]
     signature = summary.signature[order]

@@ -97,4 +97,6 @@ class SparseEIVClassifier(ClassifierMixin, JointEstimator):
 def _splits(values: Floats, second: Any) -> bool:
     """Whether the classes' ranges at most touch."""
     first, other = (values[side & ~np.isnan(values)] for side in (~second, second))
-    return bool(first.size and other.size and (first.max() <= other.min() or other.max() <= first.min()))
+    return bool(
+        first.size and other.size and (first.max() <= other.min() or other.max() <= first.min())
+    )

@@ -52,7 +52,9 @@ def check_clusters(data: Training, residual: Floats) -> None:
     for column in columns.tolist():
         seen = ~np.isnan(data.Z[:, column])
         if seen.any():
-            shares[column] = shared_share(data.Z[seen, column], residual[seen], len(columns), ordered=True)
+            shares[column] = shared_share(
+                data.Z[seen, column], residual[seen], len(columns), ordered=True
+            )
     if any(shares.values()):
         best = max(shares, key=shares.__getitem__)
         notice = cluster_notice(data.layout.name(best), shares[best], "pass it to fit as groups=")
@@ -66,4 +68,7 @@ def _repeating(Z: Floats) -> Indices:
     repeats, distinct = (steps == 0).sum(axis=0), (steps > 0).sum(axis=0) + 1
     whole = ~(np.abs(first - np.round(first)) > 0).any(axis=0)
     # Rounded measurements repeat too, but less than a cluster's own value does.
-    return np.flatnonzero((repeats >= np.where(whole, 0.8, 5) * distinct) & ((distinct >= _FEWEST_CLUSTERS) | (len(first) < len(Z))))
+    return np.flatnonzero(
+        (repeats >= np.where(whole, 0.8, 5) * distinct)
+        & ((distinct >= _FEWEST_CLUSTERS) | (len(first) < len(Z)))
+    )

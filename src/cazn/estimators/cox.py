@@ -76,7 +76,9 @@ class SparseEIVCox(JointEstimator):
 
     def _outcome(self, data: Training) -> Cox:
         if not np.any(data.besides):
-            raise InputError("There are no events: every time is censored, so nothing can be fitted.")
+            raise InputError(
+                "There are no events: every time is censored, so nothing can be fitted."
+            )
         return Cox(np.asarray(data.besides, bool), data.y)
 
     def _record(self, data: Training, posterior: Posterior) -> None:
@@ -105,7 +107,9 @@ def _events_and_times(y: Any) -> tuple[Mask, Floats]:
         raise InputError("time holds dates or durations. Give it as a number, such as days.")
     time = np.asarray(y[names[1]], dtype=float)
     if not ((time >= 0) & np.isfinite(time)).all():
-        raise InputError(f"Times cannot be negative or infinite; they run from {time.min():g} to {time.max():g}.")
+        raise InputError(
+            f"Times cannot be negative or infinite; they run from {time.min():g} to {time.max():g}."
+        )
     return event.astype(bool), time
 
 

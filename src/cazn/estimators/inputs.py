@@ -61,7 +61,9 @@ def with_gaps(table: Any) -> Any:
         return np.where(pd.isna(table), np.nan, table)
     if not isinstance(table, pd.DataFrame):
         return table
-    plain = {kind for kind in set(table.dtypes) if isinstance(kind, np.dtype) and kind.kind in "biufc"}
+    plain = {
+        kind for kind in set(table.dtypes) if isinstance(kind, np.dtype) and kind.kind in "biufc"
+    }
     if odd := [j for j, kind in enumerate(table.dtypes) if kind not in plain]:
         table = table.copy(deep=False)
         for j in odd:

@@ -78,14 +78,19 @@ class JointEstimator(Estimator):
     def _learn(self, data: Training) -> tuple[Selector, Floats]:
         joint, twins = self._pose(data, named=True)
         columns, layout = joint.columns, data.layout
-        view = Sample(data.Z, data.y, joint.noise, center=True, columns=columns, summary=joint.summary)
+        view = Sample(
+            data.Z, data.y, joint.noise, center=True, columns=columns, summary=joint.summary
+        )
         check_sample(view, data.Z, columns, layout)
         found = fit_joint(joint, self._settings())
         self.coef_, self.intercept_ = self._placed(found.coef, columns), found.intercept
         self.inclusion_probabilities_ = self._placed(found.inclusion, columns)
-        self.scale_, self.group_sd_ = self._placed(found.scale, columns), found.predictor.group_variance**0.5
+        self.scale_, self.group_sd_ = (
+            self._placed(found.scale, columns),
+            found.predictor.group_variance**0.5,
+        )
         self.confounders_ = [layout.name(column) for column in columns[found.confounders]]
-        self.credible_sets_ = []
+        self.diffuse_share_, self.credible_sets_ = found.diffuse_share, []
         for one in found.sets:
             members = columns[one.columns].tolist()
             members += [twin for twin, kept in twins.items() if kept in members]
@@ -125,7 +130,9 @@ class JointEstimator(Estimator):
         if both := set(always) & set(auxiliary):
             raise InputError(f"Column {layout.listed(both)} cannot be both always and auxiliary.")
         if both := data.barred & {*always, *auxiliary}:
-            raise InputError(f"Column {layout.listed(both)} holds SDs or limits, and is no covariate.")
+            raise InputError(
+                f"Column {layout.listed(both)} holds SDs or limits, and is no covariate."
+            )
         rank = np.ones(layout.p, np.intp)
         rank[always], rank[auxiliary] = 0, 2
         columns, twins = usable_columns(
@@ -139,7 +146,9 @@ class JointEstimator(Estimator):
         if named and len(always) >= len(data.y) - 1:
             raise InputError(f"always names {len(always)} columns, for only {len(data.y)} rows.")
         if not np.setdiff1d(columns, auxiliary).size:
-            raise InputError("No column varies, other than auxiliary ones: there is nothing to fit.")
+            raise InputError(
+                "No column varies, other than auxiliary ones: there is nothing to fit."
+            )
         joint = Data(
             data.Z, columns, data.noise.columns(columns), data.summary.columns(columns),
             self._outcome(data), _group_codes(data), np.flatnonzero(np.isin(columns, always)),
@@ -153,7 +162,9 @@ class JointEstimator(Estimator):
         """The mean and variance of each row's linear predictor."""
         Z, layout = self._new_rows(X)
         if exact:
-            return self._linear_form(Z, layout, cell_sd=cell_sd, censored=censored), np.zeros(len(Z))
+            return self._linear_form(Z, layout, cell_sd=cell_sd, censored=censored), np.zeros(
+                len(Z)
+            )
         sd, columns = self._cell_sd(Z, layout, cell_sd), self._predictor.columns
         if self._marginals is None:  # the first release's predictor
             return self._predictor.predict(Z[:, columns], sd), np.zeros(len(Z))
@@ -161,7 +172,9 @@ class JointEstimator(Estimator):
         if len(columns) < layout.p:
             values, side = values[:, columns], None if side is None else side[:, columns]
         with using(self.n_jobs):
-            mean, variance = self._predictor.moments(values, sd, side)
+            mean, variance = self._predictor.moments(
+                values, sd, side, spread=self._family != "gaussian"
+            )
         return mean, variance
 
     def _limits_of(self, Z: Floats, layout: Layout, censored: Censored | None) -> Noise:

@@ -11,8 +11,8 @@ from sklearn.model_selection import GroupKFold, check_cv
 
 from cazn.arrays import Floats, Indices
 from cazn.errors import InputError, check_number
-from cazn.estimators.on_moments import MomentRegressor
 from cazn.estimators.checks import warn
+from cazn.estimators.on_moments import MomentRegressor
 from cazn.measurement.moments import Moments
 from cazn.measurement.sample import Sample
 from cazn.optim.fit import Fit

@@ -15,29 +15,50 @@ from cazn.estimators.base import Estimator, family_of, term_names
 from cazn.output.drawing import PALETTE, literal
 from cazn.tuning.cross_validation import Scores
 
-_EFFECT = "change in y per SD of the term"
+_EFFECTS = {
+    "gaussian": "change in y",
+    "binomial": "log odds ratio",
+    "poisson": "log rate ratio",
+    "cox": "log hazard ratio",
+}
 _NAMED_LINES, _MOST_TERMS, _NAME_LENGTH = 7, 30, 32
 
 
 def plot_coefficients(
     estimator: Estimator, intervals: pd.DataFrame | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The largest coefficients, with the refit and intervals from `confidence_intervals`."""
+    """A forest plot of the largest coefficients, with those of `confidence_intervals`."""
     terms, ax = term_names(estimator), _axes(ax)
     shown = _largest(estimator, _MOST_TERMS)
     heights, scale = -np.arange(len(shown)), estimator.scale_[shown]
     ax.axvline(0, color="0.6", linewidth=0.8)
     ax.plot(estimator.coef_[shown] * scale, heights, "o", color=PALETTE[0], label="coefficient")
     if intervals is not None and intervals["refit"].notna().any():
-        rows = intervals.loc[[terms[column] for column in shown]]
-        ax.errorbar(
-            rows["refit"] * scale, heights - 0.25, xerr=(rows["upper"] - rows["refit"]) * scale,
-            fmt="|", color=PALETTE[1], label="unpenalised refit and interval",
-        )  # fmt: skip
-        ax.legend(fontsize="small", frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+        rows = intervals.loc[[terms[column] for column in shown], ["lower", "refit", "upper"]]
+        lower, refit, upper = rows.to_numpy(float).T * scale
+        if np.array_equal(rows["refit"], estimator.coef_[shown]):
+            ax.hlines(heights, lower, upper, color=PALETTE[0])
+        else:
+            ax.errorbar(
+                refit, heights - 0.25, xerr=(refit - lower, upper - refit), fmt="|",
+                color=PALETTE[1], label="unpenalised refit and conditional interval",
+            )  # fmt: skip
+            ax.legend(
+                fontsize="small", frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1)
+            )
+    if shown.size and (chances := getattr(estimator, "inclusion_probabilities_", None)) is not None:
+        place: dict[str, Any] = {
+            "transform": ax.get_yaxis_transform(),
+            "va": "center",
+            "size": "small",
+        }
+        ax.text(1.02, 0.7, "probability", color="0.35", **place)
+        for height, chance in zip(heights, chances[shown], strict=True):
+            ax.text(1.02, height, ">99%" if chance > 0.99 else f"{chance:.0%}", **place)
+    ax.set_ylim(-len(shown) + 0.4, 0.6)
     ax.set_yticks(heights, [literal(terms[column], _NAME_LENGTH) for column in shown])
     hidden = np.count_nonzero(estimator.coef_) - len(shown)
-    ax.set_xlabel(_EFFECT + (f" ({hidden} smaller terms not shown)" if hidden else ""))
+    ax.set_xlabel(_effect(estimator) + (f" ({hidden} smaller terms not shown)" if hidden else ""))
     if not shown.size:
         ax.text(0.5, 0.5, "No term was selected.", ha="center", transform=ax.transAxes)
     return ax
@@ -73,6 +94,10 @@ def plot_sensitivity(estimator: Estimator, table: pd.DataFrame, *, ax: Axes | No
     _draw_lines(ax, estimator, table.index.to_numpy(), table.to_numpy())
     ax.set_xlabel("assumed error SD, as a multiple of the stated one")
     return ax
+
+
+def _effect(estimator: Estimator) -> str:
+    return f"{_EFFECTS[family_of(estimator)]} per SD of the term"
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -111,4 +136,4 @@ def _draw_lines(ax: Axes, estimator: Estimator, x: Floats, coefs: Floats) -> Non
         ax.legend(
             lines, labels, fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
         )
-    ax.set_ylabel(_EFFECT)
+    ax.set_ylabel(_effect(estimator))

@@ -47,7 +47,9 @@ def frequencies(refits: Refits, subsamples: int, random_state: Any, verbose: boo
     counts = np.zeros(len(refits.terms))
     with using(refits.estimator.n_jobs):
         select = refits.selector
-        for columns in _each(lambda i: select(halves[i], i), range(subsamples), "Subsampling", verbose):
+        for columns in _each(
+            lambda i: select(halves[i], i), range(subsamples), "Subsampling", verbose
+        ):
             counts[columns] += 1
     index = pd.Index(refits.terms, name="term")
     return pd.Series(counts / subsamples, index, name="selection_frequency")

@@ -119,7 +119,7 @@ class _EM:
         self._lone = np.zeros(p + last)  # the variance that filling takes from an unlinked column
         if self.doubtful:
             total = 1 + self.all.base
-            kept = (total.astype(np.float32) / (total.astype(np.float32) + self.all.extra))
+            kept = total.astype(np.float32) / (total.astype(np.float32) + self.all.extra)
             self.filled *= kept
             self._lone = total * (1 - kept.mean(axis=0, dtype=float))
 
@@ -149,7 +149,9 @@ class _EM:
             self.filled[:, columns], self.mean[columns] = filled, mean + shift
         if renew and self._own_scores and self.scores.size:
             own = self.filled[:, : self.p]
-            self.scores = orthonormal(own @ (self.loadings(own) / (1 + self.all.base[: self.p, None])))
+            self.scores = orthonormal(
+                own @ (self.loadings(own) / (1 + self.all.base[: self.p, None]))
+            )
         sample = self._covariance(self.filled, lost)
         return sample if self.all.between is None else _positive(sample - self.all.between)
 
@@ -218,7 +220,10 @@ class _EM:
         """The E-step, which moves `filled` from about `centre` to about `mean`."""
         filled += centre - mean
         if self.censored:
-            variance, (cell_mean, cell_variance) = np.ones_like(filled), np.ones((2, *self.all.extra.shape))
+            variance, (cell_mean, cell_variance) = (
+                np.ones_like(filled),
+                np.ones((2, *self.all.extra.shape)),
+            )
             values = self.all.values.take(columns, axis=1) - mean
             condition(precision, extra, values, filled, self.together, cell_variance=variance)
             cell_mean[:, columns], cell_variance[:, columns] = filled + mean, variance

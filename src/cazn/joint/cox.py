@@ -36,7 +36,9 @@ class Cox(Outcome):
         if len(self.times) > _MOST_SPANS:
             # Shorter at both ends, where those at risk change fastest.
             angle = np.arccos(1 - 2 * (np.cumsum(deaths) - deaths / 2) / deaths.sum())
-            self._span = np.unique((angle / np.pi * _MOST_SPANS).astype(int), return_inverse=True)[1]
+            self._span = np.unique((angle / np.pi * _MOST_SPANS).astype(int), return_inverse=True)[
+                1
+            ]
         self._deaths = np.bincount(self._span, deaths)
         self.location = np.zeros(len(self._deaths))
         ends = np.cumsum(lengths := np.bincount(self._span, self._jumps))

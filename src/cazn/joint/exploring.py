@@ -37,7 +37,9 @@ class Exploration:
         return chain.run(problem, 60, 15).inclusion
 
 
-def explore(likelihood: Likelihood, prior: Prior, sweeps: int, seed: int, brief: bool) -> Exploration:
+def explore(
+    likelihood: Likelihood, prior: Prior, sweeps: int, seed: int, brief: bool
+) -> Exploration:
     """A `brief` run is for a refit whose probabilities are not reported."""
     outcome, (n, p) = likelihood.outcome, likelihood.design.mean.shape
     rng, *streams = np.random.default_rng(seed).spawn(1 + CHAINS)
@@ -136,9 +138,13 @@ def _spread(
         small = -h * kept * (noise[support] @ columns)
         # Signed by the data, because an eigenvector's own sign is arbitrary.
         signs = np.sign(spectral.columns.sum(axis=0))
-        small += scale * np.sqrt(h * kept / spectral.spectrum) * signs * rng.standard_normal(len(kept))
+        small += (
+            scale * np.sqrt(h * kept / spectral.spectrum) * signs * rng.standard_normal(len(kept))
+        )
         points.append(_point(problem, noise, small, n))
-    coefs, duals = (np.column_stack([getattr(one, key) for one in points]) for key in ("coef", "dual"))
+    coefs, duals = (
+        np.column_stack([getattr(one, key) for one in points]) for key in ("coef", "dual")
+    )
     deviations = likelihood.predictor(coefs, duals)
     if likelihood.outcome.location.size:
         deviations -= likelihood.weight @ deviations / likelihood.weight.sum()

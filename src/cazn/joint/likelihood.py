@@ -29,7 +29,8 @@ class Point:
 
     def towards(self, other: "Point", share: float) -> "Point":
         return Point(
-            self.coef + share * (other.coef - self.coef), self.dual + share * (other.dual - self.dual)
+            self.coef + share * (other.coef - self.coef),
+            self.dual + share * (other.dual - self.dual),
         )
 
 
@@ -141,7 +142,10 @@ def _average(rows: Floats, weight: Floats) -> Floats:
 def scatter(found: Floats, claimed: Floats) -> Any:
     """Σ found / Σ claimed down the rows, shrunk towards 1 where a few rows make up a sum."""
     totals = [np.maximum(part.sum(axis=0), 1e-150) for part in (found, claimed)]
-    shares = [np.sum((part / total) ** 2, axis=0) for part, total in zip((found, claimed), totals, strict=True)]
+    shares = [
+        np.sum((part / total) ** 2, axis=0)
+        for part, total in zip((found, claimed), totals, strict=True)
+    ]
     doubt = _PRIOR_ROWS * np.maximum(*shares)
     return (totals[0] / totals[1] + doubt) / (1 + doubt)
 

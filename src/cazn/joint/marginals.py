@@ -112,7 +112,9 @@ def calibration_variance(
     freely = np.diag(np.linalg.inv(mean.T @ mean / n + 1e-6 * np.eye(size)))
     moved = rows.design[:, columns].T @ (np.sqrt(likelihood.weight)[:, None] * pull * mean)
     if rows.spread_design is not None:
-        moved += rows.spread_design[:, columns].T @ (likelihood.weight[:, None] * pull**2) / np.sqrt(2)
+        moved += (
+            rows.spread_design[:, columns].T @ (likelihood.weight[:, None] * pull**2) / np.sqrt(2)
+        )
     shifts = np.linalg.solve(_information(found, columns), moved)
     variance = shifts**2 @ freely**2 * (2 - likelihood.freedom) / n
     # The sampler has allowed for the share `freedom` of each covariance already.

@@ -81,6 +81,7 @@ class Posterior:
     predictor: JointPredictor
     outcome: Outcome
     diagnostics: Diagnostics
+    diffuse_share: float  # of the fitted signal, that the selected terms leave out
     residual: Floats  # each row's, in its own standard deviations
     # Halves of the rows to the columns that each selects. It holds on to the whole design.
     reselect: Callable[[Indices, int], Indices]
@@ -98,7 +99,9 @@ def fit_joint(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
     model = _Model(data, settings, brief)
     if not screened:
         return model.fit(np.arange(p))
-    wide = WideTable(data.Z, data.columns, model.gauge, data.noise.variance, model.unit, model.origin)
+    wide = WideTable(
+        data.Z, data.columns, model.gauge, data.noise.variance, model.unit, model.origin
+    )
     needed = [data.always, data.auxiliary, np.flatnonzero(data.noise.censored)]
     needed += [wide.related(column) for column in data.always]
     strength = wide.strength(data.outcome.slopes(*np.zeros((2, n))).score)
@@ -188,7 +191,9 @@ class _Model:
         # The corrections for a skewed posterior are rough, so their size counts as doubt too.
         added += (likelihood.stretch * mean[chosen]) ** 2
         spread = marginals(found, chosen, unit[chosen], factor, added)
-        supports = np.vstack([batch.coef != 0 for batch in found.batches]) & found.problem.prior.free
+        supports = (
+            np.vstack([batch.coef != 0 for batch in found.batches]) & found.problem.prior.free
+        )
         sets = credible_sets(supports, inclusion, design.mean)
         inclusion[always] = 1.0
 
@@ -209,9 +214,16 @@ class _Model:
             [replace(one, columns=shortlist[one.columns]) for one in sets], shortlist[confounders],
             JointPredictor(data.columns, self.gauge, law, effect, baseline, group_variance), outcome,
             replace(found.diagnostics, covariance_settled=law.converged),
-            found.rows.residual,
+            _diffuse_share(found, chosen), found.rows.residual,
             lambda rows, seed: shortlist[selected(found.on_rows(rows, seed))],
         )  # fmt: skip
+
+
+def _diffuse_share(found: Exploration, chosen: Indices) -> float:
+    whole = found.rows.fitted(found.point)
+    rest = whole - found.rows.design[:, chosen] @ found.point.coef[chosen]
+    # Less than this is what averaging over pure noise leaves.
+    return min(float(rest @ rest / (whole @ whole)), 1.0) if rest @ rest > 10 else 0.0
 
 
 def _standardised(columns: Floats) -> Floats:

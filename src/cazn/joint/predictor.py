@@ -25,7 +25,7 @@ class JointPredictor:
     group_variance: float = 0.0  # which a row of a new group has besides
 
     def moments(
-        self, Z: Floats, cell_sd: Floats | None = None, side: Any = None
+        self, Z: Floats, cell_sd: Floats | None = None, side: Any = None, *, spread: bool = True
     ) -> Floats:
         """(2, n): the linear predictor's mean and variance, given each row's readings.
 
@@ -37,7 +37,8 @@ class JointPredictor:
             readings = self.gauge.read(Z[rows], stated, None if side is None else side[rows])
             design = Design(readings, self.law, together=len(self.effect))
             mean = self.baseline + design.mean @ self.effect
-            return np.array([mean, design.spread(self.effect)[0] + self.group_variance])
+            variance = design.spread(self.effect)[0] if spread else np.zeros(len(mean))
+            return np.array([mean, variance + self.group_variance])
 
         # Each piece inverts the covariance, so it is at least as tall as that is wide.
         pieces = chunks(*Z.shape, fewest=4 * len(self.law.linked) + 1)

@@ -1,7 +1,7 @@
 """β: each coefficient is a large effect, which most lack, plus a small one, which all may have.
 
-    large ~ 0, or N(0, slab) with a chance that is Beta(1, p)
-    small ~ N(0, h), where h is 0 with chance ½ and else uniform on a logarithmic grid
+large ~ 0, or N(0, slab) with a chance that is Beta(1, p)
+small ~ N(0, h), where h is 0 with chance ½ and else uniform on a logarithmic grid
 """
 
 from dataclasses import dataclass

@@ -31,7 +31,12 @@ class WideTable:
             cells = Z[:, part] if p == Z.shape[1] else Z[:, columns[own]]
             readings = gauge.columns(own).read(cells, variance[..., own])
             block = self._values[part]
-            np.divide(readings.values, 1 + readings.base + readings.extra, out=block.T, casting="same_kind")
+            np.divide(
+                readings.values,
+                1 + readings.base + readings.extra,
+                out=block.T,
+                casting="same_kind",
+            )
             self._norms[part] = np.sqrt(np.einsum("ij,ij->i", block, block))
             return block.T @ block
 
@@ -56,7 +61,10 @@ class WideTable:
         if (self._unit[self._unit > 0] == 1).all() and not self._origin.any():
             own = self._values[shortlist].astype(float)
             return self._products - own.T @ own
-        rest, total = np.setdiff1d(np.arange(len(self._unit)), shortlist), np.zeros_like(self._products)
+        rest, total = (
+            np.setdiff1d(np.arange(len(self._unit)), shortlist),
+            np.zeros_like(self._products),
+        )
         for part in chunks(len(rest), len(total), fewest=256):
             own = rest[part]
             block = (self._values[own] + self._origin[own, None]) * self._unit[own, None]

@@ -44,7 +44,10 @@ class Layout:
         if isinstance(value, Mapping):
             columns, numbers = self.find(value, what), _numbers(list(value.values()), what)
         else:
-            columns, numbers = self._axis(getattr(value, "keys", list)(), what), _numbers(value, what)
+            columns, numbers = (
+                self._axis(getattr(value, "keys", list)(), what),
+                _numbers(value, what),
+            )
         if numbers.shape not in ((), (len(columns),)):
             raise InputError(
                 f"{what} has shape {numbers.shape}; give one number, or one for each of the "

@@ -71,7 +71,10 @@ class Noise:
             self.observed[keep],
             block(self.between),
             block(self.factor_between),
-            *(None if v is None else v[..., keep] for v in (self.lower, self.upper, self.estimated_on)),
+            *(
+                None if v is None else v[..., keep]
+                for v in (self.lower, self.upper, self.estimated_on)
+            ),
         )
 
     def rows(self, keep: Indices) -> Self:

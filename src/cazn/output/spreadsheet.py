@@ -9,5 +9,9 @@ def as_text(value: object) -> object:
 
 
 def to_csv(frame: pd.DataFrame) -> str:
-    safe = frame.astype(object).map(as_text).rename(columns=as_text)
+    safe = frame.copy(deep=False)
+    for place, kind in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            safe.isetitem(place, frame.iloc[:, place].astype(object).map(as_text))
+    safe = safe.rename(columns=as_text)
     return str(safe.to_csv(index=False, lineterminator="\n"))

@@ -20,7 +20,9 @@ class Solver(Settings, BaseSolver):
         summary, coef = summarise(problem.Z), np.zeros(problem.Z.shape[1])
         usable = np.flatnonzero(summary.variance > 0)
         noise = problem.noise.columns(usable)
-        found = fit_joint(Data(problem.Z, usable, noise, summary.columns(usable), Gaussian(problem.y)), self)
+        found = fit_joint(
+            Data(problem.Z, usable, noise, summary.columns(usable), Gaussian(problem.y)), self
+        )
         coef[usable], fault = found.coef, found.diagnostics.fault
         return Fit(
             coef, not fault, found.diagnostics.sweeps, found.diagnostics.probability_error, fault,

@@ -14,3 +14,5 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     header_row: int | None = None
+    not_na: Sequence[str] = ()
+    transpose: bool = False

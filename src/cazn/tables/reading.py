@@ -1,174 +1,154 @@
-"""A user's file as named columns: find the header, and square the rows up."""
+"""Read a file of any format as a Table. The content decides the format, not the file's name."""
 
+import io
 import re
-import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain, islice
+import shlex
+import zipfile
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cazn.arrays import Floats, Mask
-from cazn.errors import InputError, list_names, suggest
-from cazn.tables.formats import NUMBER, SAMPLE_ROWS, name_key, open_source
-from cazn.tables.numbers import parse_cells
+from cazn.errors import InputError
+from cazn.tables.cells import Numbers
+from cazn.tables.decoding import start_of, unpacked, whole_file
+from cazn.tables.formats.delimited import read_delimited
+from cazn.tables.formats.parquet import read_parquet
+from cazn.tables.formats.statistical import read_statistical, statistical_format
+from cazn.tables.formats.xls_ods import read_xls_or_ods
+from cazn.tables.formats.xlsx import read_xlsx
+from cazn.tables.gathering import gather, transposed
+from cazn.tables.grid import Columns, Grid, require_room
+from cazn.tables.header import check_names
+from cazn.tables.marks import Marks, na_is_a_level
+from cazn.tables.names import tidy
 from cazn.tables.options import ReadOptions
+from cazn.tables.table import Table, Text
 
-_INVISIBLE = "\ufeff\u200b"
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
-    names: list[str]  # "" where the header has none
-    rows: list[int]  # each row's number in the file
-    values: Floats  # (n, p); NaN for gaps and words
-    gaps: Mask  # (n, p)
-    cells: pa.ChunkedArray  # every cell's text, row by row
-    notices: list[str]
+def read_table(
+    path: Path, options: ReadOptions, expected: Sequence[str] = (), as_text: Collection[str] = (),
+    *, optional_marks: Collection[str] = (),
+) -> Table:  # fmt: skip
+    """`expected` are names that should be there, which settle close calls.
 
-    @cached_property
-    def _by_key(self) -> dict[str, list[int]]:
-        positions: dict[str, list[int]] = {}
-        for column, name in enumerate(self.names):
-            positions.setdefault(name_key(name), []).append(column)
-        return positions
-
-    def find(self, name: str, role: str = "column") -> int:
-        key = name_key(unicodedata.normalize("NFC", name))
-        found = self._by_key.get(key, []) if key else []
-        found = [column for column in found if self.names[column] == name.strip()] or found
-        if not found:
-            hint = suggest(name, self.names) or f" It has {list_names(self.names)}."
-            if "," in name and all(name_key(part) in self._by_key for part in name.split(",")):
-                hint = " Name one column at a time, repeating the option if it allows."
-            raise InputError(f"The table has no {role} {name!r}.{hint}")
-        if len(found) > 1:
-            raise InputError(f"{name!r} could be {list_names([self.names[j] for j in found])}.")
-        return found[0]
-
-    def text(self, column: int) -> list[str]:
-        return list(
-            self.cells.take(np.arange(column, len(self.cells), len(self.names))).to_pylist()
+    The columns `as_text` keep their cells as written, leading zeros and all. `optional_marks` are
+    items of `options.na` that may name a column which this file lacks.
+    """
+    found = _open(path, options, expected)
+    if isinstance(found, Grid):
+        found = gather(
+            transposed(found) if options.transpose else found, options, expected, as_text
         )
-
-    def only(self, keep: Mask) -> "Table":
-        """The same table with just these rows."""
-        rows = [number for number, kept in zip(self.rows, keep, strict=True) if kept]
-        cells = self.cells.filter(np.repeat(keep, len(self.names)))
-        return Table(self.names, rows, self.values[keep], self.gaps[keep], cells, self.notices)
-
-    def words(self, column: int) -> Mask:
-        return np.isnan(self.values[:, column]) & ~self.gaps[:, column]
-
-    def where(self, row: int, column: int) -> str:
-        return f"Row {self.rows[row]}, column {self.names[column]!r}"
-
-    def numbers(self, column: int) -> Floats:
-        """A column that must be numeric: a stray word or an infinity is an error."""
-        if (stray := np.flatnonzero(self.words(column))).size:
-            more = f" ({stray.size - 1} more cells there are not either)" if stray.size > 1 else ""
-            raise InputError(
-                f"{self.where(stray[0], column)}: {self.text(column)[stray[0]][:60]!r} is not a "
-                f"number{more}. Correct it, or give --na if it marks a gap. A column of "
-                "categories takes --categorical; one to leave out, --ignore."
-            )
-        if (infinite := np.flatnonzero(np.isinf(self.values[:, column]))).size:
-            raise InputError(f"{self.where(infinite[0], column)}: the value is infinite.")
-        return self.values[:, column]
-
-
-def read_table(path: Path, options: ReadOptions, expected: Sequence[str] = ()) -> Table:
-    source = open_source(path, options, expected)
-    filled = ((number, row) for number, row in source.rows if any(cell.strip() for cell in row))
-    top = list(islice(filled, SAMPLE_ROWS))
-    position = _header_position(top, options.header_row, expected)
-    if position:
-        source.notices.append(
-            f"Skipped the rows above the header, which is row {top[position][0]}."
+    elif options.transpose:
+        raise InputError(
+            "--transpose applies to text files and workbooks; this file has typed columns."
         )
-    names = _names(top[position], [row for _, row in top[position + 1 :]])
-    numbers, cells = _gather(chain(top[position + 1 :], filled), len(names))
+    return typed_table(found, options, optional_marks)
 
-    def locate(cell: int) -> str:
-        return f"Row {numbers[cell // len(names)]}, column {names[cell % len(names)]!r}"
 
-    values, gaps = parse_cells(cells, options.na, options.decimal, source.delimiter, locate)
-    shape = (len(numbers), len(names))
-    table = Table(names, numbers, values.reshape(shape), gaps.reshape(shape), cells, source.notices)
+def _open(path: Path, options: ReadOptions, expected: Sequence[str]) -> Grid | Columns:
+    opener = unpacked(path)
+    start = start_of(opener)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_xls_or_ods(whole_file(opener), options.sheet, expected)
+    if start.startswith(b"PK\x03\x04"):
+        content = whole_file(opener)
+        try:
+            parts = zipfile.ZipFile(io.BytesIO(content)).filelist
+        except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
+            raise InputError(f"The file is a damaged xlsx or ods workbook: {error}.") from None
+        require_room(3 * sum(part.file_size for part in parts))
+        ods = any(part.filename == "content.xml" for part in parts)
+        return (read_xls_or_ods if ods else read_xlsx)(content, options.sheet, expected)
+    if options.sheet is not None:
+        raise InputError("--sheet applies to workbooks, and this file is not one.")
+    if start.startswith(b"PAR1"):
+        return read_parquet(opener)
+    if kind := statistical_format(start):
+        return read_statistical(opener, path, kind, options.encoding)
+    return read_delimited(opener, options, expected)
+
+
+def typed_table(
+    found: Columns, options: ReadOptions, optional_marks: Collection[str] = ()
+) -> Table:
+    """Settle what each text cell is. Each distinct text is looked at once."""
+    names, values, n = [tidy(name) for name in found.names], found.values, len(found.lines)
+    check_names(names, "The table")
+    if not n or not names:
+        raise InputError("The table has a header but no rows.")
+    columns = list(found.texts)
+    encoded = pc.dictionary_encode(
+        pa.chunked_array(list(found.texts.values()), pa.string())
+    ).combine_chunks()
+    distinct, codes = encoded.dictionary, encoded.indices.to_numpy().reshape(len(columns), n)
+    numbers = Numbers(distinct)
+
+    def locate(text: int) -> str:
+        row, place = np.argwhere(text == codes.T)[0]
+        return f"Row {found.lines[row]}, column {names[columns[place]]!r}"
+
+    decimal = options.decimal or found.decimal
+    decimal = decimal or numbers.shown_mark(np.bincount(codes.ravel(), minlength=len(distinct)))
+    decimal = decimal or numbers.default_mark(found.delimiter, locate)
+    parsed, lower = numbers.parse(decimal), pc.utf8_lower(distinct).to_numpy(zero_copy_only=False)
+    marks = Marks(options.na, options.not_na, names)
+    marks.refuse_unmatched({*lower, *map(str.lower, optional_marks)} if marks.unmatched else set())
+
+    gaps, notices = {}, list(found.notices)
+    for column, own in zip(columns, codes, strict=True):
+        present, inverse = np.unique(own, return_inverse=True)
+        words = marks.words(column)
+        if column in found.kinds:  # a declared level is one, unless the user says otherwise
+            words = {word for word in words if not word or marks.decided(column, word)}
+        marked = np.array([text in words for text in lower[present]])
+        typed = ~np.isnan(values[:, column])
+        if "na" in lower[present] and column not in found.kinds and not marks.decided(column, "na"):
+            levels = ~marked & np.isnan(parsed.values[present])
+            if levels.any() and levels.sum() > (~marked & ~levels).sum() and not typed.any():
+                others = set(distinct.take(present[levels]).to_pylist())
+                is_level = na_is_a_level(others, "" in lower[present], found.gaps_written_na)
+                marked[lower[present] == "na"] = not is_level
+                if len(others) <= 300:
+                    notices.append(
+                        _na_notice(names[column], is_level, int((lower[own] == "na").sum()))
+                    )
+        gaps[column] = marked[inverse] & (~typed | (lower[own] != ""))
+        values[:, column] = np.where(
+            gaps[column], np.nan, np.where(typed, values[:, column], parsed.values[own])
+        )
+    numeric = {column: ~np.isnan(values[:, column]) for column in columns}
+    marks.blank_numbers(values, decimal)
+    texts = {}
+    for column, own in zip(columns, codes, strict=True):
+        blank = gaps[column] | (numeric[column] & np.isnan(values[:, column]))
+        texts[column] = Text(
+            found.texts[column],
+            blank,
+            np.where(blank, "", parsed.units[own]),
+            parsed.sides[own] * ~blank,
+        )
+    left_out = {"empty": found.empty_rows} if found.empty_rows else {}
+    table = Table(names, found.lines, values, texts, found.kinds, found.units, notices, left_out)
     _refuse_summary_row(table)
     return table
 
 
-def _header_position(
-    top: list[tuple[int, list[str]]], stated: int | None, expected: Sequence[str]
-) -> int:
-    if not top:
-        raise InputError("The file is empty.")
-    if stated is not None:
-        if stated not in (numbers := [number for number, _ in top]):
-            raise InputError(f"Row {stated} is empty or too far down to be the header.")
-        return numbers.index(stated)
-    counts = [sum(bool(cell.strip()) for cell in row) for _, row in top]
-    wide = [i for i, count in enumerate(counts[:50]) if count > max(counts) / 2]
-    keys = {name_key(name) for name in expected}
-    named = [i for i in wide if keys & {name_key(cell) for cell in top[i][1]}]
-    # A title can hold commas, and even the response's name, but the header is the fullest.
-    if named:
-        return max(named, key=lambda i: counts[i])
-    position = next((i for i in wide if counts[i] >= max(counts) - 1), 0)
-    if all(NUMBER.fullmatch(cell.strip()) for cell in top[position][1] if cell.strip()):
-        raise InputError(f"Row {top[position][0]} holds numbers where column names should be.")
-    return position
-
-
-def _names(header: tuple[int, list[str]], rows: list[list[str]]) -> list[str]:
-    number, cells = header
-    names = [" ".join(unicodedata.normalize("NFC", c).strip(_INVISIBLE).split()) for c in cells]
-    # R's write.table gives the row names no cell in the header.
-    if (
-        rows
-        and all(len(row) == len(names) + 1 for row in rows)
-        and any(r[-1].strip() for r in rows)
-    ):
-        names.insert(0, "")
-    while len(names) > max(map(len, rows), default=0) and not names[-1]:
-        names.pop()
-    if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
-        raise InputError(f"The header (row {number}) has a duplicate name: {list_names(repeated)}.")
-    return names
-
-
-def _gather(rows: Iterable[tuple[int, list[str]]], width: int) -> tuple[list[int], pa.ChunkedArray]:
-    numbers: list[int] = []
-    batch: list[str] = []
-    parts = []
-    for number, row in rows:
-        if len(row) < width or any(cell.strip() for cell in row[width:]):
-            raise InputError(
-                f"Row {number} has {len(row)} cells, but the header has {width}. Look for a "
-                "cut-off row, a note under the table, or a delimiter inside a cell."
-            )
-        numbers.append(number)
-        batch += row[:width]
-        if len(batch) > 2**18:
-            parts.append(pa.array(batch, pa.large_string()))
-            batch = []
-    if not numbers:
-        raise InputError("The table has a header but no rows.")
-    parts.append(pa.array(batch, pa.large_string()))
-    cells = pa.chunked_array([pa.concat_arrays(parts)])
-    return numbers, pc.utf8_trim(pc.utf8_trim_whitespace(cells), _INVISIBLE)
+def _na_notice(name: str, is_level: bool, count: int) -> str:
+    read, other, flag = (
+        ("a level", "marks a gap", "--na") if is_level else ("a gap", "is a level", "--not-na")
+    )
+    return f"In {name!r}, NA ({count} cells) was read as {read}. If it {other}, give {flag} {shlex.quote(name + '=NA')}"
 
 
 def _refuse_summary_row(table: Table) -> None:
-    last = table.cells[-len(table.names) :].to_pylist()
-    for column, cell in enumerate(last):
+    for column, text in table.texts.items():
+        cell = text.cells[-1].as_py()
         if _SUMMARY.fullmatch(cell) and len(table.rows) > 5 and table.text(column).count(cell) == 1:
             raise InputError(
                 f"{table.where(len(table.rows) - 1, column)}: {cell!r} looks like a summary "

@@ -1,25 +1,28 @@
 """Fit one method to one of the config's real tables, through the code of `cazn fit`."""
 
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from cazn.analysis.fit import Analysis, analyse
 from cazn.analysis.options import FitOptions
-from cazn.analysis.outputs import headline, write_outputs
-from cazn.tables.reading import Table, read_table
+from cazn.analysis.outputs import write_outputs
+from cazn.analysis.wording import headline
+from cazn.tables.formats.parquet import from_arrow
+from cazn.tables.reading import read_table, typed_table
+from cazn.tables.table import Table
 
 
 def fit_dataset(spec: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Write the three files of a fit, and return what the study's report shows of it."""
     entry, method = dict(spec["dataset"]), spec["solver"]
     name, file, share = entry.pop("name"), entry.pop("table"), entry.pop("remove_share", 0)
+    entry.pop("solvers", None)
     options = FitOptions(**entry)
     table = (
-        _diabetes(options)
-        if spec["bundled"]
-        else read_table(Path(file), options, [options.response])
+        _diabetes(options) if spec["bundled"] else read_table(Path(file), options, *options.named)
     )
     analysis = analyse(table, method, options, share)
     write_outputs(analysis, name, folder)
@@ -44,6 +47,4 @@ def _diabetes(options: FitOptions) -> Table:
     frame = load_diabetes(as_frame=True, scaled=False).frame.rename(
         columns={"target": "progression"}
     )
-    with tempfile.TemporaryDirectory() as folder:
-        frame.to_csv(path := Path(folder) / "diabetes.csv", index=False)
-        return read_table(path, options, [options.response])
+    return typed_table(from_arrow(pa.Table.from_pandas(frame)), options)

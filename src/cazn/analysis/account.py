@@ -1,0 +1,74 @@
+"""How a table was read: every row and column, for `cazn check` and the report."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cazn.analysis.terms import Choice
+from cazn.tables.suspects import Suspect, find_suspects
+from cazn.tables.table import Table
+
+MOST_COLUMNS = 200  # listed; those with something to say come first
+_MOST_SUSPECTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    rows: str
+    columns: pd.DataFrame
+    unlisted: int
+    notices: list[str]
+    warnings: list[str]
+
+
+def account_for(table: Table, choice: Choice) -> Account:
+    n, p = table.values.shape
+    reasons = "".join(f", {count} {reason}" for reason, count in table.left_out.items())
+    rows = f"{n + sum(table.left_out.values())} rows under the header: {n} used{reasons}."
+    gaps = np.isnan(table.values).sum(axis=0)
+    unused = {j for j, role in choice.roles.items() if role.startswith(("left out", "ignored"))}
+    suspects = find_suspects(
+        table, (j for j in range(p) if j not in unused and j not in table.kinds)
+    )
+    notable = {*choice.roles, *table.texts, *(table.find(one.column) for one in suspects)}
+    listed = sorted(sorted(range(p), key=lambda j: (j not in notable, -gaps[j]))[:MOST_COLUMNS])
+    frame = pd.DataFrame(
+        [_describe(table, j, choice.roles.get(j, "a term")) for j in listed],
+        columns=["column", "read as", "use", "gaps", "values", "unit"],
+    )
+    if not frame["unit"].any():
+        frame = frame.drop(columns="unit")
+    warnings = [*_sentences(suspects), *choice.questions]
+    return Account(rows, frame, p - len(listed), [*table.notices, *choice.notices], warnings)
+
+
+def _describe(table: Table, column: int, role: str) -> list[object]:
+    values, gaps = table.values[:, column], table.gaps(column)
+    kind, shown = "numbers", f"{np.fmin.reduce(values):.5g} to {np.fmax.reduce(values):.5g}"
+    if gaps.all():
+        kind, shown = "empty", ""
+    elif column in table.kinds or table.words(column).any():
+        levels = list(dict.fromkeys(label for label in table.labels(column) if label is not None))
+        kind = table.kinds.get(column, "dates" if role.endswith("dates") else "text")
+        shown = ", ".join(level[:16] for level in levels[:3]) + ", ..." * (len(levels) > 3)
+    elif limits := np.count_nonzero(table.sides(column)):
+        kind = f"numbers, {limits} past a limit"
+    return [
+        table.names[column] or "(unnamed)",
+        kind,
+        role,
+        int(gaps.sum()),
+        shown,
+        table.unit(column),
+    ]
+
+
+def _sentences(suspects: list[Suspect]) -> list[str]:
+    sentences, rest = [str(one) for one in suspects[:_MOST_SUSPECTS]], suspects[_MOST_SUSPECTS:]
+    for code in dict.fromkeys(one.code for one in rest):
+        own = ", ".join(f"{one.column!r} ({one.count})" for one in rest if one.code == code)
+        sentences.append(
+            f"{code:.12g} also stands apart in {own}. --na {code:.12g} makes it a gap in every column."
+        )
+    return sentences

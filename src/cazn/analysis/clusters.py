@@ -1,0 +1,44 @@
+"""Look for a column of labels, in or out of the model, that marks clusters of alike rows."""
+
+from shlex import quote
+
+import numpy as np
+import pandas as pd
+
+from cazn.analysis.terms import Choice
+from cazn.arrays import Floats
+from cazn.estimators.clustering import cluster_notice, shared_share
+from cazn.tables.table import Table
+
+_MOST_COLUMNS = 50
+
+
+def find_clusters(
+    table: Table, choice: Choice, residual: Floats, selected: pd.DataFrame, y: Floats
+) -> str | None:
+    """`selected` holds the selected terms' values."""
+    shares, indicators = {}, {term.columns[0] for term in choice.terms if term.level is not None}
+    unused = [j for j, role in choice.roles.items() if role.startswith(("left out", "ignored"))]
+    columns = [*unused, *(j for j in choice.roles if table.names[j] in indicators)][:_MOST_COLUMNS]
+    for column in columns:
+        name, codes = table.names[column], pd.factorize(pd.Series(table.labels(column)))[0]
+        seen = codes >= 0
+
+        def share(
+            values: Floats, codes: np.ndarray = codes[seen], seen: np.ndarray = seen
+        ) -> float:
+            return shared_share(codes, values[seen], len(columns), ordered=False)
+
+        if not seen.any():
+            continue
+        shares[name] = share(residual)
+        # As indicators, clusters leave no trace in the residuals, but still lend their
+        # differences to any term that varies mostly between them.
+        if name in indicators and codes.max() >= 7 and not shares[name]:
+            others = (selected[term] for term in selected if not term.startswith(f"{name}="))
+            if any(share(values.fillna(values.mean()).to_numpy()) > 0.5 for values in others):
+                shares[name] = share(y)
+    if not any(shares.values()):
+        return None
+    name = max(shares, key=shares.__getitem__)
+    return cluster_notice(name, shares[name], f"give --groups {quote(name)}")

@@ -1,0 +1,210 @@
+"""A fit in words: what was found, its table, and a methods paragraph."""
+
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cazn.analysis.fit import Analysis
+from cazn.errors import list_names
+
+RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
+_MODELS = {
+    "gaussian": "linear regression",
+    "binomial": "logistic regression",
+    "poisson": "Poisson regression (with a normal term in each log rate for overdispersion)",
+    "cox": "proportional hazards regression (with Breslow's treatment of ties)",
+}
+_PAPERS = {
+    "caznrls": "CaZnRLS (Tao, Pan and Bi, 2019)",
+    "cocolasso": "CoCoLasso (Datta and Zou, 2017)",
+    "ncl": "the nonconvex lasso (Loh and Wainwright, 2012)",
+    "mus": "the matrix uncertainty selector (Rosenbaum and Tsybakov, 2010)",
+}
+_CLEAR, _MOST_SENTENCES = 0.9, 6
+
+
+def headline(analysis: Analysis) -> str:
+    estimator: Any = analysis.estimator
+    penalty = f" at alpha = {estimator.alpha_:.4g}" if hasattr(estimator, "alpha_") else ""
+    intercept = "" if analysis.family == "cox" else f" The intercept is {estimator.intercept_:.4g}."
+    return (
+        f"{type(estimator).__name__}{penalty} selected {len(analysis.selected)} of "
+        f"{len(analysis.terms)} terms for {_outcome(analysis)}, from {analysis.rows} rows.{intercept}"
+    )
+
+
+def findings(analysis: Analysis) -> list[str]:
+    rows, estimator = analysis.selected, analysis.estimator
+    forced = rows.index.isin(getattr(estimator, "always", None) or [])
+    clear = ~forced & ~(rows["inclusion_probability"] < _CLEAR)
+    told = pd.concat([rows[forced], rows[clear][:_MOST_SENTENCES]])
+    sentences = [_effect(analysis, str(name), row) for name, row in told.iterrows()]
+    if more := list(rows.index[clear][_MOST_SENTENCES:]):
+        sentences.append(f"Smaller effects were found for {list_names(more)}.")
+    sentences += shared_effects(analysis)
+    shared = {term for one in getattr(estimator, "credible_sets_", ()) for term in one["terms"]}
+    if doubtful := [name for name in rows.index[~forced & ~clear] if name not in shared]:
+        sentences.append(
+            f"The evidence for {list_names(doubtful)} is weaker: each has a probability under "
+            f"{_CLEAR:.0%} of mattering on its own."
+        )
+    if not len(rows) and not sentences:
+        sentences.append("No single term stood out from the noise.")
+    return sentences + small_effects(analysis)
+
+
+def small_effects(analysis: Analysis) -> list[str]:
+    if (share := getattr(analysis.estimator, "diffuse_share_", 0.0)) < 0.05:
+        return []
+    return [
+        f"Effects too small to tell apart make up about {share:.0%} of the fitted signal. "
+        "Predictions use them; the list of terms does not show them."
+    ]
+
+
+def shared_effects(analysis: Analysis) -> list[str]:
+    return [
+        f"At least one of the {len(one['terms'])} terms {list_names(one['terms'])} has an effect "
+        f"(probability {_percent(one['probability'])}). They correlate by "
+        f"{np.floor(100 * one['least_correlation']) / 100:.2f} or more, so the data cannot say which."
+        for one in getattr(analysis.estimator, "credible_sets_", ())
+        if len(one["terms"]) > 1
+    ]
+
+
+def selected_table(analysis: Analysis) -> pd.DataFrame:
+    """The selected terms as text, for the terminal and the report."""
+    rows, level = analysis.selected, f"{100 * analysis.options.level:g}%"
+    shown = pd.DataFrame({"term": rows.index}, rows.index)
+    shown["coefficient"] = rows["coefficient"].map("{:.4g}".format)
+    bounds, heading = rows[["lower", "upper"]], f"{level} interval"
+    if analysis.family in RATIOS:
+        shown[RATIOS[analysis.family]] = rows["ratio"].map("{:.4g}".format)
+        bounds = rows[["ratio_lower", "ratio_upper"]]
+    elif not analysis.is_joint and rows["refit"].notna().any():
+        shown["refit"], heading = rows["refit"].map("{:.4g}".format), f"conditional {heading}"
+    if rows["lower"].notna().any():
+        shown[heading] = [f"{a:.4g} to {b:.4g}" for a, b in bounds.to_numpy()]
+    if analysis.is_joint:
+        forced = rows.index.isin(getattr(analysis.estimator, "always", None) or [])
+        shown["probability"] = rows["inclusion_probability"].map(_percent).mask(forced, "always in")
+    if rows["selection_frequency"].notna().any():
+        shown["in subsamples"] = rows["selection_frequency"].map("{:.0%}".format)
+    return shown
+
+
+def assumed(analysis: Analysis) -> list[str]:
+    """What this fit takes on trust, beyond the stated errors."""
+    options, estimator = analysis.options, analysis.estimator
+    scale = {"binomial": "log odds", "poisson": "log rate", "cox": "log hazard"}
+    linear = f"The {scale.get(analysis.family, 'response')} is linear in the true covariates"
+    if analysis.is_joint and options.groups:
+        sentences = [f"{linear}. Each level of {options.groups!r} has a normal random intercept."]
+    else:
+        sentences = [f"{linear}, and rows are independent."]
+    if analysis.family == "cox":
+        sentences.append("Hazards are proportional, and censoring says nothing more of the risk.")
+    if estimator.error is not None:
+        sentences.append("Errors are independent of the true covariates and the response.")
+    if has_gaps := analysis.coefficients["missing_share"].any():
+        sentences.append(
+            "Gaps may depend on any observed value, the response included, but not on the missing "
+            "value itself."
+            if analysis.is_joint
+            else "Gaps fall completely at random."
+        )
+    if analysis.is_joint and (has_gaps or estimator.error is not None):
+        sentences.append("The true covariates are related linearly, and are modelled as normal.")
+    if auxiliary := getattr(estimator, "auxiliary", None):
+        sentences.append(
+            f"Given the true covariates, {list_names(auxiliary)} (auxiliary) says nothing of the response."
+        )
+    return sentences
+
+
+def methods_paragraph(analysis: Analysis) -> str:
+    estimator: Any = analysis.estimator
+    options, level = analysis.options, f"{100 * analysis.options.level:g}%"
+    start = (
+        f"We related {_outcome(analysis)} to {len(analysis.terms)} terms in {analysis.rows} rows"
+    )
+    software = f"cazn {cazn_version()}" if cazn_version() else "cazn"
+    if not analysis.is_joint:
+        tuned = ", chosen by cross-validation" * hasattr(estimator, "alphas_")
+        sentences = [
+            f"{start} by {_PAPERS[analysis.method]} in {software}, with penalty {estimator.alpha_:.3g}{tuned}.",
+            f"The {level} intervals are jackknife intervals of an unpenalised, corrected refit, and "
+            "are conditional on the selected terms.",
+        ]
+    else:
+        rule = f"an inclusion probability of at least {estimator.threshold:g}"
+        rule = f"an expected false discovery share of {options.fdr:g}" if options.fdr else rule
+        sentences = [
+            f"{start} by Bayesian {_MODELS[analysis.family]} on the true covariates (SparseEIV in "
+            f"{software}), with a spike-and-slab prior that also allows many small effects.",
+            f"Terms were selected for {rule}.",
+            f"Estimates are posterior means, and the {level} intervals are posterior intervals that "
+            "allow for the selection and for any measurement error and missing values.",
+            f"The posterior came from {estimator.diagnostics_.chains} Gibbs chains of "
+            f"{estimator.n_iter_} sweeps on a normal approximation to the likelihood, which "
+            f"{'met' if estimator.converged_ else 'did not meet'} the convergence criteria.",
+        ]
+        if estimator.always:
+            adjusted = f", adjusting for {list_names(estimator.confounders_, 30)}" * bool(
+                estimator.confounders_
+            )
+            sentences.insert(
+                1,
+                f"We kept {list_names(estimator.always, 30)} in the model without shrinkage{adjusted}.",
+            )
+        if options.exposure:
+            sentences.insert(1, f"The logarithm of {options.exposure!r} was an offset.")
+    if share := analysis.coefficients["missing_share"].mean():
+        sentences.append(
+            f"Of the covariates' values, {share:.1%} were missing; no row was dropped for that."
+        )
+    return " ".join(
+        [*sentences, "We assumed the following.", *analysis.assumptions, *assumed(analysis)]
+    )
+
+
+def cazn_version() -> str | None:
+    try:
+        return metadata.version("cazn")
+    except metadata.PackageNotFoundError:  # the pipeline can run from the sources alone
+        return None
+
+
+def _outcome(analysis: Analysis) -> str:
+    response = analysis.response
+    if response.classes:
+        return f"{response.name!r} being {response.classes[1]} rather than {response.classes[0]}"
+    if analysis.family == "cox":
+        return f"the time {response.name!r} to {analysis.options.event!r}"
+    return repr(response.name)
+
+
+def _effect(analysis: Analysis, name: str, row: pd.Series) -> str:
+    term = next(term for term in analysis.terms if term.name == name)
+    cause = f"An increase of 1 {analysis.units.get(term.columns[0]) or 'unit'} in {name!r}"
+    if term.level is not None:
+        cause = f"{term.columns[0]!r} being {term.level} rather than {term.levels[0]}"
+    value, low, high = row["coefficient"], row["lower"], row["upper"]
+    if analysis.family in RATIOS:
+        ratio, low, high = RATIOS[analysis.family], row["ratio_lower"], row["ratio_upper"]
+        effect = f"has {'an' if ratio[0] == 'o' else 'a'} {ratio} of {row['ratio']:.4g}"
+    else:
+        unit = analysis.units.get(analysis.response.name, "")
+        effect = (
+            f"goes with a change of {value:+.4g} {unit}".rstrip()
+            + f" in {analysis.response.name!r}"
+        )
+    if not analysis.is_joint:
+        return f"{cause} {effect}."
+    return f"{cause} {effect} ({100 * analysis.options.level:g}% interval {low:.4g} to {high:.4g})."
+
+
+def _percent(chance: float) -> str:
+    return ">99%" if chance > 0.99 else f"{chance:.0%}"
