@@ -3,18 +3,18 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: install run resume lint test test-slurm bench
+.PHONY: install run resume lint test test-slurm bench accuracy
 
 install: .venv/.workflow
 
 # make run ARGS="--configfile config/paper.yaml"
 run: .venv/.workflow
-	$(BIN)/snakemake --cores $(CORES) $(ARGS)
+	@$(BIN)/python -m cazn.study.run --cores $(CORES) $(ARGS)
 
 # After a run was killed. Its lock is removed, so make sure that no other run is going.
 resume: .venv/.workflow
 	$(BIN)/snakemake --unlock $(ARGS)
-	$(BIN)/snakemake --cores $(CORES) $(ARGS)
+	@$(BIN)/python -m cazn.study.run --cores $(CORES) $(ARGS)
 
 lint: .venv/.workflow .venv/.test
 	$(BIN)/ruff check
@@ -32,8 +32,12 @@ test-slurm: .venv/.workflow .venv/.test
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
+accuracy: .venv/.bench
+	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+
+# Snakemake needs immutables, which has no wheel past Python 3.13.
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit("cazn needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info[:2] <= (3, 13) else "The pipeline needs Python 3.11, 3.12 or 3.13, not %d.%d. Name one: make PYTHON=python3.13" % sys.version_info[:2])'
 	$(PYTHON) -m venv .venv
 
 .venv/.%: pyproject.toml constraints.txt | $(BIN)/pip

@@ -1,5 +1,7 @@
 # The study of Tao, Pan and Bi (2019). Run it with `snakemake --cores 16`.
+# config/config.yaml has the defaults, and --configfile is laid over them.
 
+import os
 import sys
 from pathlib import Path
 
@@ -7,21 +9,19 @@ from snakemake.utils import min_version
 
 min_version("9.27")
 
-# The library beside this file is the one that runs, whatever else is installed.
-ROOT = Path(workflow.basedir).resolve()
+# The library beside this file is the one that runs, whatever else is installed. A job that comes
+# back here from a queue takes the copy that was made when its run began.
+QUEUED = not workflow.is_main_process and "CAZN_SNAPSHOT" in os.environ
+ROOT = Path(os.environ["CAZN_SNAPSHOT"] if QUEUED else workflow.basedir).resolve()
 sys.path.insert(0, str(ROOT / "src"))
 
 
-configfile: ROOT / "config" / "settings.yaml"
-configfile: ROOT / "config" / "config.yaml"
-
-
-include: "workflow/rules/common.smk"
-include: "workflow/rules/simulate.smk"
-include: "workflow/rules/fit.smk"
-include: "workflow/rules/aggregate.smk"
-include: "workflow/rules/datasets.smk"
-include: "workflow/rules/render.smk"
+include: ROOT / "workflow/rules/common.smk"
+include: ROOT / "workflow/rules/simulate.smk"
+include: ROOT / "workflow/rules/fit.smk"
+include: ROOT / "workflow/rules/aggregate.smk"
+include: ROOT / "workflow/rules/datasets.smk"
+include: ROOT / "workflow/rules/render.smk"
 
 
 rule all:
@@ -33,12 +33,8 @@ rule all:
         planned=PRODUCTS.targets,
 
 
-# Under a rate limit, each finished job leaves Snakemake one more timer that reconsiders every
-# waiting job once a second, until that takes a whole core. No flag lifts the default limit.
 onstart:
-    limit = getattr(workflow.scheduler, "job_rate_limiter", None)
-    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
-        workflow.scheduler.job_rate_limiter = None
+    begin_run(workflow, ROOT, PRODUCTS)
 
 
 # A flagged fit does not fail the run, so say here what the report would.

@@ -20,6 +20,8 @@ dependencies:
       - pandas==3.1.2
       - pyarrow==26.0.1
       - pygments==2.21.0
+      - pyreadstat==1.3.8
+      - python-calamine==0.11.0
       - pyyaml==6.0.5
       - scikit-learn==1.9.1
       - scipy==1.17.1

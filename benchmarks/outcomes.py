@@ -75,9 +75,8 @@ def wide_logistic() -> None:
 
 
 def pbc() -> None:
-    from cazn.optim.penalised_glm import lasso_cv
-
     from cazn.estimators.cox import concordance
+    from cazn.optim.penalised_glm import lasso_cv
 
     for file in designs.present("pbc.csv"):
         Z = pd.get_dummies(pd.read_csv(designs.DATA / file), drop_first=True).astype(float)

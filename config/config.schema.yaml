@@ -9,6 +9,18 @@ properties:
   settings: {type: array, uniqueItems: true, items: {$ref: "#/$defs/name"}}
   solvers: {type: array, uniqueItems: true, minItems: 1, items: {$ref: "#/$defs/name"}}
   solver_options: {type: object, additionalProperties: {type: object}}
+  solver_resources:
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        mem_mb: {$ref: "#/$defs/count"}
+        seconds: {type: number, exclusiveMinimum: 0}
+  command_solvers:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/command_solver"}
   sample_factors: {type: array, minItems: 1, items: {type: number, exclusiveMinimum: 0}}
   replicates:
     type: [integer, object]
@@ -35,6 +47,22 @@ $defs:
   count: {type: integer, minimum: 1}
   names: {type: array, items: {type: string}}
   per_column: {type: [number, object], minimum: 0, additionalProperties: {type: number, minimum: 0}}
+  family: {enum: [gaussian, binomial, poisson, cox]}
+
+  command_solver:
+    type: object
+    additionalProperties: false
+    required: [command]
+    properties:
+      label: {type: string}
+      command:
+        type: array
+        minItems: 1
+        items: {type: [string, number]}
+        description: Give a list, with the program and each argument apart; no shell reads it.
+      files: {$ref: "#/$defs/names"}
+      timeout: {type: number, exclusiveMinimum: 0}
+      families: {type: array, minItems: 1, items: {$ref: "#/$defs/family"}}
 
   setting:
     type: object
@@ -52,7 +80,9 @@ $defs:
         additionalProperties: false
         required: [kind]
         properties:
-          kind: {enum: [independent, ar, compound, factor]}
+          kind: {enum: [independent, ar, compound, factor, spectrum, wishart]}
+          decay: {type: number, minimum: 0}
+          extra_degrees: {type: integer, minimum: 0}
           rho: {type: number, minimum: 0, exclusiveMaximum: 1}
           factors: {$ref: "#/$defs/count"}
         allOf:
@@ -60,6 +90,15 @@ $defs:
             then: {required: [rho]}
           - if: {properties: {kind: {const: factor}}}
             then: {required: [factors]}
+      covariates:
+        type: object
+        additionalProperties: false
+        required: [table]
+        properties:
+          table: {type: string}
+          ignore: {$ref: "#/$defs/names"}
+      family: {$ref: "#/$defs/family"}
+      effect_scale: {type: number, exclusiveMinimum: 0}
       off_support_sd: {type: number, exclusiveMinimum: 0, default: 1}
       error:
         type: object
@@ -67,6 +106,8 @@ $defs:
         required: [kind, level]
         properties:
           kind: {enum: [additive, multiplicative, missing]}
+          follows: {enum: [column, response, deviation]}
+          gaps: {type: number, minimum: 0, exclusiveMaximum: 1}
           level:
             type: [number, array]
             minimum: 0
@@ -92,11 +133,18 @@ $defs:
       name: {$ref: "#/$defs/name"}
       table: {type: string}
       remove_share: {type: number, minimum: 0, exclusiveMaximum: 1}
+      solvers: {$ref: "#/$defs/names"}
       # The options of `cazn fit`.
       response: {type: string}
       ignore: {$ref: "#/$defs/names"}
       keep: {$ref: "#/$defs/names"}
       categorical: {$ref: "#/$defs/names"}
+      family: {$ref: "#/$defs/family"}
+      event: {type: string}
+      exposure: {type: string}
+      always: {$ref: "#/$defs/names"}
+      auxiliary: {$ref: "#/$defs/names"}
+      fdr: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
       error_sd: {$ref: "#/$defs/per_column"}
       error_sd_column: {type: object, additionalProperties: {type: string}}
       error_covariance: {type: string}
@@ -120,6 +168,9 @@ $defs:
       sensitivity: {type: boolean}
       seed: {type: integer, minimum: 0}
       na: {$ref: "#/$defs/names"}
+      not_na: {$ref: "#/$defs/names"}
+      transpose: {type: boolean}
+      jobs: {$ref: "#/$defs/count"}
       delimiter: {type: string}
       decimal: {enum: [".", ","]}
       encoding: {type: string}

@@ -22,9 +22,11 @@ settings:
   - table1_multiplicative
   - table1_missing
 
-# Files in src/cazn/solvers/. Also there: naive_lasso and oracle.
+# Files in src/cazn/solvers/. Also there: imputed_lasso, mus, naive_lasso and oracle.
 solvers: [caznrls, cocolasso, ncl, sparse_eiv]
 solver_options: {} # for example, {caznrls: {lasso_solver: newton_alm}}
+solver_resources: {} # for a cluster; for example, {cocolasso: {mem_mb: 4000, seconds: 30}}
+command_solvers: {} # programs in any language; see r_example.yaml
 
 sample_factors: [4.0, 5.0, 6.0] # n = round(factor · s · ln p)
 

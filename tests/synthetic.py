@@ -35,3 +35,23 @@ def noisy(n, p, kind="additive", level=0.3, seed=0, rho=0.0):
 
 def moments_of(Z, y, error=None, **options):
     return Sample(Z, y, resolve(error, Z), **options).moments()
+
+
+def correlated(n, p, seed=0):
+    """A random covariance, with random eigenvectors and eigenvalues 1/j."""
+    rng = np.random.default_rng([seed, 7])
+    root = np.linalg.qr(rng.standard_normal((p, p)))[0] / np.sqrt(np.arange(1, p + 1))
+    truth = np.zeros(p)
+    truth[:3] = [1.0, -0.8, 0.6]
+    return rng.standard_normal((n, p)) @ (root.T / np.linalg.norm(root, axis=1)), truth, rng
+
+
+def outcome(family, linear, rng):
+    if family == "binomial":
+        return (rng.logistic(size=len(linear)) < linear).astype(int)
+    if family == "poisson":
+        return rng.poisson(np.exp(linear))
+    if family == "cox":
+        time, leaves = rng.exponential(np.exp(-linear)) ** 0.6, rng.exponential(2, len(linear))
+        return np.rec.fromarrays([time <= leaves, np.minimum(time, leaves)], names="event,time")
+    return linear + rng.standard_normal(len(linear))

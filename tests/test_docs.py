@@ -1,54 +1,71 @@
 """The manual's examples run, and its links lead somewhere."""
 
-import copy
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
 import yaml
-from click.testing import CliRunner
 from matplotlib import pyplot
-from snakemake.utils import update_config
 
-from cazn.cli.main import main
-from cazn.study.planning.config import resolve_config
+from cazn.study.planning.config import resolve_config, with_defaults
 
 ROOT = Path(__file__).parents[1]
+COMMAND = r"^(?:\.venv/bin/)?cazn (.*)"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-def test_examples_run(page, tmp_path, monkeypatch):
+def cases(language, wanted=""):
+    return [
+        pytest.param(page, number, id=f"{page.name}-{number}")
+        for page in PAGES
+        for number, block in enumerate(blocks(page, language))
+        if re.search(wanted, block, re.MULTILINE)
+    ]
+
+
+def commands(block):
+    return [shlex.split(line, comments=True) for line in re.findall(COMMAND, block, re.MULTILINE)]
+
+
+@pytest.mark.parametrize(("page", "number"), cases("sh", COMMAND))
+def test_a_block_of_commands_runs(page, number, cazn):
+    """After the page's Python and earlier commands, which may make the files that it needs."""
+    if "to_csv" in "".join(blocks(page, "python")):
+        exec("".join(blocks(page, "python")), {"__name__": "__main__"})
+    for block in blocks(page, "sh")[: number + 1]:
+        for words in commands(block):
+            cazn(*words)
+
+
+@pytest.mark.parametrize(("page", "number"), cases("python"))
+def test_a_block_of_python_runs(page, number, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for line in re.findall(
-        r"^(?:\.venv/bin/)?cazn (.*)", "".join(blocks(page, "sh")), re.MULTILINE
-    ):
-        result = CliRunner().invoke(main, shlex.split(line, comments=True))
-        assert result.exit_code == 0, result.output
-    names = {"__name__": "__main__"}
-    for block in blocks(page, "python"):
-        exec(block, names)
+    exec("".join(blocks(page, "python")[: number + 1]), {"__name__": "__main__"})
     pyplot.close("all")
 
 
-def test_config_examples_are_valid(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("page", "number"), cases("yaml"))
+def test_a_block_of_config_is_valid(page, number, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(shutil, "which", str)  # the examples' programs need not be installed
     Path("trial.csv").touch()
-    base = {}
-    for name in ("settings.yaml", "config.yaml"):
-        base |= yaml.safe_load((ROOT / "config" / name).read_text(encoding="utf-8"))
     # The example solver exists only in the workflow test that adds it.
-    for block in (block.replace(", thresholded", "") for block in blocks(page, "yaml")):
-        config = copy.deepcopy(base)
-        update_config(config, yaml.safe_load(block))
-        resolve_config(config, ROOT / "config" / "config.schema.yaml")
+    given = yaml.safe_load(blocks(page, "yaml")[number].replace(", thresholded", ""))
+    config = resolve_config(
+        with_defaults(given, ROOT / "config"), ROOT / "config" / "config.schema.yaml"
+    )
+    assert config["solvers"] == given.get("solvers", config["solvers"])
 
 
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "](" in p.read_text(encoding="utf-8")], ids=lambda page: page.name
+)
 def test_links_exist(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()

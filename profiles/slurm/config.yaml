@@ -3,8 +3,6 @@ executor: slurm
 jobs: 200
 retries: 2 # each attempt asks for more memory and time
 latency-wait: 60
-# Works with or without accounting; the plugin's default, sacct, hangs without it.
-slurm-status-command: squeue
 
 # Your cluster's account and partition go here:
 # default-resources:

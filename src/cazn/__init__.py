@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from cazn.estimators.classifier import SparseEIVClassifier
     from cazn.estimators.cocolasso import CoCoLasso, CoCoLassoCV
     from cazn.estimators.cox import SparseEIVCox
+    from cazn.estimators.mus import MatrixUncertaintySelector
     from cazn.estimators.ncl import NonconvexLasso, NonconvexLassoCV
     from cazn.estimators.poisson import SparseEIVPoisson
     from cazn.estimators.sparse_eiv import SparseEIVRegressor
@@ -27,6 +28,7 @@ __all__ = [
     "Censored",
     "CoCoLasso",
     "CoCoLassoCV",
+    "MatrixUncertaintySelector",
     "Missing",
     "Multiplicative",
     "NonconvexLasso",
@@ -51,6 +53,7 @@ _MODULES = {
     "errors": ("CaznWarning",),
     "estimators.caznrls": ("CaZnRLS", "CaZnRLSCV"),
     "estimators.cocolasso": ("CoCoLasso", "CoCoLassoCV"),
+    "estimators.mus": ("MatrixUncertaintySelector",),
     "estimators.ncl": ("NonconvexLasso", "NonconvexLassoCV"),
     "inference.plots": ("plot_coefficients", "plot_cv", "plot_path", "plot_sensitivity"),
     "estimators.classifier": ("SparseEIVClassifier",),

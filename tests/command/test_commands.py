@@ -24,11 +24,11 @@ def test_the_sample_table_from_start_to_end(method, cazn):
     options = ("--error-sd", 0.5, "--method", method, "--subsamples", 4)
     assert "x5" in cazn("fit", "sample.csv", "--response", "Y", "--out", "out", *options).stdout
     found = pd.read_csv("out/coefficients.csv", index_col="term").loc[["x1", "x2", "x5"]]
-    assert_allclose(found["coefficient"], [3, 1.5, -2], atol=0.9)
+    assert_allclose(found["coefficient"], [3, 1.5, -2], atol=1.2 if method == "mus" else 0.9)
     assert (found["selection_frequency"] == 1).all()
     assert (found["lower"] < found["upper"]).all()
     page = Path("out/report.html").read_text()
-    assert page.count('src="data:image/png') == (2 if method == "sparse_eiv" else 4)
+    assert page.count('src="data:image/png') == (4 if method in ("sparse_eiv", "mus") else 6)
     predicted = predictions(cazn("predict", "out/model.json", "sample.csv"))
     assert predicted.corr(pd.read_csv("sample.csv")["y"]) > 0.75
 
@@ -102,9 +102,12 @@ def test_a_wrong_option_is_explained(options, message, frame, cazn):
     assert message in result.output
 
 
-def test_a_model_of_format_1_still_predicts_the_same(cazn):
-    found = predictions(cazn("predict", STORED / "model.json", STORED / "rows.csv"))
-    assert_allclose(found, pd.read_csv(STORED / "rows.csv")["expected"])
+@pytest.mark.parametrize(
+    "folder", sorted(STORED.parent.glob("model_*")), ids=lambda path: path.name
+)
+def test_a_stored_model_still_predicts_the_same(folder, cazn):
+    found = predictions(cazn("predict", folder / "model.json", folder / "rows.csv"))
+    assert_allclose(found, pd.read_csv(folder / "rows.csv")["expected"])
 
 
 @pytest.mark.parametrize(
@@ -148,5 +151,5 @@ def test_gene_expression_with_added_noise_and_gaps(fit, cazn, public_table):
     genes = (genes + rng.normal(0, 0.08, genes.shape)).mask(rng.random(genes.shape) < 0.1)
     pd.concat([genes, clean["TRIM32"].rename("y")], axis=1).to_csv("t.csv", index=False)
     fit("t.csv", "--error-sd", 0.08)
-    found = predictions(cazn("predict", "out/model.json", public_table("eyedata.csv"), "--exact"))
+    found = predictions(cazn("predict", "out/model.json", public_table("eyedata.csv")))
     assert found.corr(clean["TRIM32"]) > 0.75

@@ -1,6 +1,7 @@
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,15 +16,41 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import cazn
 from cazn import Additive, CaZnRLS, CaZnRLSCV, CoCoLasso, CoCoLassoCV, NonconvexLasso
+from cazn.estimators.inputs import refuse_missing
 from tests.synthetic import noisy, regression
 
-NAMES = [name for name in cazn.__all__ if hasattr(getattr(cazn, name), "fit")]
+ALL = [name for name in cazn.__all__ if hasattr(getattr(cazn, name), "fit")]
+NAMES = [name for name in ALL if not name.endswith(("Classifier", "Cox", "Poisson"))]
+
+
+class RoundedPoisson(cazn.SparseEIVPoisson):
+    """The checks' targets are fractions, which counts must refuse."""
+
+    def _outcome(self, data):
+        return super()._outcome(replace(data, y=np.round(data.y)))
+
+
+class UncensoredCox(cazn.SparseEIVCox):
+    """The checks' targets are plain numbers, taken here as times at which an event was seen."""
+
+    def _response(self, y, *, reset, **given):
+        if y is None:
+            return None, None
+        refuse_missing(y)
+        return y, np.ones(len(np.asarray(y)), bool)
+
+    def score(self, X, y):
+        y = np.asarray(y, float)
+        return super().score(X, np.rec.fromarrays([np.ones(len(y), bool), y - y.min()]))
+
+
+ADAPTED = {"SparseEIVPoisson": RoundedPoisson, "SparseEIVCox": UncensoredCox}
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", ALL)
 def test_scikit_learns_checks(name):
-    results = check_estimator(getattr(cazn, name)(), on_fail=None)
+    results = check_estimator(ADAPTED.get(name, getattr(cazn, name))(), on_fail=None)
     assert len(results) > 30
     assert [result["check_name"] for result in results if result["status"] == "failed"] == []
 
@@ -104,7 +131,8 @@ def test_a_wide_table_needs_no_square_matrix_and_solves_what_the_docs_say(monkey
 
 
 def test_importing_the_package_loads_no_heavy_library():
-    code = "import sys, cazn.study.fit.fitting; print({'sklearn', 'seaborn', 'pandas'} & {*sys.modules})"
+    code = "import sys, cazn.study.fit.fitting\n"
+    code += "print({'sklearn', 'seaborn', 'pandas'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -41,8 +41,13 @@ def test_a_shift_changes_neither_slopes_nor_penalty(kind):
 def test_the_mean_row_predicts_the_mean_and_a_batch_changes_nothing(kind):
     Z, y = table()
     model = kind(error=[Additive(sd={"c0": 0.3}), Multiplicative(log_sd={"c1": 0.1})]).fit(Z + 2, y)
-    assert model.predict((Z + 2).mean().to_frame().T) == pytest.approx(y.mean())
-    assert model.predict(Z[:1] * np.nan) == pytest.approx(y.mean())
+    # SparseEIV estimates the columns' means with the gaps filled, which moves them a little.
+    mean = pytest.approx(y.mean(), abs=0.15 if kind is cazn.SparseEIVRegressor else 1e-9)
+    assert model.predict((Z + 2).mean().to_frame().T) == mean
+    assert model.predict(Z[:1] * np.nan) == mean
+    whole = (Z + 2).fillna(2)
+    centre = whole.mean().to_frame().T
+    assert kind(error=Additive(sd=0.3)).fit(whole, y).predict(centre) == pytest.approx(y.mean())
     assert_allclose([model.predict(Z[i : i + 1])[0] for i in range(10)], model.predict(Z)[:10])
 
 

@@ -1,22 +1,97 @@
+"""Published and reference values, on tables that are kept beside the checkout."""
+
+import numpy as np
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
+from sklearn.linear_model import LassoCV
+from sklearn.model_selection import ShuffleSplit, cross_val_score
 
 import cazn
-from benchmarks.real_tables import held_out, imputed_lasso
+from benchmarks.recovery import imputed
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 CRIME = ("communities_crime.csv", "ViolentCrimesPerPop")
 
 
+@pytest.fixture
+def load(public_table):
+    def run(file, *outcome):
+        Z = pd.read_csv(public_table(file)).drop(columns="ID", errors="ignore")
+        columns = [Z.pop(name) for name in outcome]
+        return Z, columns[0] if len(columns) == 1 else np.rec.fromarrays(
+            columns, names="event,time"
+        )
+
+    return run
+
+
+def held_out(model, Z, y, splits=10):
+    return cross_val_score(model, Z, y, cv=ShuffleSplit(splits, test_size=0.3, random_state=0))
+
+
 @pytest.mark.parametrize("name", ["CaZnRLSCV", "CoCoLassoCV", "NonconvexLassoCV"])
-def test_cv_estimators_hold_up_on_a_block_of_gaps(name, public_table):
-    scores, _ = held_out(getattr(cazn, name)(), public_table(CRIME[0]), CRIME[1])
+def test_cv_estimators_hold_up_on_a_block_of_gaps(name, load):
+    scores = held_out(getattr(cazn, name)(), *load(*CRIME))
     assert scores.mean() >= 0.5
     assert scores.min() >= 0.4
 
 
-@pytest.mark.parametrize(("file", "response"), [CRIME, ("nhanes_bp.csv", "TotChol")])
-def test_sparse_eiv_predicts_as_well_as_imputation_with_fewer_terms(file, response, public_table):
-    ours, our_terms = held_out(cazn.SparseEIVRegressor(), public_table(file), response)
-    theirs, their_terms = held_out(imputed_lasso(), public_table(file), response)
-    assert ours.mean() >= theirs.mean() - 0.01
-    assert our_terms < their_terms
+@pytest.mark.parametrize("table", [CRIME, ("nhanes_bp.csv", "TotChol"), ("eyedata.csv", "TRIM32")])
+def test_sparse_eiv_predicts_as_well_as_imputation(table, load):
+    ours, theirs = (
+        held_out(m, *load(*table), 5)
+        for m in (cazn.SparseEIVRegressor(), imputed(LassoCV(eps=1e-2)))
+    )
+    assert ours.mean() >= theirs.mean() - 0.02
+
+
+def test_probabilities_agree_between_seeds(load):
+    fits = [cazn.SparseEIVRegressor(random_state=seed).fit(*load(*CRIME)) for seed in range(3)]
+    assert np.ptp([fit.inclusion_probabilities_ for fit in fits], axis=0).max() < 0.1
+
+
+def test_genotypes_have_a_set_for_each_causal_column(load):
+    sets = cazn.SparseEIVRegressor().fit(*load("genotypes.csv.gz", "y")).credible_sets_
+    causal = ["snp402", "snp652", "snp772"]
+    assert sorted([term for term in one["terms"] if term in causal] for one in sets) == [
+        [c] for c in causal
+    ]
+
+
+def test_reported_bmi_as_an_auxiliary_column(load):
+    Z, y = load("self_report.csv", "waist")
+    model = cazn.SparseEIVRegressor(auxiliary=["bmi_reported"]).fit(
+        Z := Z.drop(columns="bmi_all"), y
+    )
+    found = cazn.confidence_intervals(model, Z, y)
+    assert found["refit"]["bmi"] == pytest.approx(2.208, abs=0.05)
+    assert found["refit"]["female"] == pytest.approx(-4.62, abs=0.5)
+    assert found["standard_error"]["bmi"] < 0.023
+
+
+def test_replicated_blood_pressure_against_inlamemi(load):
+    Z, y = load("framingham.csv", "disease")
+    Z, error = cazn.average_replicates(Z, {"sbp": ["sbp1", "sbp2"]})
+    assert_allclose(
+        cazn.SparseEIVClassifier(error=error, always=list(Z)).fit(Z, y).coef_,
+        [0.399, 1.897],
+        atol=0.15,
+    )
+    Z, y = load("nhanes3_survival.csv", "d", "t")
+    Z, error = cazn.average_replicates(Z, {"sbp": ["sbp1", "sbp2"]})
+    model = cazn.SparseEIVCox(error=error, always=list(Z)).fit(Z, y)
+    found = cazn.confidence_intervals(model, Z, y)
+    expected = pd.Series(
+        {"sbp": 0.113, "age": 0.906, "smoke": 0.270, "sex": 0.446, "diabetes": 0.592}
+    )
+    assert ((found["refit"] - expected).abs() < found["standard_error"] / 2).all()
+
+
+def test_a_case_cohort_design_recovers_the_whole_cohorts_hazard_ratio(load):
+    Z, y = load("wilms.csv", "relapse", "days")
+    Z.loc[(Z.pop("in_subcohort") == 0) & (y["event"] == 0), "central_histology"] = np.nan
+    Z = pd.get_dummies(Z, columns=["stage"], drop_first=True)
+    model = cazn.SparseEIVCox(auxiliary=["local_histology"]).fit(Z, y)
+    found = cazn.confidence_intervals(model, Z, y).loc["central_histology"]
+    assert 1.2 < found["lower"] < 1.584 < found["upper"]

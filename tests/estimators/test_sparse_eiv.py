@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import RidgeCV
 
 from cazn import Additive, CaZnRLSCV, Multiplicative, SparseEIVRegressor
-from cazn.calibration.design import CalibratedDesign
-from cazn.measurement.models import resolve
-from cazn.measurement.sample import Sample
-from tests.synthetic import KINDS, corrupt, noisy, regression
+from cazn.joint import diagnostics, exploring
+from tests.synthetic import KINDS, correlated, corrupt, noisy, regression
 
 
 @pytest.mark.parametrize("rho", [0.0, 0.7])
@@ -31,20 +31,60 @@ def test_it_is_consistent_with_correlated_errors_and_far_from_zero():
         assert_allclose(SparseEIVRegressor(error=error).fit(Z, y).coef_, truth, atol=0.1)
 
 
-@pytest.mark.parametrize("kind", ["additive", "missing"])
-def test_calibration_comes_close_to_knowing_the_covariance(kind):
+@pytest.mark.parametrize("heavy", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+def test_it_is_right_on_a_random_covariance(kind, heavy):
+    X, truth, rng = correlated(15_000, 50)
+    X *= np.sqrt(4 / rng.chisquare(6, (len(X), 1))) if heavy else 1
+    Z, error = corrupt(X, kind, 0.3 if kind == "missing" else 0.6)
+    model = SparseEIVRegressor(error=error).fit(Z, X @ truth + rng.normal(0, 0.5, len(X)))
+    assert_allclose(model.coef_, truth, atol=0.06)
+    assert list(np.flatnonzero(model.inclusion_probabilities_ > 0.95)) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("driver", ["column", "y", "deviation"])
+def test_gaps_may_follow_anything_observed(driver):
+    X, truth, rng = correlated(8000, 8)
+    y = X @ truth + rng.standard_normal(len(X))
+    values = {"column": X[:, 2], "y": y, "deviation": np.abs(y)}[driver]
+    gaps = (values > np.quantile(values, 0.6))[:, None] & (rng.random(X.shape) < 0.8)
+    gaps[:, 2] = False
+    model = SparseEIVRegressor().fit(np.where(gaps, np.nan, X), y)
+    assert_allclose([model.intercept_, *model.coef_], [0, *truth], atol=0.06)
+
+
+@pytest.mark.parametrize("p", [150, 2500])
+def test_a_spread_signal_is_predicted_as_by_ridge_while_coef_stays_sparse(p):
     rng = np.random.default_rng(0)
-    covariance = 0.3 + 0.7 * 0.7 ** np.abs(np.subtract.outer(range(70), range(70)))
-    X = rng.multivariate_normal(np.zeros(70), covariance, 400)
-    Z, error = corrupt(X, kind, 0.4)
-    design = CalibratedDesign(Sample(Z, X[:, 0], resolve(error, Z)), 70)
-    ideal = np.empty_like(X)
-    for i, seen in enumerate(~np.isnan(Z)):
-        blurred = (covariance + 0.16 * (kind == "additive") * np.eye(70))[np.ix_(seen, seen)]
-        ideal[i] = covariance[:, seen] @ np.linalg.solve(blurred, Z[i, seen])
-    ours = np.mean((design.values * design.sd - X) ** 2)
-    assert ours < 1.3 * np.mean((ideal - X) ** 2)
-    assert np.mean(design.uncertainty * design.sd**2) == pytest.approx(ours, rel=0.2)
+    X = rng.standard_normal((700, 30)) @ rng.standard_normal((30, p)) / 6 + rng.standard_normal(
+        (700, p)
+    )
+    signal = X @ rng.standard_normal(p)
+    y = signal / signal.std() + rng.normal(0, 0.5, 700)
+    ours, ridge = (
+        m.fit(X[:200], y[:200]) for m in (SparseEIVRegressor(), RidgeCV(np.logspace(0, 5, 20)))
+    )
+    assert ours.score(X[200:], y[200:]) > ridge.score(X[200:], y[200:]) - 0.04
+    assert np.count_nonzero(ours.coef_) < 30 and ours.diffuse_share_ > 0.2
+    assert_allclose(ours.predict(X, exact=True), ours.intercept_ + X @ ours.coef_)
+
+
+def test_chains_that_disagree_run_longer_and_then_warn(monkeypatch):
+    Z, y, error, _ = noisy(60, 10, rho=0.97)
+    assert SparseEIVRegressor(error=error, sweeps=10).fit(Z, y).n_iter_ > 10
+    monkeypatch.setattr(exploring, "AIM", 1e-9)
+    monkeypatch.setattr(diagnostics, "_TOLERATED", 1e-9)
+    with pytest.warns(ConvergenceWarning, match="after 200 sweeps the chains still disagree"):
+        assert not SparseEIVRegressor(error=error, sweeps=10).fit(Z, y).converged_
+
+
+def test_without_an_intercept_or_scaling():
+    X, y, truth = regression(2000, 5)
+    Z, error = corrupt(X + 2, "additive")
+    for options in ({"fit_intercept": False}, {"standardize": False}):
+        model = SparseEIVRegressor(error=error, **options).fit(Z, y + 2 * truth.sum())
+        assert_allclose(model.coef_, truth, atol=0.08)
+        assert abs(model.intercept_) < 0.2 and model.score(Z, y + 2 * truth.sum()) > 0.85
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -1,4 +1,3 @@
-from itertools import product
 
 import numpy as np
 import pytest
@@ -6,7 +5,6 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso
 
 from cazn.optim.projected_gradient import projected_gradient
-from cazn.optim.spike_slab import sample_supports
 from cazn.optim.weighted_lasso import LASSO_SOLVERS
 from cazn.projection.frobenius import project_frobenius
 from cazn.projection.gram import DenseGram
@@ -82,25 +80,6 @@ def test_ncl_finds_the_minimum_that_plain_projected_gradient_does(kind):
     assert_allclose(
         projected_gradient(moments.gram, moments.cross_moment, 0.0, 4.5).coef, coef, atol=1e-6
     )
-
-
-def test_the_sampler_matches_a_sum_over_all_supports():
-    from scipy.special import betaln
-
-    X, y, _ = regression(30, 7, rho=0.8, noise=2.5)
-    slab, weights, means = 0.7, [], []
-    supports = np.array(list(product([False, True], repeat=7)))
-    for support in supports:
-        covariance = np.eye(30) + slab * X[:, support] @ X[:, support].T
-        whitened, k = np.linalg.solve(covariance, y), support.sum()
-        evidence = -np.linalg.slogdet(covariance)[1] / 2 - 15 * np.log(y @ whitened)
-        weights.append(evidence + betaln(1 + k, 7 + 7 - k))
-        means.append(slab * X.T @ whitened * support)
-    weights = np.exp(weights - np.logaddexp.reduce(weights))
-    start, rng = np.empty(0, np.intp), np.random.default_rng(0)
-    posterior = sample_supports(X.T @ X, X.T @ y, y @ y, 30, slab, 7, start, 40_000, rng)
-    assert_allclose(posterior.inclusion, weights @ supports, atol=0.01)
-    assert_allclose(posterior.mean, weights @ means, atol=0.015)
 
 
 @pytest.mark.parametrize("radius", [3.0, np.inf])

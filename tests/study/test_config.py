@@ -5,7 +5,9 @@ import pytest
 import yaml
 
 from cazn.analysis.options import FitOptions
+from cazn.study.planning.config import with_defaults
 from cazn.study.planning.products import Products
+from tests.workflow.project import ROOT
 
 CONFIG = Path(__file__).parents[2] / "config"
 STUDIES = sorted({path.name for path in CONFIG.iterdir()} - {"settings.yaml", "config.schema.yaml"})
@@ -83,3 +85,39 @@ def test_numbers_from_the_command_line_arrive_as_text(plan):
     typed = {"sample_factors": [4.5], "solver_options": {"ncl": {"tol": 1e-7, "max_iter": 50}}}
     text = {"sample_factors": ["4.5"], "solver_options": {"ncl": {"tol": "1e-7", "max_iter": "50"}}}
     assert plan(**text).config == plan(**typed).config
+
+
+def test_what_a_user_writes_is_what_runs():
+    def laid(**given):
+        return with_defaults(given, ROOT / "config")
+
+    assert laid(replicates={"default": 10})["replicates"] == {"default": 10}
+    assert laid(replicates={"example3": 7})["replicates"] == {"default": 4, "example3": 7}
+    whole = {"p": 20, "error": {"kind": "missing", "level": 0.1}}
+    own = {"table1_missing": whole, "example3": {"error": {"level": 0.1}}}
+    definitions = laid(setting_definitions=own)["setting_definitions"]
+    assert definitions["table1_missing"] == whole
+    assert definitions["example3"]["error"] == {"kind": "additive", "level": 0.1}
+
+
+def test_a_solver_that_lacks_a_family_or_an_option_is_refused(plan):
+    with pytest.raises(ValueError, match="'caznrls' cannot fit the family binomial of binary"):
+        plan("families.yaml", solvers=["caznrls", "sparse_eiv"])
+    entry = {"name": "d", "table": "sklearn:diabetes", "response": "progression", "always": ["age"]}
+    with pytest.raises(ValueError, match="caznrls cannot honour --always"):
+        plan(datasets=[entry])
+    assert plan(datasets=[entry | {"solvers": ["sparse_eiv"]}]).tasks
+
+
+def test_a_large_block_takes_several_mat_files(plan):
+    made = plan(
+        "paper.yaml",
+        settings=["example3"],
+        sample_factors=[6],
+        store_matrices=True,
+        replicates=1000,
+        replicates_per_job=1000,
+    )
+    blocks = [made.tasks[file].spec["block"] for file in made.matrices]
+    assert blocks == [[0, 403], [404, 807], [808, 999]]
+    assert 404 * 663 * 1000 * 8 < 2**31

@@ -30,7 +30,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
-MinJobAge=3600
+MinJobAge=${MIN_JOB_AGE:-3600}
 NodeName=$node NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
 PartitionName=main Nodes=$node Default=YES State=UP
 CONF

@@ -76,6 +76,9 @@ class Project:
         path.write_bytes(path.read_bytes() + b"# edited\n")
         os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
+    def metrics(self, results=None):
+        return pd.read_parquet((results or self.results) / "metrics.parquet")
+
     def numbers(self, results=None):
-        metrics = pd.read_parquet((results or self.results) / "metrics.parquet")
+        metrics = self.metrics(results)
         return metrics.drop(columns="seconds").assign(coefficients=metrics["coefficients"].map(str))

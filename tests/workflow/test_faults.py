@@ -1,9 +1,15 @@
 import os
 import signal
 import subprocess
+import sys
 import time
 
+import numpy as np
 import pandas as pd
+import pytest
+
+from cazn.study.fit.faults import is_numerical
+from tests.workflow.project import MINIATURE
 
 FLAKY = """
 from cazn.optim.fit import Fit
@@ -56,6 +62,80 @@ def test_a_fault_on_one_replicate_is_a_flagged_and_counted_row(project):
     assert list(summary[["replicates", "unconverged", "failed"]]) == [4, 3, 2]
     page = (project.results / "report.html").read_text()
     assert "Unconverged fits: 3 of 4" in page and "on purpose" in page
+
+
+@pytest.mark.parametrize("tuning", ["published", "cv_each"])
+def test_a_lack_of_memory_fails_the_job_and_the_next_run_mends_it(tuning, project):
+    wide = MINIATURE["setting_definitions"]["gappy"] | {"p": 200, "sample_sizes": [30]}
+    config = {"settings": ["wide"], "setting_definitions": {"wide": wide}, "solvers": ["caznrls"]}
+    config |= {"replicates": 1, "tuning": tuning}
+    project.environment["CAZN_MEMORY_GB"] = "0.001"
+    assert "GB of memory" in project.run(fails=True, **config)
+    del project.environment["CAZN_MEMORY_GB"]
+    project.run("--until", "aggregate", **config)
+    assert project.metrics()["rmse"].notna().all()
+
+
+@pytest.mark.parametrize(
+    ("error", "numerical"),
+    [
+        (np.linalg.LinAlgError(), True), (FloatingPointError(), True), (RuntimeError("diverged"), True),
+        (MemoryError(), False), (OSError(28, "full"), False), (ImportError(), False), (EOFError(), False),
+        (RuntimeError("cannot cache function"), False), (NameError(), False),
+    ],
+)  # fmt: skip
+def test_only_a_numerical_failure_is_a_result(error, numerical):
+    assert is_numerical(error) == numerical
+    wrapped = ValueError("wrapped")
+    wrapped.__cause__ = MemoryError()
+    assert not is_numerical(wrapped)
+
+
+def test_an_edit_during_a_run_changes_nothing_in_it(fresh, finished):
+    with subprocess.Popen(fresh.command("--cores", 1), cwd=fresh.folder) as run:
+        while not list(fresh.results.glob("data/*/*/[0-9]*.npz")):
+            assert run.poll() is None
+            time.sleep(0.02)
+        (fresh.folder / "src/cazn/solvers/ncl.py").write_text("half typed (")
+    assert run.returncode == 0
+    pd.testing.assert_frame_equal(fresh.numbers(), finished.numbers())
+
+
+def test_jobs_that_start_together_compile_once(tmp_path):
+    code = f"""
+import pathlib, time
+from cazn.study import compiling
+import cazn.compiled
+compiling.ROOT = pathlib.Path({str(tmp_path)!r})
+compiling.compile_once({{}}, lambda: print(cazn.compiled._saving) or time.sleep(0.3))
+"""
+    for cpu in ("", "generic"):  # a node of another kind compiles once more
+        environment = os.environ | ({"NUMBA_CPU_NAME": cpu} if cpu else {})
+        jobs = [
+            subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, env=environment)
+            for _ in range(3)
+        ]
+        assert sorted(b"".join(job.communicate()[0] for job in jobs).split()) == [b"False"] * 3 + [
+            b"True"
+        ]
+
+
+def test_make_run_says_little_and_keeps_the_log(project):
+    def run(**changes):
+        words = project.command("--cores", 2, **changes)[1:]
+        return subprocess.run(
+            [sys.executable, "-m", "cazn.study.run", *words],
+            cwd=project.folder,
+            capture_output=True,
+            text=True,
+        )
+
+    done = run(solvers=["ncl", "oracle"])
+    assert done.returncode == 0 and len(done.stdout.splitlines()) < 14
+    assert "100% " in done.stdout and " left" in done.stdout and "The report is" in done.stdout
+    assert "rule fit:" in (project.folder / done.stdout.split()[-1]).read_text()
+    failed = run(replicats=2)
+    assert failed.returncode and "Did you mean 'replicates'" in failed.stdout
 
 
 def test_a_truncated_fit_file_is_named_and_a_missing_one_is_made_again(project, finished):

@@ -1,9 +1,17 @@
 import copy
+import json
+import os
 import shutil
 import subprocess
+import time
+from pathlib import Path
 
+import pandas as pd
 import pytest
+import yaml
 
+from cazn.study.aggregate.summaries import summarise
+from cazn.study.job import read_result
 from tests.workflow.project import MINIATURE
 
 SUMMARIES = {"aggregate", "figures", "tables", "report"}
@@ -79,6 +87,36 @@ def test_a_touch_and_a_git_round_trip_rerun_nothing(project):
     for path in (*project.folder.glob("src/**/*.py"), *project.folder.glob("config/*")):
         path.touch()
     assert project.pending() == set()
+
+
+def test_times_of_large_tables_and_of_copied_results_rerun_nothing(project):
+    rows = "".join(f"{i % 7}.5,{i % 11}.25{'0' * 300}\n" for i in range(4000))
+    (table := project.folder / "large.csv").write_text("y,a\n" + rows)  # past Snakemake's checksums
+    entry = {"name": "own", "table": "large.csv", "response": "y", "alpha": 0.1, "solvers": ["ncl"]}
+    project.run(datasets=[entry])
+    shutil.rmtree(project.folder / ".snakemake")
+    late = [table, *project.results.glob("data/**/*.npz"), project.results / "summary.parquet"]
+    for path in late:
+        os.utime(path, (time.time() + 60,) * 2)
+    assert project.pending(datasets=[entry]) == set()
+    assert "rule report:" in project.run("-n", "--forcerun", "fit", datasets=[entry])
+
+
+def test_results_of_the_first_release_open_and_are_brought_up_to_date(fresh):
+    stored = Path(__file__).parents[1] / "stored" / "results_1"
+    results = shutil.copytree(stored / "stored", fresh.folder / "results" / "stored")
+    before = fresh.metrics(results)
+    assert list(summarise(before)["rmse"]) == list(
+        pd.read_parquet(results / "summary.parquet")["rmse"]
+    )
+    (file,) = results.glob("fits/*/*/caznrls/*")
+    content = read_result(file)
+    content["rows"][0] = {"replicate": 0, "converged": False, "reason": "MemoryError: "}
+    file.write_text(json.dumps(content))
+    fresh.run(**yaml.safe_load((stored / "config.yaml").read_text()) | {"solvers": ["caznrls"]})
+    after = fresh.metrics(results)
+    assert set(before) < set(after) and after["converged"].all()
+    assert list(after["rmse"]) == pytest.approx(list(before.query("solver == 'caznrls'")["rmse"]))
 
 
 def test_stale_fits_never_reach_a_summary_even_without_snakemakes_records(project, finished):

@@ -1,19 +1,62 @@
+import asyncio
+import logging
 import subprocess
+import time
+import tracemalloc
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
-from cazn.study.planning.resources import memory_mb, minutes, seconds
+from cazn.measurement.models import resolve
+from cazn.solvers.contract import Problem
+from cazn.study import slurm
+from cazn.study.planning.resources import fit_memory_mb, minutes, seconds
+from cazn.study.registry import load_solver
+from tests.synthetic import noisy
+
+KILLED_ONCE = """
+import os, pathlib, signal
+from cazn.solvers import oracle
+
+
+class Solver(oracle.Solver):
+    def fit(self, problem):
+        if problem.Z.shape[1] == 30:
+            with open("memory", "a") as file:
+                print(os.environ["SLURM_MEM_PER_NODE"], file=file)
+            if len(pathlib.Path("memory").read_text().split()) == 1:
+                os.system("scancel " + os.environ["SLURM_JOB_ID"])
+                signal.pause()
+        return super().fit(problem)
+"""
+
+
+def on_slurm(project, state, *arguments, **changes):
+    polling = ("--slurm-init-seconds-before-status-checks", 3, "--seconds-between-status-checks", 2)
+    run = project.command("--profile", "profiles/slurm", *polling, *arguments, **changes)
+    script = Path(__file__).with_name("one_node_slurm.sh")
+    isolated = ["unshare", "--net", "--mount", "bash", script, state, "timeout", "500"]
+    return subprocess.Popen([*isolated, *run], cwd=project.folder, env=project.environment)
 
 
 @pytest.mark.slurm
-def test_a_run_on_slurm_equals_a_local_one(fresh, finished, tmp_path):
-    script, state = Path(__file__).with_name("one_node_slurm.sh"), tmp_path / "slurm"
-    polling = ("--slurm-init-seconds-before-status-checks", 3, "--seconds-between-status-checks", 2)
-    run = fresh.command("--profile", "profiles/slurm", *polling)
-    isolated = ["unshare", "--net", "--mount", "bash", script, state, "timeout", "500"]
-    subprocess.run([*isolated, *run], cwd=fresh.folder, env=fresh.environment, check=True)
+def test_a_run_on_slurm_equals_a_local_one_though_files_are_edited_as_jobs_wait(
+    fresh, finished, tmp_path
+):
+    with on_slurm(fresh, state := tmp_path / "slurm") as run:
+        while not list(fresh.folder.glob(".snakemake/slurm_logs/*")):
+            assert run.poll() is None
+            time.sleep(0.05)
+        for file in (
+            "src/cazn/solvers/ncl.py",
+            "study.yaml",
+            "config/config.yaml",
+            "workflow/rules/fit.smk",
+        ):
+            (fresh.folder / file).write_text("half: typed: (")
+    assert run.returncode == 0
     pd.testing.assert_frame_equal(fresh.numbers(), finished.numbers())
     jobs = [line.split() for line in (state / "jobs").read_text().splitlines()]
     # Two simulations and six fits went to the queue; the summaries ran locally.
@@ -21,9 +64,68 @@ def test_a_run_on_slurm_equals_a_local_one(fresh, finished, tmp_path):
     assert {tuple(job[1:]) for job in jobs} == {("601M", "6:00", "1")}
 
 
-def test_requests_grow_with_the_work_and_on_a_retry():
-    assert memory_mb(500, 250, 1) < memory_mb(500, 4000, 1) < memory_mb(500, 4000, 2)
-    quick, slow = (seconds(553, 1000, solver) for solver in ("caznrls", "cocolasso"))
+@pytest.mark.slurm
+def test_a_killed_job_is_retried_with_more_memory_where_jobs_are_soon_forgotten(fresh, tmp_path):
+    """This cluster has no accounting, and the plugin's own choice, sacct, would wait for ever."""
+    (fresh.folder / "src/cazn/solvers/killed.py").write_text(KILLED_ONCE)
+    fresh.environment["MIN_JOB_AGE"] = "2"
+    config = {"solvers": ["killed"], "settings": ["noisy"], "replicates": 1}
+    config["solver_resources"] = {"killed": {"mem_mb": 900}}
+    with on_slurm(fresh, tmp_path / "slurm", "--latency-wait", 3, **config) as run:
+        assert run.wait() == 0
+    assert (fresh.folder / "memory").read_text().split() == ["900", "1800"]
+    assert fresh.metrics()["converged"].all()
+
+
+@pytest.mark.parametrize(
+    ("recorded", "queued", "expected"),
+    [
+        ({"1": "FAILED"}, {}, "FAILED"),
+        (None, {"1": "RUNNING"}, "RUNNING"),
+        (None, {}, "UNKNOWN"),
+        ({"1": "PENDING"}, None, "PENDING"),
+    ],
+)
+def test_accounting_is_used_where_it_works_and_a_forgotten_job_has_ended(
+    recorded, queued, expected
+):
+    async def ask(command, logger):
+        answer = {"sacct run": recorded, "squeue run": queued}[command]
+        return answer, None if answer is None else 0.1
+
+    plugin = SimpleNamespace(
+        query_job_status=ask,
+        query_job_status_sacct="sacct {}".format,
+        query_job_status_squeue="squeue {}".format,
+    )
+    slurm.ask_both(plugin)
+    status, _ = asyncio.run(plugin.query_job_status("sacct --name run", logging.getLogger()))
+    assert "1" in status and status["1"] == expected
+
+
+def test_requests_follow_the_solver_the_config_and_the_attempt():
+    joint, dense = (load_solver(name, {}) for name in ("sparse_eiv", "cocolasso"))
+    assert fit_memory_mb(500, 100_000, 1, joint, {}, tuning=False) < 4000
+    assert fit_memory_mb(500, 100_000, 1, dense, {}, tuning=False) > 80_000
+    assert fit_memory_mb(500, 100, 3, dense, {"mem_mb": 700}, tuning=False) == 2800
+    quick, slow = (seconds(553, 1000, solver) for solver in (load_solver("caznrls", {}), dense))
     assert minutes(100 * quick, 1) < minutes(100 * slow, 1)
     assert minutes(10 * slow, 2) == 2 * minutes(10 * slow, 1)
-    assert minutes(10 * slow, 1) < minutes(100 * slow, 1)
+
+
+@pytest.mark.parametrize(
+    "name", ["caznrls", "cocolasso", "ncl", "oracle", "sparse_eiv", "mus", "naive_lasso"]
+)
+@pytest.mark.parametrize("shape", [(200, 400), (6000, 60)])
+@pytest.mark.filterwarnings("ignore")
+def test_a_solvers_stated_memory_covers_its_measured_peak(name, shape):
+    solver, problems = load_solver(name, {}), []
+    for size in ((40, 60), shape):
+        Z, y, error, truth = noisy(*size, "missing", rho=0.5)
+        problems.append(Problem(Z, y, resolve(error, Z), 0.2, truth))
+    solver.fit(problems[0])
+    tracemalloc.start()
+    solver.fit(problems[1])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < solver.memory(*shape) + 2e6

@@ -6,27 +6,36 @@ from snakemake.exceptions import WorkflowError
 
 from cazn.errors import InputError
 from cazn.study.planning import resources as needs
-from cazn.study.planning.config import resolve_config
+from cazn.study.planning.config import resolve_config, with_defaults
 from cazn.study.job import read_result
 from cazn.study.planning.plan import Plan
 from cazn.study.planning.products import Products
+from cazn.study.registry import load_solver
+from cazn.study.snapshot import snapshot_folder, stored_products, take_snapshot
+from cazn.study.starting import FIRST, begin_run
 
 try:
-    PLAN = Plan(resolve_config(config, ROOT / "config" / "config.schema.yaml"), ROOT)
-    PRODUCTS = Products(PLAN)
+    if QUEUED:
+        PRODUCTS = stored_products(ROOT)
+    else:
+        RAW = with_defaults(config, ROOT / "config")
+        PRODUCTS = Products(Plan(resolve_config(RAW, ROOT / "config" / "config.schema.yaml"), ROOT))
 except InputError as error:
     raise WorkflowError(str(error)) from None
 
+PLAN = PRODUCTS.plan
 OUT = PLAN.folder
-FIRST = 10**9  # the priority of jobs that others wait for, or that may find a fault in the input
+SNAPSHOT = ROOT if QUEUED else snapshot_folder(PLAN.config["name"])
+if workflow.is_main_process and getattr(workflow.execution_settings, "no_hooks", False):
+    take_snapshot(ROOT, SNAPSHOT, PRODUCTS)
 ENVIRONMENT = str(ROOT / "environment.yml")
 
 # Machine paths stay out of the rules' text, so that moving the project reruns nothing.
 IN_CONDA = any(m.name == "CONDA" for m in workflow.deployment_settings.deployment_method)
 VARIABLES = {
     "PYTHON": "python" if IN_CONDA else sys.executable,
-    "SCRIPTS": ROOT / "workflow" / "scripts",
-    "PYTHONPATH": ROOT / "src",
+    "SCRIPTS": SNAPSHOT / "workflow" / "scripts",
+    "PYTHONPATH": SNAPSHOT / "src",
     "PYTHONUTF8": 1,
     "NUMBA_NUM_THREADS": 1,
     # glibc keeps freed arrays for the next fit, which would else fault their pages in anew.
@@ -52,12 +61,17 @@ def command(script, arguments):
     return f"printf %s {{params.spec:q}} | {run} >{{log:q}} 2>&1"
 
 
+def timeless(files):
+    """Digests in names decide what is stale, so a file's time must not. Forcing still passes down."""
+    return files if getattr(workflow.dag_settings, "forcerun", None) else ancient(files)
+
+
 def spec_of(pattern):
     return lambda wildcards: PLAN.task(pattern, wildcards).text
 
 
 def input_of(pattern, name):
-    return lambda wildcards: PLAN.task(pattern, wildcards).inputs.get(name, [])
+    return timeless(lambda wildcards: PLAN.task(pattern, wildcards).inputs.get(name, []))
 
 
 def block_size(spec):
@@ -65,9 +79,14 @@ def block_size(spec):
     return last - first + 1
 
 
-def memory_of(pattern, *, dense=True, whole_block=False):
+def memory_of(pattern, *, dense=True, whole_block=False, tuning=False):
     def memory(wildcards, attempt):
         spec = PLAN.task(pattern, wildcards).spec
+        if name := spec.get("solver"):
+            solver, stated = PLAN.solvers[name], PLAN.config["solver_resources"].get(name, {})
+            return needs.fit_memory_mb(
+                spec["n"], spec["design"]["p"], attempt, solver, stated, tuning=tuning
+            )
         held = block_size(spec) if whole_block else 1
         return needs.memory_mb(spec["n"], spec["design"]["p"], attempt, held=held, dense=dense)
 
@@ -79,7 +98,10 @@ def seconds_of(pattern, *, fits_each=1, solver=None):
 
     def seconds(wildcards):
         spec = PLAN.task(pattern, wildcards).spec
-        one = needs.seconds(spec["n"], spec["design"]["p"], spec.get("solver", solver))
+        name = spec.get("solver", solver)
+        method = name and (PLAN.solvers.get(name) or load_solver(name, {}))
+        stated = PLAN.config["solver_resources"].get(spec.get("solver"))
+        one = needs.seconds(spec["n"], spec["design"]["p"], method, stated)
         return fits_each * block_size(spec) * one
 
     return seconds
@@ -90,8 +112,13 @@ def runtime_of(pattern, **work):
     return lambda wildcards, attempt: needs.minutes(seconds(wildcards), attempt)
 
 
-def dataset_memory(wildcards, input, attempt):
-    return (2000 + 40 * int(input.size_mb)) * 2 ** (attempt - 1)
+def dataset_memory(method):
+    stated = PLAN.config["solver_resources"].get(method, {}).get("mem_mb")
+
+    def memory(wildcards, input, attempt):
+        return (stated or 2000 + 40 * int(input.size_mb)) * 2 ** (attempt - 1)
+
+    return memory
 
 
 def dataset_runtime(wildcards, input, attempt):

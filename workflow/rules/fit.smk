@@ -17,7 +17,7 @@ rule tune:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_of(TUNED),
+        mem_mb=memory_of(TUNED, tuning=True),
         runtime=runtime_of(TUNED, **TUNING_WORK),
     params:
         spec=spec_of(TUNED),

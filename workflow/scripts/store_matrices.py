@@ -4,4 +4,5 @@ from cazn.study.job import running
 from cazn.study.simulate.matrices import write_matrices
 
 with running() as job:
-    write_matrices(job.paths["record"], job.paths["matrices"])
+    first, last = job.spec["block"]
+    write_matrices(job.paths["record"], job.paths["matrices"], range(first, last + 1))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cazn.analysis.terms import Choice
+from cazn.tables.header import TRANSPOSE
 from cazn.tables.suspects import Suspect, find_suspects
 from cazn.tables.table import Table
 
@@ -40,7 +41,16 @@ def account_for(table: Table, choice: Choice) -> Account:
     if not frame["unit"].any():
         frame = frame.drop(columns="unit")
     warnings = [*_sentences(suspects), *choice.questions]
-    return Account(rows, frame, p - len(listed), [*table.notices, *choice.notices], warnings)
+    notices = [*table.notices, *choice.notices]
+    if (
+        p > 2 * n
+        and choice.roles.get(0) == "left out as an identifier"
+        and "the response" not in choice.roles.values()
+    ):
+        notices.append(
+            f"There are far more columns than rows, and the first holds names.{TRANSPOSE}"
+        )
+    return Account(rows, frame, p - len(listed), notices, warnings)
 
 
 def _describe(table: Table, column: int, role: str) -> list[object]:

@@ -57,7 +57,11 @@ def make_estimator(
 
 
 def _fixed(method: str, options: FitOptions) -> bool:
-    return options.alpha is not None or (method == "ncl" and options.radius is not None)
+    return (
+        options.alpha is not None
+        or method == "mus"
+        or (method == "ncl" and options.radius is not None)
+    )
 
 
 def _splits(options: FitOptions, groups: Any, n: int) -> list[Any]:

@@ -72,6 +72,7 @@ class CoCoLassoCV(_Lasso, CrossValidated):
     cv : a number of folds, a splitter, or a list of (train, test) splits
     one_se : choose the largest λ within one standard error of the best
     verbose : show a progress bar
+    n_jobs : threads for the folds; None uses the cores available. Results do not depend on it.
 
     The other parameters are CoCoLasso's. Besides its attributes, a fit sets `alphas_` (m,),
     `coef_path_` (p, m), `mse_path_` (m, folds) and `path_ended_`.
@@ -92,6 +93,7 @@ class CoCoLassoCV(_Lasso, CrossValidated):
         tol: float = TOL,
         max_iter: int = 100_000,
         verbose: bool = False,
+        n_jobs: int | None = None,
     ) -> None:
         self.alphas = alphas
         self.cv = cv
@@ -105,3 +107,4 @@ class CoCoLassoCV(_Lasso, CrossValidated):
         self.tol = tol
         self.max_iter = max_iter
         self.verbose = verbose
+        self.n_jobs = n_jobs

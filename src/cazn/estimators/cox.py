@@ -82,7 +82,8 @@ class SparseEIVCox(JointEstimator):
         return Cox(np.asarray(data.besides, bool), data.y)
 
     def _record(self, data: Training, posterior: Posterior) -> None:
-        assert isinstance(outcome := posterior.outcome, Cox)
+        outcome = posterior.outcome
+        assert isinstance(outcome, Cox)
         self.event_times_, self.cumulative_hazard_ = outcome.times, outcome.cumulative_hazard()
 
 

@@ -90,12 +90,12 @@ def _numeric(column: pd.Series) -> Any:
 def check_rows_match(X: Any, **others: Any) -> None:
     """Rows pair up by position, so labels that say otherwise mean a mistake."""
     for name, other in others.items():
-        if hasattr(X, "loc") and hasattr(other, "loc") and len(X) == len(other):
-            if not other.index.equals(X.index):
-                raise InputError(
-                    f"The index of {name} does not match that of Z. Use {name}.loc[Z.index] to "
-                    f"match rows by label, or {name}.to_numpy() to pair them by position."
-                )
+        labelled = hasattr(X, "loc") and hasattr(other, "loc") and len(X) == len(other)
+        if labelled and not other.index.equals(X.index):
+            raise InputError(
+                f"The index of {name} does not match that of Z. Use {name}.loc[Z.index] to "
+                f"match rows by label, or {name}.to_numpy() to pair them by position."
+            )
 
 
 def refuse_missing(values: Any, name: str = "y") -> None:

@@ -86,6 +86,7 @@ class NonconvexLassoCV(_Ball, CrossValidated):
     penalise_gaps : on by default here, because a few rarely observed columns can bend Σ̂ so
         much that the path would end long before the others are fitted
     verbose : show a progress bar
+    n_jobs : threads for the folds; None uses the cores available. Results do not depend on it.
 
     The other parameters are NonconvexLasso's. Besides its attributes, a fit sets `alphas_` (m,),
     `coef_path_` (p, m), `mse_path_` (m, folds) and `path_ended_`.
@@ -105,6 +106,7 @@ class NonconvexLassoCV(_Ball, CrossValidated):
         tol: float = TOL,
         max_iter: int = 100_000,
         verbose: bool = False,
+        n_jobs: int | None = None,
     ) -> None:
         self.alphas = alphas
         self.cv = cv
@@ -117,3 +119,4 @@ class NonconvexLassoCV(_Ball, CrossValidated):
         self.tol = tol
         self.max_iter = max_iter
         self.verbose = verbose
+        self.n_jobs = n_jobs

@@ -53,15 +53,9 @@ def check_wild(
     found = [(data.response, data.y, responses)] if responses.size else []
     order = sorted(cells, key=lambda column: -moves[column])
     found += [(data.layout.name(column), data.Z[:, column], cells[column]) for column in order]
-    named = [
-        f"{name!r} is {column[row]:.6g} in {data.layout.row(row)}, where most lie between "
-        f"{np.nanquantile(others, 0.025):.3g} and {np.nanquantile(others, 0.975):.3g}"
-        for name, column, rows in found
-        for others in [np.delete(column, rows)]
-        for row in rows[:_MOST_NAMED]
-    ]
+    named = [_named(data, *one) for one in found[:_MOST_NAMED]]
     count = sum(len(rows) for _, _, rows in found)
-    more = f"; and {count - _MOST_NAMED} more" if count > _MOST_NAMED else ""
+    more = f"; and some in {len(found) - len(named)} more columns" if found[_MOST_NAMED:] else ""
     changes = ", ".join(
         f"{data.layout.name(column)!r} from {coef[column]:.3g} to {without[column]:.3g}"
         for column in np.argsort(-moves)[:3]
@@ -70,9 +64,16 @@ def check_wild(
     them = "it" if count == 1 else "them"
     warn(
         f"The fit depends on {'a wild value' if count == 1 else f'{count} wild values'}: "
-        f"{'; '.join(named[:_MOST_NAMED])}{more}. Leaving {them} out would move the coefficient of "
+        f"{'; '.join(named)}{more}. Leaving {them} out would move the coefficient of "
         f"{changes}. Nothing was changed: check {them}, and correct or blank any mistake."
     )
+
+
+def _named(data: Training, name: str, values: Floats, rows: Indices) -> str:
+    low, high = np.nanquantile(np.delete(values, rows), [0.025, 0.975])
+    cells = ", ".join(f"{values[row]:.6g} in {data.layout.row(row)}" for row in rows[:_MOST_NAMED])
+    more = f" and as far out in {len(rows) - _MOST_NAMED} more" * (len(rows) > _MOST_NAMED)
+    return f"{name!r} is {cells}{more}, where most lie between {low:.3g} and {high:.3g}"
 
 
 def _suspect_cells(data: Training, coef: Floats, residual: Floats) -> dict[int, Indices]:
@@ -93,6 +94,7 @@ def _suspect_cells(data: Training, coef: Floats, residual: Floats) -> dict[int, 
             values[rows] = np.nan
             values = np.nan_to_num(values - np.nanmean(values))
             chance = max(float(values @ values) * residual.var(), 1e-300)
-            if coef[column] or (values @ residual) ** 2 / chance > 2 * np.log(p) + 2:
+            # In a narrow table every suspect counts, since one can mask another.
+            if coef[column] or p <= 30 or (values @ residual) ** 2 / chance > 2 * np.log(p) + 2:
                 cells[column] = rows
     return cells

@@ -65,7 +65,7 @@ def estimate_covariates(
     mean, covariance = np.empty(0), np.empty((0, 0))
     for search in range(_SEARCHES if em.doubtful else 1):
         sample = em.sample_of_all(columns, mean, covariance, renew=search > 0)
-        graph = choose_graph(sample, em.loadings(), n, seen, last, searched)
+        graph = choose_graph(sample, em.loadings(), n, seen, em.all.base > 0, last, searched)
         target = graph.fit(sample, em.loadings(), n)
         columns = graph.order[np.isin(graph.order, np.union1d(graph.linked, kept))]
         mean, covariance = em.mean[columns], em.with_error(target, columns)

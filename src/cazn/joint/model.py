@@ -89,15 +89,14 @@ class Posterior:
 
 def fit_joint(data: Data, settings: Settings, *, brief: bool = False) -> Posterior:
     n, p = len(data.Z), len(data.columns)
-    screened = p > max(n, WIDE_COLUMNS)
-    listed = shortlist_size(n) if screened else p
+    listed = _listed(n, p)
     require_memory(
-        memory_needed(n, p, listed),
+        memory_needed(n, p),
         f"Fitting {n:,} rows of {p:,} columns",
         "CaZnRLSCV reads a tall table in pieces.",
     )
     model = _Model(data, settings, brief)
-    if not screened:
+    if listed == p:
         return model.fit(np.arange(p))
     wide = WideTable(
         data.Z, data.columns, model.gauge, data.noise.variance, model.unit, model.origin
@@ -117,8 +116,13 @@ def fit_joint(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
     return posterior
 
 
-def memory_needed(n: int, p: int, listed: int) -> float:
+def _listed(n: int, p: int) -> int:
+    return shortlist_size(n) if p > max(n, WIDE_COLUMNS) else p
+
+
+def memory_needed(n: int, p: int) -> float:
     """Bytes, beside the table itself."""
+    listed = _listed(n, p)
     wide = 4.0 * n * p + 8.0 * 10 * n * n if listed < p else 0.0
     return wide + 8.0 * (5 * n * listed + 18 * listed * listed)
 

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.linalg import cholesky, eigh, solve_triangular
 from scipy.linalg.lapack import dsygst
 
-from cazn.arrays import Floats, Indices
+from cazn.arrays import Floats, Indices, Mask
 from cazn.calibration.neighbours import entry_bar, neighbours
 from cazn.compiled import kernel
 
 _MOST_LINKS = 24
 _MOST_FACTORS = 15
+_ALIKE = 0.5
 _FACTOR_GAP = 1.5  # a factor's eigenvalue stands this far above the next
 _LEAST_SHARE = 0.05  # of the sample covariance; less is not worth a dense matrix
 _PRIOR_ROWS = 0.5  # of independent columns, which keeps a duplicate from being certain
@@ -122,7 +123,7 @@ def _regress(
 
 
 def choose_graph(
-    sample: Floats, loadings: Floats, n: int, seen: Floats, last: int, searched: int
+    sample: Floats, loadings: Floats, n: int, seen: Floats, noisy: Mask, last: int, searched: int
 ) -> Graph:
     """Links by forward selection. The `last` columns, the outcome's, come after all others.
 
@@ -139,7 +140,14 @@ def choose_graph(
     for j in order[hopeful[order]].tolist():
         bars = np.where(rank < rank[j], bar * np.sqrt(seen[j]), np.inf)
         most = min(n // 5, _MOST_LINKS if j < p - last else p)
-        if (found := neighbours(residual, j, n, bars, most)).size:
+        found = neighbours(residual, j, n, bars, most)
+        if found.size and noisy[j]:
+            # Noisy copies of one thing each add too little to pass the bar, but together they
+            # fix its value. Without their links, one copy would seem surely the cause.
+            alike = np.flatnonzero((rank < rank[j]) & noisy & (strength[j] > _ALIKE**2))
+            alike = alike[np.argsort(-strength[j, alike], kind="stable")]
+            found = np.union1d(found, alike[: min(2 * _MOST_LINKS, n // 10)])
+        if found.size:
             parents[j] = found
     return Graph(order, parents)
 

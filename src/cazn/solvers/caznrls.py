@@ -13,7 +13,7 @@ from cazn.optim.weighted_lasso import LASSO_SOLVERS
 from cazn.projection.frobenius import project_frobenius
 from cazn.projection.gram import FLOOR, Gram, quadratic_loss
 from cazn.projection.weighted import project_hmlasso
-from cazn.solvers.contract import PathSolver
+from cazn.solvers.contract import PathSolver, decomposition_seconds
 
 _PROJECTIONS = {"frobenius": project_frobenius, "hmlasso": project_hmlasso}
 
@@ -44,6 +44,12 @@ class Solver(PathSolver):
         check_choice("lasso_solver", self.lasso_solver, LASSO_SOLVERS)
         check_number("tol", self.tol, 0, strict=True)
         check_count("max_iter", self.max_iter)
+
+    def memory(self, n: int, p: int) -> float:
+        return 8.0 * (3 * n * p + 7 * p * p)
+
+    def seconds(self, n: int, p: int) -> float:
+        return 4 * decomposition_seconds(n, p)
 
     def project(self, moments: Moments) -> Gram:
         return _PROJECTIONS[self.projection](moments, self.floor)

@@ -14,7 +14,7 @@ from cazn.projection.gram import FLOOR, Gram
 from cazn.projection.max_norm import max_norm
 from cazn.projection.max_norm_paper import algorithm4
 from cazn.projection.weighted import project_hmlasso
-from cazn.solvers.contract import PathSolver
+from cazn.solvers.contract import PathSolver, decomposition_seconds
 
 # A held-out fold has few rows, which makes its projection slow, and it only ranks penalties.
 _HELD_OUT_TOL = 0.4
@@ -36,6 +36,12 @@ class Solver(PathSolver):
         check_choice("lasso_solver", self.lasso_solver, LASSO_SOLVERS)
         check_number("tol", self.tol, 0, strict=True)
         check_count("max_iter", self.max_iter)
+
+    def memory(self, n: int, p: int) -> float:
+        return 8.0 * (2 * n * p + 10 * p * p)
+
+    def seconds(self, n: int, p: int) -> float:
+        return 25 * decomposition_seconds(n, p)
 
     def project(self, moments: Moments) -> Gram:
         if self.projection == "hmlasso":

@@ -19,6 +19,7 @@ from cazn.optim.fit import Fit
 from cazn.projection.gram import Gram
 
 _SMALLEST_PENALTY = 0.01
+FAMILIES = ("gaussian", "binomial", "poisson", "cox")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Problem:
     noise: Noise
     alpha_ratio: float | None = None  # the tuned α, for a solver with `tuned = True`
     truth: Floats | None = None  # β*, only for a solver that declares `knows`
+    family: str = "gaussian"  # or "binomial", "poisson" or "cox", for a solver that has it
+    event: Floats | None = None  # for "cox": 1 where the time y ends in an event
 
     def moments(self) -> Moments:
         """The paper's Σ̂ and ξ̂: no centring and no scaling."""
@@ -41,13 +44,27 @@ def paper_penalty(alpha_ratio: float, moments: Moments) -> float:
     return max(_SMALLEST_PENALTY, alpha_ratio * moments.largest_penalty)
 
 
+def decomposition_seconds(n: int, p: int) -> float:
+    """About what it takes to form and decompose Σ̂: a unit for a solver's `seconds`."""
+    return 0.15 * (p / 1000) ** 3 + 0.02 * (p / 250) ** 2 + 4e-11 * n * p * p
+
+
 class BaseSolver(ABC):
     label: ClassVar[str]  # in figures and tables
     knows: ClassVar[str] = ""  # what it is told of β*; stated wherever it is compared
     tuned: ClassVar[bool] = False  # whether the study chooses an α for it
+    families: ClassVar[tuple[str, ...]] = ("gaussian",)
 
     @abstractmethod
     def fit(self, problem: Problem) -> Fit: ...
+
+    def memory(self, n: int, p: int) -> float | None:
+        """Bytes that a fit needs beside its data, for a cluster's request; None if unknown."""
+        return None
+
+    def seconds(self, n: int, p: int) -> float | None:
+        """A generous time for one fit, likewise."""
+        return None
 
 
 class PathSolver(BaseSolver):

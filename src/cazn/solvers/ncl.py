@@ -12,7 +12,7 @@ from cazn.optim.fit import TOL, Fit
 from cazn.optim.projected_gradient import projected_gradient
 from cazn.projection.frobenius import project_frobenius
 from cazn.projection.gram import DenseGram, Gram
-from cazn.solvers.contract import PathSolver, Problem
+from cazn.solvers.contract import PathSolver, Problem, decomposition_seconds
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,12 @@ class Solver(PathSolver):
             check_number("radius", self.radius, 0)
         check_number("tol", self.tol, 0, strict=True)
         check_count("max_iter", self.max_iter)
+
+    def memory(self, n: int, p: int) -> float:
+        return 8.0 * (2 * n * p + 3 * p * p)
+
+    def seconds(self, n: int, p: int) -> float:
+        return 2 * decomposition_seconds(n, p)
 
     def project(self, moments: Moments) -> Gram:
         return DenseGram(moments.gram)

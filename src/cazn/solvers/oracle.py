@@ -15,6 +15,12 @@ class Solver(BaseSolver):
     label: ClassVar[str] = "Oracle"
     knows: ClassVar[str] = "the true support"
 
+    def memory(self, n: int, p: int) -> float:
+        return 8.0 * n * p
+
+    def seconds(self, n: int, p: int) -> float:
+        return 1e-8 * n * p
+
     def fit(self, problem: Problem) -> Fit:
         assert problem.truth is not None
         coef, support = np.zeros(len(problem.truth)), np.flatnonzero(problem.truth)

@@ -15,7 +15,7 @@ from cazn.output.atomic import replacing, write_text
 
 FORMAT_VERSION = 1
 DIGEST_LENGTH = 12
-_ROOT = Path(__file__).parents[3]
+ROOT = Path(__file__).parents[3]
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,22 @@ def running() -> Iterator[Job]:
     arguments = dict(argument.split("=", 1) for argument in sys.argv[1:])
     job = Job(json.load(sys.stdin), {name: Path(path) for name, path in arguments.items() if path})
     try:
-        for file, digest in job.spec["sources"].items():
-            if hashlib.sha256((_ROOT / file).read_bytes()).hexdigest() != digest:
-                raise InputError(f"{file} changed after this run was planned. Run Snakemake again.")
+        check_files(job.spec["sources"], ROOT)
+        check_files(job.spec.get("file_digests", {}), Path())
         yield job
     except InputError as error:
         sys.exit(f"Error: {error}")
+
+
+def file_digest(file: str | Path) -> str:
+    with Path(file).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def check_files(digests: dict[str, str], folder: Path) -> None:
+    for file, digest in digests.items():
+        if not (folder / file).is_file() or file_digest(folder / file) != digest:
+            raise InputError(f"{file} changed after this run was planned. Run Snakemake again.")
 
 
 @contextmanager

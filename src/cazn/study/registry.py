@@ -2,11 +2,34 @@
 
 import importlib
 import inspect
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cazn.errors import InputError, list_names, suggest
 from cazn.solvers import contract
+
+
+@dataclass(frozen=True)
+class CommandSolver:
+    """What the plan needs to know of a solver that is a program."""
+
+    label: str
+    families: tuple[str, ...]
+    timeout: float
+    knows, tuned = "", False
+
+    def memory(self, n: int, p: int) -> None:
+        return None
+
+    def seconds(self, n: int, p: int) -> float:
+        return min(self.timeout, 200 * contract.decomposition_seconds(n, p) + 5)
+
+
+def solver_of(name: str, config: dict[str, Any]) -> contract.BaseSolver | CommandSolver:
+    if (declared := config["command_solvers"].get(name)) is None:
+        return load_solver(name, dict(config["solver_options"].get(name, {})))
+    return CommandSolver(declared["label"], tuple(declared["families"]), declared["timeout"])
 
 
 def solver_names() -> list[str]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from cazn.output.atomic import replacing
-from cazn.study.aggregate.summaries import paired, summarise
+from cazn.study.aggregate.summaries import FURTHER, paired, summarise
 from cazn.study.environment import package_versions
 from cazn.study.job import FORMAT_VERSION, damaged, read_result, write_json
 
@@ -27,6 +27,7 @@ _METRICS = pa.schema(
         "threads": pa.int64(),
         "support": pa.list_(pa.int64()),
         "coefficients": pa.list_(pa.float64()),
+        **dict.fromkeys(FURTHER, pa.float64()),
     }
 )
 _ADMM_COST = ["p", "tol", "iterations", "objective", "seconds", "converged"]

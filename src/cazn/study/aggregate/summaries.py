@@ -6,6 +6,7 @@ import pandas as pd
 
 CELL = ["setting", "n", "solver"]
 METRICS = ["rmse", "nc", "nic"]
+FURTHER = ["prediction_error", "false_share", "coverage"]  # which earlier results lack
 
 
 def summarise(metrics: pd.DataFrame) -> pd.DataFrame:
@@ -16,11 +17,14 @@ def summarise(metrics: pd.DataFrame) -> pd.DataFrame:
     """
     counted = metrics.assign(unconverged=~metrics["converged"], failed=metrics["rmse"].isna())
     cells, averaged = counted.groupby(CELL, sort=False), [*METRICS, "seconds"]
+    further = [name for name in FURTHER if name in metrics]
     parts = [
         cells[[*averaged, "converged"]].mean(),
         cells[averaged].sem().add_suffix("_se"),
         cells.size().rename("replicates"),
         cells[["unconverged", "failed"]].sum(),
+        cells[further].mean(),
+        cells[further].sem().add_suffix("_se"),
     ]
     return pd.concat(parts, axis=1).reset_index()
 
@@ -46,7 +50,7 @@ def paired(metrics: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 def over_sizes(summary: pd.DataFrame) -> pd.DataFrame:
     """Each curve's mean over its sample sizes, indexed by setting and solver."""
-    averaged = [*METRICS, "seconds"]
+    averaged = [*METRICS, "seconds", *(name for name in FURTHER if name in summary)]
     squared = summary.assign(**{f"{name}_se": summary[f"{name}_se"] ** 2 for name in averaged})
     curves = squared.groupby(["setting", "solver"], sort=False)
     errors = curves[[f"{name}_se" for name in averaged]].sum(min_count=1) ** 0.5

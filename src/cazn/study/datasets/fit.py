@@ -10,6 +10,7 @@ from cazn.analysis.fit import Analysis, analyse
 from cazn.analysis.options import FitOptions
 from cazn.analysis.outputs import write_outputs
 from cazn.analysis.wording import headline
+from cazn.compiled import stop_saving
 from cazn.tables.formats.parquet import from_arrow
 from cazn.tables.reading import read_table, typed_table
 from cazn.tables.table import Table
@@ -17,6 +18,7 @@ from cazn.tables.table import Table
 
 def fit_dataset(spec: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Write the three files of a fit, and return what the study's report shows of it."""
+    stop_saving()  # the run compiled the solver as it began, and other jobs share the cache
     entry, method = dict(spec["dataset"]), spec["solver"]
     name, file, share = entry.pop("name"), entry.pop("table"), entry.pop("remove_share", 0)
     entry.pop("solvers", None)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cazn.compiled import stop_saving
 from cazn.projection.max_norm_paper import unit_step_iterates
 from cazn.study.simulate.designs import simulate
 from cazn.study.simulate.problems import pose
@@ -16,6 +17,7 @@ _MAX_ITER = 20_000
 
 def measure_admm(design: dict[str, Any], n: int) -> list[dict[str, Any]]:
     """One run serves both tolerances, since the looser stop lies on the way to the tighter."""
+    stop_saving()  # other jobs may be compiling
     gram = pose(design, simulate(design, n, 0)).moments().gram
     rows: list[dict[str, Any]] = []
     started = time.process_time()

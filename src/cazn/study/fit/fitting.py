@@ -1,42 +1,68 @@
 """Run one solver on one block of replicates."""
 
-import gc
 import time
 import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from cazn.memory import uncollected
 from cazn.optim.fit import Fit
 from cazn.solvers.contract import BaseSolver, Problem
+from cazn.study.compiling import compile_once
 from cazn.study.environment import describe_environment
-from cazn.study.fit.metrics import score
+from cazn.study.fit.command import fit_by_command
+from cazn.study.fit.faults import is_numerical
+from cazn.study.fit.metrics import scored
 from cazn.study.registry import load_solver
 from cazn.study.simulate.designs import TUNING_REPLICATE, DataSet, simulate
 from cazn.study.simulate.problems import pose
+
+_TOY = {
+    "name": "toy", "seed": 0, "beta": "fixed", "p": 70, "sparsity": 2, "distribution": "normal",
+    "correlation": {"kind": "ar", "rho": 0.8}, "off_support_sd": 1, "noise_sd": 0.5,
+}  # fmt: skip
 
 
 def fit_block(
     spec: dict[str, Any], sets: Iterable[tuple[int, DataSet]], choices: dict[str, Any]
 ) -> dict[str, Any]:
     """A row for each replicate. `choices` holds the tuned α, by replicate or once for all."""
-    with _uncollected():
-        solver, design = load_solver(spec["solver"], spec["options"]), spec["design"]
-        _warm_up(solver, design)
+    rows = fit_by_command(spec, sets) if "command" in spec else _fit_each(spec, sets, choices)
+    return {"rows": list(rows), "environment": describe_environment()}
+
+
+def ready_solver(spec: dict[str, Any]) -> BaseSolver:
+    """The solver with its compiled code loaded, so that no replicate's time includes that."""
+    with uncollected():
+        solver = load_solver(spec["solver"], spec["options"])
+        compile_once(spec["kernels"], lambda: _warm_up(solver))
+    return solver
+
+
+def _warm_up(solver: BaseSolver) -> None:
+    for kind in ("additive", "missing"):
+        toy = _TOY | {"error": {"kind": kind, "level": 0.3}}
+        with suppress(Exception):  # a real fault recurs in the fits, where it is reported
+            solver.fit(_problem(solver, toy, simulate(toy, 40, 0), 0.2))
+
+
+def _fit_each(
+    spec: dict[str, Any], sets: Iterable[tuple[int, DataSet]], choices: dict[str, Any]
+) -> Iterator[dict[str, Any]]:
+    solver, design = ready_solver(spec), spec["design"]
     common = choices.get(str(TUNING_REPLICATE), {"alpha_ratio": spec["alpha_ratio"], "reason": ""})
-    rows = []
     for replicate, data in sets:
         choice = choices.get(str(replicate), common)
         row = {"replicate": replicate, "alpha_ratio": choice["alpha_ratio"], "converged": False}
         if choice["alpha_ratio"] is not None or not solver.tuned:
-            row |= _fit_one(solver, _problem(solver, design, data, choice["alpha_ratio"]), data)
+            row |= _fit_one(solver, design, data, choice["alpha_ratio"])
         if choice["reason"]:
             row |= {"converged": False, "reason": choice["reason"]}
-        rows.append(row)
-    return {"rows": rows, "environment": describe_environment()}
+        yield row
 
 
 def _problem(
@@ -46,44 +72,20 @@ def _problem(
     return replace(pose(design, data), alpha_ratio=alpha_ratio, truth=truth)
 
 
-@contextmanager
-def _uncollected() -> Iterator[None]:
-    """Hide what is loaded here from the garbage collector, which saves a third of start-up."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
-def _warm_up(solver: BaseSolver, design: dict[str, Any]) -> None:
-    """Load compiled code on a toy problem, so that no replicate's time includes it."""
-    toy = {key: value for key, value in design.items() if key != "coefficients"}
-    toy |= {"p": 70, "sparsity": 2}
-    with suppress(Exception):  # a real fault recurs below, where it is reported
-        solver.fit(_problem(solver, toy, simulate(toy, 40, 0), 0.5))
-
-
-def _fit_one(solver: BaseSolver, problem: Problem, data: DataSet) -> dict[str, Any]:
-    started = time.process_time()
+def _fit_one(
+    solver: BaseSolver, design: dict[str, Any], data: DataSet, alpha_ratio: float | None
+) -> dict[str, Any]:
+    problem, started = _problem(solver, design, data, alpha_ratio), time.process_time()
     try:
         fit = solver.fit(problem)
-        seconds = time.process_time() - started
-        if not isinstance(fit, Fit):
-            raise TypeError(f"fit must return Fit(coef), not {type(fit).__name__}")
-        if np.shape(fit.coef) != data.truth.shape or not np.isfinite(fit.coef).all():
-            raise ValueError(f"the coefficients must be {len(data.truth)} finite numbers")
-    except Exception as error:  # one replicate's fault becomes one flagged row
+    except Exception as error:
+        if not is_numerical(error):
+            raise
         traceback.print_exc()
         return {"reason": f"{type(error).__name__}: {error}"}
-    support = np.flatnonzero(fit.coef)
-    return score(fit.coef, data.truth) | {
-        "seconds": seconds,
-        "converged": bool(fit.converged),
-        "reason": fit.reason or ("" if fit.converged else "did not converge"),
-        "iterations": int(fit.iterations),
-        "residual": float(fit.residual),
-        "support": support.tolist(),
-        "coefficients": fit.coef[support].tolist(),
-    }
+    seconds = time.process_time() - started
+    if not isinstance(fit, Fit):
+        return {"reason": f"TypeError: fit must return Fit(coef), not {type(fit).__name__}"}
+    if np.shape(fit.coef) != data.truth.shape or not np.isfinite(fit.coef).all():
+        return {"reason": f"ValueError: the coefficients must be {len(data.truth)} finite numbers"}
+    return scored(fit, seconds, design, data)

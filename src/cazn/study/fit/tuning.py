@@ -6,7 +6,8 @@ from typing import Any
 
 from cazn.measurement.sample import Sample
 from cazn.solvers.contract import PathSolver, Problem, paper_penalty
-from cazn.study.registry import load_solver
+from cazn.study.fit.faults import is_numerical
+from cazn.study.fit.fitting import ready_solver
 from cazn.study.simulate.designs import DataSet
 from cazn.study.simulate.problems import pose
 from cazn.tuning.cross_validation import contiguous_splits, cross_validate
@@ -28,13 +29,15 @@ def choose_alpha(solver: PathSolver, problem: Problem) -> dict[str, Any]:
 
 
 def tune_block(spec: dict[str, Any], sets: Iterable[tuple[int, DataSet]]) -> dict[str, Any]:
-    solver = load_solver(spec["solver"], spec["options"])
+    solver = ready_solver(spec)
     assert isinstance(solver, PathSolver)
     choices = {}
     for replicate, data in sets:
         try:
             choices[str(replicate)] = choose_alpha(solver, pose(spec["design"], data))
-        except Exception as error:  # one replicate's fault becomes one flagged row
+        except Exception as error:
+            if not is_numerical(error):
+                raise
             traceback.print_exc()
             reason = f"tuning raised {type(error).__name__}: {error}"
             choices[str(replicate)] = {"alpha_ratio": None, "reason": reason}

@@ -8,21 +8,22 @@ read, and neither modification times nor Snakemake's own records decide anything
 import hashlib
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from cazn.errors import InputError
-from cazn.study.job import DIGEST_LENGTH
+from cazn.study.job import DIGEST_LENGTH, file_digest
 from cazn.study.planning.sources import Sources
-from cazn.study.registry import load_solver
+from cazn.study.registry import solver_of
 
 _DESIGN_KEYS = (
     "p", "distribution", "correlation", "off_support_sd", "error", "noise_sd", "sparsity",
-    "coefficients",
+    "coefficients", "covariates", "effect_scale", "family",
 )  # fmt: skip
 _TUNING_FACTOR = 5
+_MAT_BYTES = 2**31 - 2**16  # the most that MATLAB reads of one array in a version 5 file
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ class Plan:
         self.config, self.sources = config, Sources(root)
         self.folder = f"results/{config['name']}"
         self.settings: dict[str, dict[str, Any]] = config["setting_definitions"]
-        self.solvers = {name: load_solver(name, self._options(name)) for name in config["solvers"]}
+        self.solvers = {name: solver_of(name, config) for name in config["solvers"]}
+        self.commands = {k: v for k, v in config["command_solvers"].items() if k in self.solvers}
+        self._digests: dict[str, str] = {}
         self.tasks: dict[str, Task] = {}
         self.fits: list[dict[str, Any]] = []
         self.matrices: list[str] = []
@@ -66,6 +69,13 @@ class Plan:
         path = f"{self.folder}/{stem}.{task.digest}.{suffix}"
         self.tasks[path] = task
         return path
+
+    def digests(self, files: Iterable[str]) -> dict[str, str]:
+        """Of a user's files, each read once."""
+        for file in (files := list(files)):
+            if file not in self._digests:
+                self._digests[file] = file_digest(file)
+        return {file: self._digests[file] for file in files}
 
     def task(self, pattern: str, wildcards: Any) -> Task:
         path = pattern.format(**wildcards)
@@ -110,17 +120,22 @@ class Plan:
 
     def _plan_block(self, setting: str, n: int, block: list[int]) -> None:
         data = {"design": self._design(setting), "n": n, "block": block}
+        table = data["design"].get("covariates", {}).get("table", "sklearn:")
+        if not table.startswith("sklearn:"):
+            data["file_digests"] = self.digests([table])
         cell, span = f"{setting}/n{n}", f"{block[0]}-{block[1]}"
         record = self.add(f"data/{cell}/{span}", "npz", [script("simulate")], data)
         if self.config["store_matrices"]:
-            files = [script("store_matrices")]
-            self.matrices += [
-                self.add(f"matrices/{cell}/{span}", "mat", files, data, record=record)
-            ]
+            self._plan_matrices(cell, data, record)
         for solver in self.solvers:
             spec = data | {"solver": solver, "options": self._options(solver)}
-            source, mode = f"src/cazn/solvers/{solver}.py", self.tuning(setting, solver)
-            tuner, alpha_ratio = [script("tune"), source], None
+            source, mode = [f"src/cazn/solvers/{solver}.py"], self.tuning(setting, solver)
+            if declared := self.commands.get(solver):
+                source, spec["solver_files"] = [], self.digests(declared["files"])
+                spec["command"] = {key: declared[key] for key in ("command", "timeout")}
+            else:
+                spec["kernels"] = self.sources.kernels(source[0])
+            tuner, alpha_ratio = [script("tune"), *source], None
             inputs = {"record": record}
             if mode == "published":
                 alpha_ratio = self.settings[setting]["published_alpha"][solver]
@@ -133,9 +148,21 @@ class Plan:
                 inputs["tuned"] = self.add(stem, "json", tuner, once)
             spec = spec | {"alpha_ratio": alpha_ratio}
             stem = f"fits/{cell}/{solver}/{span}"
-            path = self.add(stem, "json", [script("fit"), source], spec, **inputs)
+            path = self.add(stem, "json", [script("fit"), *source], spec, **inputs)
             where = {"setting": setting, "n": n, "solver": solver, "tuning": mode}
             self.fits.append(where | {"block": block, "path": path})
+
+    def _plan_matrices(self, cell: str, data: dict[str, Any], record: str) -> None:
+        """A block too large for one MAT-file takes several."""
+        (start, end), step = data["block"], _MAT_BYTES // (8 * data["n"] * data["design"]["p"])
+        if not step:
+            raise InputError(f"store_matrices: one matrix of {cell} is too large for a MAT-file.")
+        for first in range(start, end + 1, step):
+            last = min(first + step - 1, end)
+            stem, part = f"matrices/{cell}/{first}-{last}", data | {"block": [first, last]}
+            self.matrices.append(
+                self.add(stem, "mat", [script("store_matrices")], part, record=record)
+            )
 
     def _tuning_size(self, setting: str) -> int:
         definition = self.settings[setting]

@@ -3,15 +3,15 @@
 Each also writes a stamp whose name carries its digest, which is how the plan asks for it anew.
 """
 
-import hashlib
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
+from cazn.analysis.options import METHODS
 from cazn.study.planning.config import BUNDLED_TABLE, DATASET_FILE_KEYS
 from cazn.study.planning.plan import Plan, script
 
 FIT_FILES = ("coefficients.csv", "model.json", "report.html")
+_FAMILY_FILES = {"binomial": ["classifier"], "poisson": ["poisson"], "cox": ["cox"]}
 _TEMPLATES = "src/cazn/output/templates"
 
 
@@ -31,7 +31,7 @@ class Products:
             upstream |= task.spec["sources"]
         summarised = {"config": config, "fits": plan.fits, "admm_costs": plan.admm_costs}
         summary = self._stage("aggregate", [], summarised | {"upstream": upstream})
-        shared = study | {"reference_digest": [_file_digest(file) for file in self.reference]}
+        shared = study | {"reference_digest": [*plan.digests(self.reference).values()]}
         drawn = self._stage("figures", [], shared | {"figures": self.figures}, summary=summary)
         published = ["src/cazn/study/render/table1_published.csv"]
         tables = self._stage("tables", published, shared, summary=summary)
@@ -78,24 +78,27 @@ class Products:
         ]
         spec: dict[str, Any] = {"dataset": {"seed": plan.config["seed"] % 2**32} | entry}
         spec["bundled"] = entry["table"] == BUNDLED_TABLE
-        spec["file_digests"] = {file: _file_digest(file) for file in files}
+        spec["file_digests"] = plan.digests(files)
         fits = self.dataset_fits[name] = {}
-        for solver in plan.solvers:
+        for solver in entry.get("solvers", plan.solvers):
             # A real table has no β*, so only solvers with an estimator of their own apply.
             estimator = f"src/cazn/estimators/{solver}.py"
-            if (plan.sources.root / estimator).is_file():
+            if solver in METHODS:
                 sources = [script("fit_dataset"), estimator]
                 sources += [f"{_TEMPLATES}/base.html", f"{_TEMPLATES}/fit.html"]
+                sources += [
+                    f"src/cazn/estimators/{file}.py"
+                    for file in _FAMILY_FILES.get(entry.get("family", ""), ())
+                ]
+                own = {
+                    "solver": solver,
+                    "kernels": plan.sources.kernels(f"src/cazn/solvers/{solver}.py"),
+                }
                 stem = f"stamps/datasets/{name}/{solver}"
-                fits[solver] = plan.add(stem, "json", sources, spec | {"solver": solver})
+                fits[solver] = plan.add(stem, "json", sources, spec | own)
         made = [{"solver": s, "label": _labels(plan)[s], "path": path} for s, path in fits.items()]
         compared = {"fits": made, "dataset": entry}
         return plan.add(f"stamps/comparisons/{name}", "json", [script("compare_dataset")], compared)
-
-
-def _file_digest(file: str) -> str:
-    with Path(file).open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _labels(plan: Plan) -> dict[str, str]:

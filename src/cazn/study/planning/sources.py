@@ -23,6 +23,13 @@ class Sources:
                 waiting += imported
         return dict(sorted(digests.items()))
 
+    def kernels(self, file: str) -> dict[str, str]:
+        """Those in the file's closure that hold compiled code."""
+        compiled = "src/cazn/compiled.py"
+        return {
+            f: digest for f, digest in self.closure(file).items() if compiled in self._read(f)[1]
+        }
+
     def _read(self, file: str) -> tuple[str, list[str]]:
         if file not in self._files:
             content = (self.root / file).read_bytes()

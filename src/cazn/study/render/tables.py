@@ -8,7 +8,7 @@ import pandas as pd
 
 from cazn.output.atomic import write_text
 from cazn.output.spreadsheet import to_csv
-from cazn.study.aggregate.summaries import CELL, METRICS, over_sizes, paired
+from cazn.study.aggregate.summaries import CELL, FURTHER, METRICS, over_sizes, paired
 from cazn.study.render.captions import labels, protocol
 from cazn.study.render.claims import check_claims
 from cazn.study.render.markup import to_latex, to_markdown
@@ -89,6 +89,11 @@ def _overview(summary: pd.DataFrame) -> Built:
     rows = over_sizes(summary).reset_index()
     rows["rank"] = rows.groupby("setting")["rmse"].rank(method="min")
     columns = {metric.upper(): _with_errors(rows, metric) for metric in METRICS}
+    for metric in FURTHER:
+        if metric in rows and rows[metric].notna().any():
+            columns[metric.replace("_", " ")] = _formatted(
+                rows[metric], 3 if "error" in metric else 2
+            )
     columns |= {"RMSE rank": _formatted(rows["rank"], 0), "seconds": _formatted(rows["seconds"], 3)}
     return (
         rows,

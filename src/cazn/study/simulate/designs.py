@@ -1,12 +1,12 @@
 """Simulated data sets. Each depends on (seed, setting, n, replicate) alone."""
 
-import hashlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cazn.arrays import Floats
+from cazn.study.simulate.covariates import covariates, generator
 
 # The authors drew β* once and kept it; their curves cannot be matched with another draw.
 PUBLISHED_DRAW = (
@@ -14,7 +14,8 @@ PUBLISHED_DRAW = (
     -0.9649, 0.1684, -1.9654, -0.7443, -0.5523, -0.8197, 1.1091, -0.6149,
 )  # fmt: skip
 TUNING_REPLICATE = -1  # the data set of `cv_once`, which no fit is scored on
-_STUDENT_DEGREES = 5
+_STEEPNESS = 2.0  # the log odds of a gap, per SD of what it follows
+_CENSORING_SCALE = 2.5  # the mean time to censoring, where an average row's event takes 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,19 +24,28 @@ class DataSet:
     Z: Floats  # NaN for gaps
     y: Floats
     truth: Floats
+    event: Floats | None = None  # for a time y: 1 where it ends in an event
+    others: Floats | None = None  # held-out rows of a real table
 
 
 def simulate(design: dict[str, Any], n: int, replicate: int) -> DataSet:
     """`design` is a setting's definition with its `name`, the `seed` and the `beta` mode."""
-    own = _generator(design, n, replicate)
+    own = generator(design, n, replicate)
     # Loadings, error levels and a fixed β* are the same for every n and replicate.
-    truth = _coefficients(design, own if design["beta"] == "redrawn" else _generator(design, "β"))
-    X = _covariates(design, n, own)
+    truth = _coefficients(design, own if design["beta"] == "redrawn" else generator(design, "β"))
+    X, others = covariates(design, n, own)
     if design["off_support_sd"] != 1:
-        X *= np.where(truth == 0, design["off_support_sd"], 1.0)
+        X *= column_sds(design, truth)
     support = np.flatnonzero(truth)
-    y = (X[:, support] * truth[support]).sum(axis=1) + design["noise_sd"] * own.standard_normal(n)
-    return DataSet(X, _corrupt(X, design, own), y, truth)
+    y, event = _outcome(design, (X[:, support] * truth[support]).sum(axis=1), own)
+    Z = _corrupt(X, y, design, own)
+    if share := design["error"].get("gaps"):
+        Z[own.random(Z.shape) < share] = np.nan
+    return DataSet(X, Z, y, truth, event, others)
+
+
+def column_sds(design: dict[str, Any], truth: Floats) -> Floats:
+    return np.where(truth == 0, design["off_support_sd"], 1.0)
 
 
 def error_levels(design: dict[str, Any]) -> float | Floats:
@@ -43,12 +53,7 @@ def error_levels(design: dict[str, Any]) -> float | Floats:
     level = design["error"]["level"]
     if not isinstance(level, list):
         return float(level)
-    return _generator(design, "levels").permutation(np.linspace(level[0], level[1], design["p"]))
-
-
-def _generator(design: dict[str, Any], *purpose: object) -> np.random.Generator:
-    key = "/".join(map(str, (design["seed"], design["name"], *purpose)))
-    return np.random.default_rng(int.from_bytes(hashlib.sha256(key.encode()).digest()))
+    return generator(design, "levels").permutation(np.linspace(level[0], level[1], design["p"]))
 
 
 def _coefficients(design: dict[str, Any], rng: np.random.Generator) -> Floats:
@@ -59,42 +64,46 @@ def _coefficients(design: dict[str, Any], rng: np.random.Generator) -> Floats:
     values = rng.standard_normal(design["sparsity"])
     if design["beta"] == "fixed":
         values[: len(PUBLISHED_DRAW)] = PUBLISHED_DRAW[: len(values)]
-    truth[rng.choice(len(truth), len(values), replace=False)] = values
+    truth[rng.choice(len(truth), len(values), replace=False)] = values * design.get(
+        "effect_scale", 1
+    )
     return truth
 
 
-def _draw(distribution: str, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
-    match distribution:
-        case "uniform":
-            return rng.random(shape)
-        case "exponential":
-            return rng.standard_exponential(shape)
-        case "laplace":
-            return rng.laplace(scale=np.sqrt(0.5), size=shape)
-        case "student_t":
-            return rng.standard_t(_STUDENT_DEGREES, shape) * np.sqrt(1 - 2 / _STUDENT_DEGREES)
-    return rng.standard_normal(shape)
+def _outcome(
+    design: dict[str, Any], linear: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats | None]:
+    n = len(linear)
+    match design.get("family"):
+        case "binomial":
+            return (rng.logistic(size=n) < linear).astype(float), None
+        case "poisson":
+            return rng.poisson(np.exp(np.minimum(linear, 30))).astype(float), None
+        case "cox":
+            time, censored = rng.exponential(np.exp(-linear)), rng.exponential(_CENSORING_SCALE, n)
+            return np.minimum(time, censored), (time <= censored).astype(float)
+    return linear + design["noise_sd"] * rng.standard_normal(n), None
 
 
-def _covariates(design: dict[str, Any], n: int, rng: np.random.Generator) -> Floats:
-    p, correlation = design["p"], design["correlation"]
-    X = _draw(design["distribution"], (n, p), rng)
-    kind, rho = correlation["kind"], correlation.get("rho", 0.0)
-    if kind == "ar":
-        for j in range(1, p):
-            X[:, j] = rho * X[:, j - 1] + np.sqrt(1 - rho**2) * X[:, j]
-    elif kind != "independent":
-        loadings = np.ones((1, p))
-        if kind == "factor":
-            loadings = _generator(design, "loadings").standard_normal((correlation["factors"], p))
-            loadings /= np.linalg.norm(loadings, axis=0)
-        scores = _draw(design["distribution"], (n, len(loadings)), rng)
-        X = np.sqrt(1 - rho) * X + np.sqrt(rho) * np.einsum("ik,kj->ij", scores, loadings)
-    return X
+def _chance_of_gaps(driver: Floats, level: float | Floats) -> Floats:
+    """(n, p or 1): logistic in the driver, with each column's mean at its level."""
+    odds = np.exp(_STEEPNESS * np.clip((driver - driver.mean()) / (driver.std() or 1), -20, 20))[
+        :, None
+    ]
+    scale = np.ones(np.size(level))
+    for _ in range(100):
+        chance = 1 - 1 / (1 + odds * scale)
+        scale *= level / np.maximum(chance.mean(axis=0), 1e-300)
+    return chance
 
 
-def _corrupt(X: Floats, design: dict[str, Any], rng: np.random.Generator) -> Floats:
+def _corrupt(X: Floats, y: Floats, design: dict[str, Any], rng: np.random.Generator) -> Floats:
     kind, level = design["error"]["kind"], error_levels(design)
+    if follows := design["error"].get("follows"):
+        driver = {"column": X[:, 0], "response": y, "deviation": np.abs(y - y.mean())}[follows]
+        gaps = rng.random(X.shape) < _chance_of_gaps(driver, level)
+        gaps[:, 0] &= follows != "column"
+        return np.where(gaps, np.nan, X)
     if kind == "missing":
         Z = X.copy()
         if isinstance(level, float):

@@ -13,8 +13,10 @@ def error_model(design: dict[str, Any]) -> Errors:
         return Additive(sd=level)
     if kind == "multiplicative":
         return Multiplicative(log_sd=level)
-    return Missing(rate=level) if isinstance(level, float) else Missing()
+    known = isinstance(level, float) and not {"follows", "gaps"} & design["error"].keys()
+    return Missing(rate=level) if known else Missing()
 
 
 def pose(design: dict[str, Any], data: DataSet) -> Problem:
-    return Problem(data.Z, data.y, resolve(error_model(design), data.Z))
+    noise, family = resolve(error_model(design), data.Z), design.get("family", "gaussian")
+    return Problem(data.Z, data.y, noise, family=family, event=data.event)

@@ -28,7 +28,7 @@ def write_record(path: Path, design: dict[str, Any], n: int, replicates: range) 
         )  # fmt: skip
 
 
-def rebuild(path: Path) -> Iterator[tuple[int, DataSet]]:
+def rebuild(path: Path, only: range | None = None) -> Iterator[tuple[int, DataSet]]:
     try:
         with np.load(path) as stored:
             record = dict(stored)
@@ -36,6 +36,8 @@ def rebuild(path: Path) -> Iterator[tuple[int, DataSet]]:
         raise damaged(path, error) from None
     design = json.loads(str(record["design"]))
     for row, replicate in enumerate(record["replicates"].tolist()):
+        if only is not None and replicate not in only:
+            continue
         data = simulate(design, int(record["n"]), replicate)
         for key, value in _kept(data).items():
             if not np.allclose(value, record[key][row], rtol=1e-9, atol=1e-9):

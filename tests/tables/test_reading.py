@@ -58,10 +58,10 @@ def test_every_form_reads_as_the_clean_table(form, frame, tmp_path):
     (path := tmp_path / "table").write_bytes(SAVED[form](frame))
     options = FitOptions(response="y")
     table = read_table(path, options, ["y"])
-    terms = choose_terms(table, options, [])
+    terms = choose_terms(table, options).terms
     assert [term.name.lower() for term in terms] == ["âge", "dose", "site=genève", "site=zürich"]
     expected = pd.get_dummies(frame, drop_first=True).astype(float)
-    assert_array_equal(evaluate(terms, table, [])[0], expected.iloc[:, 1:])
+    assert_array_equal(evaluate(terms, table, []).values, expected.iloc[:, 1:])
     assert_array_equal(table.numbers(table.find("y")), frame["y"])
 
 
@@ -75,7 +75,7 @@ REFUSED = {
     "stray word": (lambda f: edited(f, "dose", "high"), "Row 6, column 'dose': 'high'"),
     "stray response": (lambda f: edited(f, "y", "#DIV/0!"), "Row 6, column 'y'"),
     "mixed decimal marks": (lambda f: edited(f, "dose", "1,5"), "Row 6, column 'dose'"),
-    "units": (lambda f: csv(f.assign(share=[f"{i}%" for i in range(60)])), "column 'share'"),
+    "units": (lambda f: csv(f.assign(share=[f"{i} kg" for i in range(60)])), "column 'share'"),
     "infinity": (lambda f: edited(f, "âge", "-Inf"), "Row 6, column 'âge': the value is infinite"),
     "overflow": (lambda f: edited(f, "âge", "1e999"), "infinite"),
     "duplicate": (lambda f: csv(f).replace(b"site", b"dose ", 1), "duplicate name: 'dose'"),

@@ -1,0 +1,141 @@
+"""Run a solver that is a program, in any language. docs/extending.md gives the format."""
+
+import csv
+import json
+import os
+import signal
+import subprocess
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cazn.errors import InputError
+from cazn.optim.fit import Fit
+from cazn.study.fit.metrics import scored
+from cazn.study.job import ROOT, check_files
+from cazn.study.simulate.designs import DataSet
+from cazn.study.simulate.problems import pose
+from cazn.study.snapshot import solver_folder
+
+FORMAT_VERSION = 1
+_CELLS_PER_CALL = 5_000_000  # about 100 MB of text
+
+
+def fit_by_command(
+    spec: dict[str, Any], sets: Iterable[tuple[int, DataSet]]
+) -> Iterator[dict[str, Any]]:
+    sets, design = iter(sets), spec["design"]
+    # Beside a copy of its files, which no edit can reach during the run.
+    home = solver_folder(ROOT, spec["solver"])
+    while batch := dict(islice(sets, max(_CELLS_PER_CALL // (spec["n"] * design["p"]), 1))):
+        with tempfile.TemporaryDirectory(prefix="cazn-") as name:
+            folder = Path(name)
+            _write_problems(folder, spec, batch)
+            check_files(spec["solver_files"], home)
+            _call(spec["solver"], spec["command"], folder, home, len(batch))
+            check_files(spec["solver_files"], home)
+            answers = _read_answers(
+                spec["solver"], folder / "answers.csv", list(batch), design["p"]
+            )
+        for replicate, data in batch.items():
+            seconds, coef = answers[replicate][0], answers[replicate][1:]
+            row = {"replicate": replicate, "alpha_ratio": None, "converged": False}
+            if np.isfinite(coef).all():
+                yield row | scored(Fit(coef), float(seconds), design, data)
+            else:
+                yield row | {"reason": "the program gave no finite estimate"}
+
+
+def _write_problems(folder: Path, spec: dict[str, Any], batch: dict[int, DataSet]) -> None:
+    import pyarrow as pa
+    from pyarrow.csv import write_csv
+
+    def write(name: str, columns: dict[str, Any]) -> None:
+        arrays = {key: pa.array(values, from_pandas=True) for key, values in columns.items()}
+        write_csv(pa.table(arrays), folder / name)
+
+    design, first = spec["design"], next(iter(batch.values()))
+    for replicate, data in batch.items():
+        outcome = {"y": data.y} | ({} if data.event is None else {"event": data.event.astype(int)})
+        write(f"data_{replicate}.csv", outcome | {f"z{j}": z for j, z in enumerate(data.Z.T, 1)})
+    noise = pose(design, first).noise
+    write(
+        "error.csv",
+        {
+            "additive_sd": np.sqrt(noise.variance),
+            "log_sd": np.sqrt(np.log1p(noise.factor_variance)),
+            "missing_rate": 1 - noise.observed,
+        },
+    )
+    write("replicates.csv", {"replicate": list(batch)})
+    facts = {"format_version": FORMAT_VERSION, "n": spec["n"], "p": design["p"]}
+    facts |= {"family": design.get("family", "gaussian"), "options": spec["options"]}
+    (folder / "problem.json").write_text(json.dumps(facts | {"replicates": list(batch)}))
+
+
+def _call(name: str, declared: dict[str, Any], folder: Path, home: Path, count: int) -> None:
+    words, limit = [*declared["command"], str(folder)], declared["timeout"] * count
+    if os.sep in words[0] and not (home / words[0]).exists():
+        words[0] = str(Path(words[0]).absolute())
+    try:
+        process = subprocess.Popen(
+            words, cwd=home, stdin=subprocess.DEVNULL, start_new_session=True
+        )
+    except OSError as error:
+        raise InputError(
+            f"The solver {name} could not start {words[0]!r}: {error.strerror}."
+        ) from None
+    # Snakemake and SLURM end a job with this signal, which would not reach the new session.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status = process.wait(limit)
+    except subprocess.TimeoutExpired:
+        raise InputError(
+            f"The solver {name} timed out after {limit:g} seconds on {count} data sets. Raise "
+            f"command_solvers.{name}.timeout if it needs longer."
+        ) from None
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        signal.signal(signal.SIGTERM, before)
+    if status:
+        how = f"exit status {status}" if status > 0 else signal.Signals(-status).name
+        raise InputError(f"The solver {name} crashed ({how}). What it printed is above.")
+
+
+def _read_answers(name: str, path: Path, replicates: list[int], p: int) -> dict[int, Any]:
+    def malformed(fault: str) -> InputError:
+        return InputError(
+            f"The solver {name} gave a malformed answer: {fault}. answers.csv needs a row for each "
+            f"replicate: its number, its seconds, and {p} coefficients."
+        )
+
+    if not path.is_file():
+        raise malformed("it wrote no answers.csv")
+    answers = {}
+    lines = path.read_text(encoding="utf-8-sig", errors="replace").replace("\0", "?").splitlines()
+    for number, cells in enumerate(csv.reader(lines), 1):
+        try:
+            row = np.array(["nan" if cell.strip() in ("", "NA") else cell for cell in cells], float)
+        except ValueError as error:
+            if number == 1:  # a header
+                continue
+            raise malformed(f"row {number} is not all numbers ({error})") from None
+        if not cells:
+            continue
+        if len(row) != p + 2:
+            raise malformed(f"row {number} has {len(row)} cells, not {p + 2}")
+        if row[0] not in replicates or row[0] in answers:
+            raise malformed(f"row {number} has an unknown or repeated replicate, {cells[0]}")
+        if not 0 <= row[1] < np.inf and np.isfinite(row[2:]).all():
+            raise malformed(f"row {number} has {cells[1]!r} for its seconds")
+        answers[int(row[0])] = row[1:]
+    if absent := sorted(set(replicates) - answers.keys()):
+        raise malformed(f"replicate {absent[0]} is missing")
+    return answers

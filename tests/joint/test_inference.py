@@ -1,0 +1,157 @@
+"""The inference itself, against enumeration, closed forms and simulation-based calibration."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+from scipy.special import betaln, expit
+
+from cazn import Additive, SparseEIVRegressor, confidence_intervals
+from cazn.joint.binomial import Binomial
+from cazn.joint.censoring import CensoredCells
+from cazn.joint.covariates import Covariates, estimate_covariates
+from cazn.joint.design import Design
+from cazn.joint.likelihood import Point, Rows
+from cazn.joint.poisson import count_slopes
+from cazn.joint.prior import Prior, select
+from cazn.joint.readings import Readings
+from cazn.joint.sampler import Chain, Problem
+from tests.synthetic import correlated, regression
+
+
+def problem_of(X, y, slab, fixed=()):
+    (n, p), fixed = X.shape, np.array(fixed, np.intp)
+    rows = Rows(Point(np.zeros(p), np.zeros(n)), X, y, None, None, n)
+    # Counting many more columns than there are gives the small effects room to matter.
+    return Problem(rows.spectral, Prior(slab, ~np.isin(range(p), fixed), 40, fixed, 50.0), n)
+
+
+@pytest.mark.parametrize(("n", "fixed"), [(30, []), (30, [4]), (16, [])])
+def test_the_sampler_matches_a_sum_over_all_supports_and_levels(n, fixed):
+    X, y, _ = regression(n, 7, rho=0.8, noise=1.5)
+    problem, weights, means, supports = problem_of(X, y, 0.7, fixed), [], [], []
+    for support in np.array(list(product([False, True], repeat=7))):
+        if not support[fixed].all():
+            continue
+        k = support.sum() - len(fixed)
+        for h in problem.levels:
+            variances = support * problem.prior.variances + h
+            covariance = np.eye(n) + X * variances @ X.T
+            whitened = np.linalg.solve(covariance, y)
+            evidence = -np.linalg.slogdet(covariance)[1] / 2 - n / 2 * np.log(y @ whitened)
+            level = np.log(0.5 if h == 0 else 0.5 / (len(problem.levels) - 1))
+            weights.append(evidence + level + betaln(1 + k, 80 - k))
+            means.append(variances * (X.T @ whitened))
+            supports.append(support)
+    weights = np.exp(weights - np.logaddexp.reduce(weights))
+    batch = Chain(np.random.default_rng(0), np.empty(0, np.intp), 0).run(problem, 60_000, 100)
+    free = problem.prior.free
+    assert_allclose(batch.inclusion[free], (weights @ np.array(supports))[free], atol=0.012)
+    assert_allclose(batch.mean, weights @ np.array(means), atol=0.02)
+    assert_allclose(batch.large + problem.spectral.columns @ batch.small, batch.mean, atol=0.02)
+
+
+@pytest.mark.parametrize("fault", ["additive", "gaps that follow y"])
+def test_simulation_based_calibration(fault):
+    """With β drawn from a sparse prior, probabilities and intervals come true as often as said."""
+    chances, real, covered = [], [], {0.5: [], 0.9: []}
+    for seed in range(120):
+        X, _, rng = correlated(250, 8, seed)
+        truth = rng.normal(0, 0.6, 8) * (rng.random(8) < rng.beta(2, 5))
+        y = X @ truth + rng.standard_normal(250)
+        Z, error = X + 0.5 * rng.standard_normal(X.shape), Additive(sd=0.5)
+        if fault != "additive":
+            gaps = rng.random(X.shape) < expit(1.5 * y / y.std() - 1.5)[:, None]
+            Z, error = np.where(gaps, np.nan, X), None
+        model = SparseEIVRegressor(error=error, sweeps=60).fit(Z, y)
+        chances += [*model.inclusion_probabilities_]
+        real += [*(truth != 0)]
+        sure = model.inclusion_probabilities_[model.coef_ != 0] > 0.99
+        for level, flags in covered.items():
+            found, own = confidence_intervals(model, Z, y, level=level), truth[model.coef_ != 0]
+            flags += [*((found["lower"] <= own) & (own <= found["upper"]))[sure]]
+    chances, real = np.array(chances), np.array(real)
+    assert real[chances > 0.9].mean() > 0.96
+    assert real[chances < 0.1].mean() < 0.12
+    middle = (chances > 0.2) & (chances < 0.9)
+    assert real[middle].mean() == pytest.approx(chances[middle].mean(), abs=0.25)
+    for level, flags in covered.items():
+        assert np.mean(flags) == pytest.approx(
+            level, abs=3 * np.sqrt(level * (1 - level) / len(flags))
+        )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_conditioning_is_the_textbook_formula(seed):
+    rng = np.random.default_rng(seed)
+    root, mean, coef = rng.standard_normal((9, 12)), rng.standard_normal(9), rng.standard_normal(9)
+    covariance, base = root @ root.T / 12, rng.random(9) * (rng.random(9) < 0.6)
+    extra = rng.choice([0, 0.5, np.inf], (20, 9)).astype(np.float32)
+    values = np.where(np.isinf(extra), 0, rng.standard_normal((20, 9)))
+    design = Design(
+        Readings(values.copy(), base, extra), Covariates(np.arange(9), mean, covariance)
+    )
+    variance, pull = design.spread(coef)
+    for i, seen in enumerate(np.isfinite(extra)):
+        total = (covariance + np.diag(base + np.nan_to_num(extra[i], posinf=0)))[np.ix_(seen, seen)]
+        gain = covariance[:, seen] @ np.linalg.inv(total)
+        left = covariance - gain @ covariance[seen]
+        assert_allclose(design.mean[i], mean + gain @ (values[i] - mean)[seen], atol=1e-9)
+        assert_allclose(pull[i], left @ coef, atol=1e-9)
+        assert variance[i] == pytest.approx(coef @ left @ coef)
+
+
+def test_the_covariance_is_consistent_when_gaps_follow_y():
+    X, truth, rng = correlated(30_000, 6)
+    y = X @ truth + rng.standard_normal(len(X))
+    gaps = (rng.random(X.shape) < 0.7) & (np.abs(y) > y.std())[:, None]
+    extra = np.where(gaps, np.inf, 0).astype(np.float32)
+    law = estimate_covariates(Readings(X * ~gaps, np.zeros(6), extra), (y / y.std())[:, None], 6)
+    assert law.converged
+    assert_allclose(law.covariance, np.cov(X[:, law.linked].T), atol=0.02)
+    assert np.nanvar(np.where(gaps, np.nan, X), axis=0).min() < 0.9  # what ignoring y would give
+
+
+@pytest.mark.parametrize(("side", "limit"), [(-1, 0.3), (1, 2.5), (-1, -6.0)])
+def test_a_censored_cell_gets_the_truncated_normals_moments(side, limit):
+    readings = Readings(
+        np.array([[limit]]), np.zeros(1), np.zeros((1, 1), np.float32), None, np.array([[side]])
+    )
+    cells = CensoredCells(readings)
+    for _ in range(25):
+        variance = 1 / (1 + 1 / readings.extra.astype(float))
+        mean = variance * readings.values / readings.extra
+        cells.update(mean, variance)
+    expected = stats.truncnorm.stats(*((limit, np.inf) if side > 0 else (-np.inf, limit)))
+    assert_allclose([mean.item(), variance.item()], expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("y", "mean", "variance"), [(0, -1, 0.5), (1, 2, 2.0), (40, 2, 0.3), (1, 0.3, 1e-6)]
+)
+def test_each_familys_score_is_the_derivative_of_its_integral(y, mean, variance):
+    def slope(likelihood, step=1e-3):
+        def log(centre):
+            def mass(z):
+                return likelihood(centre + np.sqrt(variance) * z) * stats.norm.pdf(z)
+
+            return np.log(integrate.quad(mass, -9, 9, epsabs=0, points=[0, 3])[0])
+
+        return (log(mean + step) - log(mean - step)) / (2 * step)
+
+    arrays = [np.array([float(value)]) for value in (y, mean, variance)]
+    expected = slope(lambda eta: stats.poisson.pmf(y, np.exp(eta)))
+    assert count_slopes(*arrays).score[0] == pytest.approx(expected, rel=5e-3)
+    if y < 2:
+        found = Binomial(arrays[0], intercept=False).slopes(*arrays[1:]).score[0]
+        assert found == pytest.approx(slope(lambda eta: expit((2 * y - 1) * eta)), rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_fdr_list_is_the_longest_within_the_share(seed):
+    chances = np.random.default_rng(seed).beta(0.6, 0.3, 30)
+    kept = select(chances, 0.01, 0.1)
+    assert np.mean(1 - chances[kept]) <= 0.1 < np.mean(1 - np.sort(chances)[::-1][: kept.sum() + 1])
+    assert chances[kept].min() >= chances[~kept].max()

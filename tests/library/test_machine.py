@@ -1,0 +1,90 @@
+"""Shares of memory and cores, and compiled code where nothing can be written."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import cazn
+from cazn import cgroups, parallel
+from cazn.memory import memory_limit
+from tests.synthetic import noisy
+
+
+@pytest.fixture
+def groups(tmp_path, monkeypatch):
+    def make(membership, files):
+        for name, text in ({"self": membership} | files).items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text)
+
+    monkeypatch.setattr(cgroups, "MOUNT", tmp_path)
+    monkeypatch.setattr(cgroups, "MEMBERSHIP", tmp_path / "self")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    for name in ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK", "SLURM_MEM_PER_NODE", "CAZN_MEMORY_GB"):
+        monkeypatch.delenv(name, raising=False)
+    return make
+
+
+def test_a_jobs_limits_are_found_above_its_own_group(groups, monkeypatch):
+    files = {
+        "job/memory.max": "5000000",
+        "job/step/memory.max": "max",
+        "job/cpu.max": "250000 100000",
+    }
+    groups("0::/job/step\n", files | {"job/step/cpu.max": "max 100000"})
+    assert (memory_limit(), parallel.available_cores()) == (5_000_000, 3)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "2")
+    assert parallel.available_cores() == 2
+
+
+def test_version_1_groups(groups):
+    files = {
+        "cpu,cpuacct/a/cpu.cfs_quota_us": "400000",
+        "cpu,cpuacct/a/cpu.cfs_period_us": "100000",
+    }
+    groups(
+        "4:memory:/a/b\n3:cpu,cpuacct:/a\n", files | {"memory/a/memory.limit_in_bytes": "7000000"}
+    )
+    assert (memory_limit(), parallel.available_cores()) == (7_000_000, 4)
+
+
+@pytest.mark.parametrize(
+    "name", ["SparseEIVRegressor", "CaZnRLSCV", "CoCoLassoCV", "NonconvexLassoCV"]
+)
+def test_results_do_not_depend_on_the_threads(name, groups):
+    groups("", {})
+    Z, y, _, _ = noisy(400, 260 if name.startswith("Sparse") else 40, "missing", rho=0.6)
+    one, three = (getattr(cazn, name)(n_jobs=jobs).fit(Z, y) for jobs in (1, 3))
+    assert_array_equal(one.coef_, three.coef_)
+    assert_array_equal(*(cazn.selection_frequencies(m, Z, y, subsamples=4) for m in (one, three)))
+    assert np.count_nonzero(one.coef_) >= 3
+
+
+KERNEL = """
+from cazn.compiled import kernel, stop_saving
+{first}
+@kernel()
+def double(x):
+    return 2 * x
+print(double(21))
+"""
+
+
+@pytest.mark.parametrize("case", ["writable", "nowhere to write", "told to stop"])
+def test_a_kernel_runs_with_or_without_a_cache(case, tmp_path):
+    (tmp_path / "script.py").write_text(
+        KERNEL.format(first="stop_saving()" * (case == "told to stop"))
+    )
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    if case == "nowhere to write":  # a file in a folder's place stops even root
+        (tmp_path / "__pycache__").touch()
+        environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "__pycache__"))
+    assert (
+        subprocess.check_output([sys.executable, tmp_path / "script.py"], env=environment)
+        == b"42\n"
+    )
+    assert bool(list(tmp_path.rglob("*.nbc"))) == (case == "writable")
