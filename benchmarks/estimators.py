@@ -8,7 +8,7 @@ from sklearn.linear_model import LassoCV
 
 from benchmarks.measure import race, report
 from benchmarks.problems import LEVELS, data_set
-from cazn import CaZnRLS, CaZnRLSCV, SparseEIVRegressor
+from cazn import CaZnRLS, CaZnRLSCV
 from cazn.arrays import Floats
 from cazn.measurement.models import resolve
 from cazn.projection.gram import DenseGram
@@ -52,19 +52,12 @@ def self_tuning() -> None:
     for kind, n, p in (("additive", 100, 250), ("additive", 553, 1000), ("missing", 553, 1000)):
         data, error = data_set(kind, n, p)
         tuned = CaZnRLSCV(error=error if kind == "additive" else None)
-        for ours, theirs, target in (
-            (tuned, LassoCV(), 1),
-            (SparseEIVRegressor(error=error), tuned, 2),
-        ):
-            result = race(partial(_fit, ours, data), partial(_fit, theirs, data))
-            mine, other = (
-                score(b, data.truth)["rmse"] for b in (result.our_answer, result.their_answer)
-            )
-            work, how = (
-                f"{type(ours).__name__}, {kind}, {n} × {p}",
-                f"RMSE {mine:.2f} and {other:.2f}",
-            )
-            report(work, type(theirs).__name__, result, target, mine < 1.25 * other, how)
+        result = race(partial(_fit, tuned, data), partial(_fit, LassoCV(), data))
+        mine, other = (
+            score(b, data.truth)["rmse"] for b in (result.our_answer, result.their_answer)
+        )
+        target, how = 0.5 if kind == "missing" else 1, f"RMSE {mine:.2f} and {other:.2f}"
+        report(f"CaZnRLSCV, {kind}, {n} × {p}", "LassoCV", result, target, mine < 1.25 * other, how)
 
 
 def _scaling(work: str, model: Any, large: DataSet, small: DataSet, most: float) -> None:

@@ -23,7 +23,12 @@ class Race:
     peak: int  # bytes that our run allocated at most, as NumPy reports them
 
 
-def race(ours: Callable[[], Any], baseline: Callable[[], Any], fewest: int = 1) -> Race:
+def race(
+    ours: Callable[[], Any],
+    baseline: Callable[[], Any],
+    fewest: int = 1,
+    seconds: float = _SECONDS_A_ROW,
+) -> Race:
     """The best time of each over alternating rounds, after an untimed run of ours."""
     tracemalloc.start()
     ours()
@@ -32,7 +37,7 @@ def race(ours: Callable[[], Any], baseline: Callable[[], Any], fewest: int = 1) 
     times: list[list[float]] = [[], []]
     answers = [None, None]
     while len(times[0]) < fewest or (
-        sum(map(sum, times)) < _SECONDS_A_ROW and len(times[0]) < _MOST_ROUNDS
+        sum(map(sum, times)) < seconds and len(times[0]) < _MOST_ROUNDS
     ):
         for side, work in enumerate((ours, baseline)):
             started = time.perf_counter()

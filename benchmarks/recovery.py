@@ -19,7 +19,8 @@ REAL = ("communities_crime.csv", "eyedata.csv", "genotypes.csv.gz")
 def random_covariances() -> None:
     header("n = 20,000, 3 draws", "error", "SparseEIV", "CaZnRLSCV", "target")
     for kind, p, heavy in (
-        ("spectrum", 100, False), ("spectrum", 60, True), ("Wishart", 40, False), ("Wishart", 80, True),
+        ("spectrum", 100, False), ("spectrum", 60, True), ("Wishart", 40, False),
+        ("Wishart", 80, True),
     ):  # fmt: skip
         for error_kind in ("additive", "multiplicative", "gaps"):
             found = []

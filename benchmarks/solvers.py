@@ -76,7 +76,14 @@ def max_norm_projection() -> None:
         floor = np.linalg.eigvalsh(result.our_answer.matrix)[0]
         agrees = ours <= theirs and floor >= 1e-5 - 1e-12
         how = f"objective × {ours / theirs:.2f}"
-        report(f"max norm, {kind} {level}", "Algorithm 4", result, 1 / 15, agrees, how)
+        report(
+            f"max norm, {kind} {level}",
+            "Algorithm 4",
+            result,
+            1 / (20 if level == 0.8 else 15),
+            agrees,
+            how,
+        )
 
 
 def _fixed_step(matrix: Floats, cross: Floats, radius: float) -> Floats:

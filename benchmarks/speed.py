@@ -1,11 +1,13 @@
-"""Print the table of docs/performance.md. Name groups as arguments to run only those."""
+"""Print the figures behind docs/performance.md. Name groups as arguments to run only those."""
 
 import sys
+import warnings
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import estimators, pipeline, solvers
+from benchmarks import command, eigenpairs, estimators, joint, pipeline, solvers
 from benchmarks.measure import HEADER
+from cazn.parallel import using
 
 GROUPS = {
     "lasso": solvers.weighted_lasso,
@@ -15,15 +17,31 @@ GROUPS = {
     "cv": estimators.self_tuning,
     "wide": estimators.wide,
     "tall": estimators.tall,
+}
+# These print tables of their own, and choose their own threads.
+OTHERS = {
+    "eigen": eigenpairs.against_lapack,
+    "joint": joint.against_imputation,
+    "families": joint.families,
+    "cores": joint.cores,
+    "scaling": joint.scaling,
+    "reading": command.reading,
+    "command": command.commands,
     "study": pipeline.study,
 }
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(GROUPS):
-        sys.exit(f"Unknown group {', '.join(unknown)}; choose from {', '.join(GROUPS)}.")
+    if unknown := set(sys.argv[1:]) - {*GROUPS, *OTHERS}:
+        sys.exit(f"Unknown group {', '.join(unknown)}; choose from {', '.join(GROUPS | OTHERS)}.")
     blas = next(pool for pool in threadpool_info() if pool["user_api"] == "blas")
-    print(f"{blas['internal_api']} {blas['version']} ({blas.get('architecture')}), one thread\n")
-    print(HEADER)
+    print(f"{blas['internal_api']} {blas['version']} ({blas.get('architecture')})\n")
+    names = sys.argv[1:] or [*GROUPS, *OTHERS]
+    warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        for name in sys.argv[1:] or GROUPS:
-            GROUPS[name]()
+        if single := [name for name in names if name in GROUPS]:
+            print(HEADER)
+            with using(1):
+                for name in single:
+                    GROUPS[name]()
+        for name in names:
+            OTHERS.get(name, int)()

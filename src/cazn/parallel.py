@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from cazn.cgroups import limits
 from cazn.errors import InputError
+from cazn.memory import memory_limit
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -67,10 +68,18 @@ def using(n_jobs: int | None) -> Iterator[None]:
         _THREADS.reset(token)
 
 
-def as_done(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """The results in order. An error or an interrupt cancels the tasks not yet started."""
+def as_done(
+    task: Callable[[Item], Result], items: Iterable[Item], memory: float = 0.0
+) -> Iterator[Result]:
+    """The results in order. An error or an interrupt cancels the tasks not yet started.
+
+    If a task takes `memory` bytes, no more run at once than fit in half of the limit.
+    """
     items = list(items)
-    if (threads := min(_THREADS.get(), len(items))) < 2:
+    threads = min(_THREADS.get(), len(items))
+    if threads > 1 and memory > 1e8:
+        threads = int(min(threads, memory_limit() / 2 / memory))
+    if threads < 2:
         yield from map(task, items)
         return
     pool = ThreadPoolExecutor(threads, initializer=_THREADS.set, initargs=(1,))

@@ -130,7 +130,7 @@ def test_values_past_a_limit(form):
     assert_allclose(model.coef_, truth, atol=0.09)
     residual = (y - model.predict(Z, censored=error[0]))[Z["c0"] == limit]
     assert abs(residual.mean()) < 0.08
-    with pytest.raises(ValueError, match="Censored.*SparseEIVRegressor can"):
+    with pytest.raises(ValueError, match=r"Censored.*SparseEIVRegressor can"):
         CaZnRLSCV(error=error).fit(Z, y)
 
 

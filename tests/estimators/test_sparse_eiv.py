@@ -70,7 +70,9 @@ def test_a_spread_signal_is_predicted_as_by_ridge_while_coef_stays_sparse(p):
 
 
 def test_chains_that_disagree_run_longer_and_then_warn(monkeypatch):
-    Z, y, error, _ = noisy(60, 10, rho=0.97)
+    Z, y, error, _ = noisy(60, 10)
+    Z[:, 3:6] = Z[:, :3] + np.random.default_rng(0).normal(0, 0.01, (60, 3))
+    error = None
     assert SparseEIVRegressor(error=error, sweeps=10).fit(Z, y).n_iter_ > 10
     monkeypatch.setattr(exploring, "AIM", 1e-9)
     monkeypatch.setattr(diagnostics, "_TOLERATED", 1e-9)

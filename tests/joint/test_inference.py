@@ -23,7 +23,7 @@ from tests.synthetic import correlated, regression
 
 def problem_of(X, y, slab, fixed=()):
     (n, p), fixed = X.shape, np.array(fixed, np.intp)
-    rows = Rows(Point(np.zeros(p), np.zeros(n)), X, y, None, None, n)
+    rows = Rows(Point(np.zeros(p), np.zeros(n)), X, y, y, None, None, n)
     # Counting many more columns than there are gives the small effects room to matter.
     return Problem(rows.spectral, Prior(slab, ~np.isin(range(p), fixed), 40, fixed, 50.0), n)
 
@@ -41,7 +41,7 @@ def test_the_sampler_matches_a_sum_over_all_supports_and_levels(n, fixed):
             covariance = np.eye(n) + X * variances @ X.T
             whitened = np.linalg.solve(covariance, y)
             evidence = -np.linalg.slogdet(covariance)[1] / 2 - n / 2 * np.log(y @ whitened)
-            level = np.log(0.5 if h == 0 else 0.5 / (len(problem.levels) - 1))
+            level = np.log(0.8 if h == 0 else 0.2 / (len(problem.levels) - 1))
             weights.append(evidence + level + betaln(1 + k, 80 - k))
             means.append(variances * (X.T @ whitened))
             supports.append(support)

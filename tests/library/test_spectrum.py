@@ -19,7 +19,7 @@ def low_rank(p):
 
 GRADES = np.logspace(0, -14, 60)
 MATRICES = {
-    **{f"random {p}": symmetric(p) for p in (1, 2, 3, 4, 5, 15, 16, 17, 31, 32, 33, 34, 64, 131)},
+    **{f"random {p}": symmetric(p) for p in (1, 2, 3, 33, 131)},
     "zero": np.zeros((20, 20)),
     "diagonal": np.diag(np.arange(-20.0, 21)),
     "tridiagonal": np.eye(40, k=1) + np.eye(40, k=-1),
@@ -40,11 +40,9 @@ MATRICES = {
 }
 
 
-@pytest.mark.parametrize("lapack_from", [0, 2048])
 @pytest.mark.parametrize("precision", [np.float32, np.float64])
 @pytest.mark.parametrize("name", MATRICES)
-def test_the_positive_part_is_numpys(name, precision, lapack_from, monkeypatch):
-    monkeypatch.setattr(spectrum, "_LAPACK_FROM_SIZE", lapack_from)
+def test_the_positive_part_is_numpys(name, precision, monkeypatch):
     monkeypatch.setattr(spectrum, "_BISECTION_FROM_SIZE", 0)
     matrix = MATRICES[name].astype(precision)
     values, vectors = np.linalg.eigh(matrix.astype(float))

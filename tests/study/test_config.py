@@ -67,7 +67,7 @@ def test_a_dataset_takes_every_option_of_the_command():
         "properties"
     ]
     options = {field.name for field in dataclasses.fields(FitOptions)}
-    assert set(keys) - {"name", "table", "remove_share"} == options
+    assert set(keys) - {"name", "table", "remove_share", "solvers"} == options
 
 
 def test_a_number_written_two_ways_is_one_study(plan):

@@ -127,9 +127,11 @@ def test_suspect_codes(read):
     rng = np.random.default_rng(0)
     clean = pd.DataFrame(
         {
-            "y": rng.normal(0, 3, 200), "level": rng.normal(10, 2, 200), "air": rng.gamma(2, 300, 200),
+            "y": rng.normal(0, 3, 200), "level": rng.normal(10, 2, 200),
+            "air": rng.gamma(2, 300, 200),
             "mood": rng.integers(1, 6, 200), "age": rng.integers(18, 80, 200),
-            "visits": np.append(rng.poisson(3, 199).clip(0, 7), 9), "sign": rng.integers(-1, 2, 200),
+            "visits": np.append(rng.poisson(3, 199).clip(0, 7), 9),
+            "sign": rng.integers(-1, 2, 200),
             "score": rng.integers(40, 100, 200), "grade": rng.integers(1, 10, 200),
         }
     )  # fmt: skip

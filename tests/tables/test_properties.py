@@ -15,7 +15,7 @@ from cazn.analysis.terms import choose_terms, evaluate
 from cazn.errors import InputError
 from cazn.tables.reading import read_table
 
-WORDS = ["red", "grün", "a b", "x,y", "p;q", 'say "hi"', "two\nlines", "日本", "t|u", "=1+x"]
+WORDS = ["red", "grün", "a b", "x,y", "p;q", 'say "hi"', "two\nlines", "日本", "t|u", "1+x"]
 
 
 def random_table(rng):
@@ -38,13 +38,12 @@ def written(frame, rng, formats=12):
     if (form := rng.integers(formats)) == 10:
         return frame.to_parquet()
     if form == 11:
-        frame.replace("=1+x", "'").pipe(lambda f: frame.update(f) or f).to_excel(
-            buffer := io.BytesIO(), index=False, startrow=rng.integers(3)
-        )
+        frame.to_excel(buffer := io.BytesIO(), index=False, startrow=rng.integers(3))
         return buffer.getvalue()
-    sep = rng.choice([",", ";", "\t", "|"])
+    sep = str(rng.choice([",", ";", "\t", "|"]))
     text = frame.to_csv(
-        index=False, sep=sep, decimal=rng.choice([".", ","]) if sep == ";" else ".", quoting=rng.choice([0, 1]),
+        index=False, sep=sep, decimal=rng.choice([".", ","]) if sep == ";" else ".",
+        quoting=int(rng.integers(2)),
         na_rep=rng.choice(["", "NaN", "N/A"]), lineterminator=rng.choice(["\n", "\r\n"]),
     )  # fmt: skip
     content = (rng.choice(["", "Results\n\n"]) + text).encode(

@@ -22,9 +22,11 @@ time.sleep(60 if mode == "hang" else 0)
 problem = json.loads((folder / "problem.json").read_text())
 lines = []
 for replicate in problem["replicates"]:
-    rows = [[float(cell or 0) for cell in row] for row in list(csv.reader(open(folder / f"data_{replicate}.csv")))[1:]]
+    lines = list(csv.reader(open(folder / f"data_{replicate}.csv")))[1:]
+    rows = [[float(cell or 0) for cell in row] for row in lines]
     coef = [sum(row[0] * row[j + 1] for row in rows) / len(rows) for j in range(problem["p"])]
-    coef = {"short": coef[1:], "words": ["x"] * len(coef), "none": ["NA"] * len(coef)}.get(mode, coef)
+    faulty = {"short": coef[1:], "words": ["x"] * len(coef), "none": ["NA"] * len(coef)}
+    coef = faulty.get(mode, coef)
     lines.append(",".join(map(str, [replicate, 0.25, *coef])))
 if mode != "silent":
     (folder / "answers.csv").write_text("\\n".join(lines[mode == "skips":]))

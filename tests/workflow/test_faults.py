@@ -79,8 +79,10 @@ def test_a_lack_of_memory_fails_the_job_and_the_next_run_mends_it(tuning, projec
 @pytest.mark.parametrize(
     ("error", "numerical"),
     [
-        (np.linalg.LinAlgError(), True), (FloatingPointError(), True), (RuntimeError("diverged"), True),
-        (MemoryError(), False), (OSError(28, "full"), False), (ImportError(), False), (EOFError(), False),
+        (np.linalg.LinAlgError(), True), (FloatingPointError(), True),
+        (RuntimeError("diverged"), True),
+        (MemoryError(), False), (OSError(28, "full"), False), (ImportError(), False),
+        (EOFError(), False),
         (RuntimeError("cannot cache function"), False), (NameError(), False),
     ],
 )  # fmt: skip

@@ -66,7 +66,8 @@ def error_models(
             }
             models.append(Censored(**{key: limits}))
             sentences.append(
-                f"{cells.sum()} values of {list_names(list(limits))} are known only to be {word} a limit."
+                f"{cells.sum()} values of {list_names(list(limits))} are known only to "
+                f"be {word} a limit."
             )
     sentences.append("All other columns are exact." if models else "All columns are exact.")
     if given["missing_rate"]:

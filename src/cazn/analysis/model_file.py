@@ -75,7 +75,7 @@ class SavedModel:
                 rate *= exposure(table, self.exposure)
             return {"prediction": rate}
         hazard = np.append(0.0, self.baseline[1])[np.searchsorted(self.baseline[0], times, "right")]
-        curves = survival(mean, variance, hazard).T if times else []
+        curves = list(survival(mean, variance, hazard).T) if times else []
         return {"prediction": mean} | {
             f"survival_{t:g}": s for t, s in zip(times, curves, strict=True)
         }
@@ -157,7 +157,8 @@ def load_model(path: Path) -> SavedModel:
             f"{t.columns[0]}={level}" for t in terms for level in t.levels if level.lower() == "na"
         }
         return SavedModel(
-            float(stored["intercept"]), _array(stored["coefficients"], len(terms)), terms, predictor,
+            float(stored["intercept"]), _array(stored["coefficients"], len(terms)), terms,
+            predictor,
             [str(mark) for mark in options["na"]], [*map(str, options.get("not_na", [])), *levels],
             family, classes, options.get("exposure"),
             _array(stored["baseline"], 2, -1) if family == "cox" else np.empty((2, 0)),

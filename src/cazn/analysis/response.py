@@ -50,7 +50,8 @@ def read_response(table: Table, options: FitOptions) -> Response:
         if len(classes) != 2:
             count = "one class" if len(classes) == 1 else f"{len(classes)} classes"
             raise InputError(
-                f"--family binomial needs two classes, but {name!r} has {count}: {list_names(classes)}."
+                f"--family binomial needs two classes, but {name!r} has {count}: "
+                f"{list_names(classes)}."
             )
         y = pd.Series([label == classes[1] for label in labels], table.rows, name=name)
         return Response(name, y.astype(int), given, tuple(classes))

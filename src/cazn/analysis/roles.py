@@ -136,7 +136,8 @@ def why_no_categories(table: Table, column: int, counts: Counter[str]) -> Verdic
         if (size := counts.total() / len(counts)) >= 2:
             return verdict(
                 "groups",
-                f"it has {len(counts)} levels of about {size:.0f} rows each, like sites or subjects. "
+                f"it has {len(counts)} levels of about {size:.0f} rows each, like sites "
+                "or subjects. "
                 f"--groups {quote(name)} allows for them, and --categorical makes them terms.",
             )
         many = (

@@ -108,7 +108,7 @@ def evaluate(terms: list[Term], table: Table, notices: list[str]) -> Values:
     values = table.values.take(sources, axis=1)
     per_cell = any(term.sd_column or term.reading_variance is not None for term in terms)
     sd, sides = np.full(shape, np.nan) if per_cell else None, None
-    infinite, codes = np.isinf(values).any(axis=0), dict[int, Floats]()
+    infinite, codes = np.asarray(np.isinf(values).any(axis=0)), dict[int, Floats]()
     for j, (term, column) in enumerate(zip(terms, sources, strict=True)):
         if column < 0:
             values[:, j] = np.nan

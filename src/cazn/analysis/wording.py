@@ -31,7 +31,8 @@ def headline(analysis: Analysis) -> str:
     intercept = "" if analysis.family == "cox" else f" The intercept is {estimator.intercept_:.4g}."
     return (
         f"{type(estimator).__name__}{penalty} selected {len(analysis.selected)} of "
-        f"{len(analysis.terms)} terms for {_outcome(analysis)}, from {analysis.rows} rows.{intercept}"
+        f"{len(analysis.terms)} terms for {_outcome(analysis)}, from {analysis.rows} "
+        f"rows.{intercept}"
     )
 
 
@@ -68,7 +69,8 @@ def shared_effects(analysis: Analysis) -> list[str]:
     return [
         f"At least one of the {len(one['terms'])} terms {list_names(one['terms'])} has an effect "
         f"(probability {_percent(one['probability'])}). They correlate by "
-        f"{np.floor(100 * one['least_correlation']) / 100:.2f} or more, so the data cannot say which."
+        f"{np.floor(100 * one['least_correlation']) / 100:.2f} or more, so the data "
+        "cannot say which."
         for one in getattr(analysis.estimator, "credible_sets_", ())
         if len(one["terms"]) > 1
     ]
@@ -119,7 +121,8 @@ def assumed(analysis: Analysis) -> list[str]:
         sentences.append("The true covariates are related linearly, and are modelled as normal.")
     if auxiliary := getattr(estimator, "auxiliary", None):
         sentences.append(
-            f"Given the true covariates, {list_names(auxiliary)} (auxiliary) says nothing of the response."
+            f"Given the true covariates, {list_names(auxiliary)} (auxiliary) says "
+            "nothing of the response."
         )
     return sentences
 
@@ -134,8 +137,10 @@ def methods_paragraph(analysis: Analysis) -> str:
     if not analysis.is_joint:
         tuned = ", chosen by cross-validation" * hasattr(estimator, "alphas_")
         sentences = [
-            f"{start} by {_PAPERS[analysis.method]} in {software}, with penalty {estimator.alpha_:.3g}{tuned}.",
-            f"The {level} intervals are jackknife intervals of an unpenalised, corrected refit, and "
+            f"{start} by {_PAPERS[analysis.method]} in {software}, with penalty "
+            f"{estimator.alpha_:.3g}{tuned}.",
+            f"The {level} intervals are jackknife intervals of an unpenalised, "
+            "corrected refit, and "
             "are conditional on the selected terms.",
         ]
     else:
@@ -145,7 +150,8 @@ def methods_paragraph(analysis: Analysis) -> str:
             f"{start} by Bayesian {_MODELS[analysis.family]} on the true covariates (SparseEIV in "
             f"{software}), with a spike-and-slab prior that also allows many small effects.",
             f"Terms were selected for {rule}.",
-            f"Estimates are posterior means, and the {level} intervals are posterior intervals that "
+            f"Estimates are posterior means, and the {level} intervals are posterior "
+            "intervals that "
             "allow for the selection and for any measurement error and missing values.",
             f"The posterior came from {estimator.diagnostics_.chains} Gibbs chains of "
             f"{estimator.n_iter_} sweeps on a normal approximation to the likelihood, which "
@@ -157,7 +163,8 @@ def methods_paragraph(analysis: Analysis) -> str:
             )
             sentences.insert(
                 1,
-                f"We kept {list_names(estimator.always, 30)} in the model without shrinkage{adjusted}.",
+                f"We kept {list_names(estimator.always, 30)} in the model without "
+                f"shrinkage{adjusted}.",
             )
         if options.exposure:
             sentences.insert(1, f"The logarithm of {options.exposure!r} was an offset.")

@@ -121,7 +121,8 @@ class Estimator(BaseEstimator, ABC):
             and {*X.columns} == {*self._labels}
         ):
             raise InputError("The columns must be in the order that they had in the fit.")
-        layout = Layout(*Z.shape, self._labels or self._names, X.index if framed else None, Z)
+        n, p = Z.shape
+        layout = Layout(n, p, self._labels or self._names, X.index if framed else None, Z)
         check_finite(Z, layout)
         return layout
 

@@ -56,7 +56,7 @@ class Training:
 def with_gaps(table: Any) -> Any:
     """Masked cells, None and pd.NA as NaN. A column that is not numeric is refused by name."""
     if isinstance(table, np.ma.MaskedArray):
-        return table.astype(np.result_type(table.dtype, np.float32)).filled(np.nan)
+        return np.ma.filled(table.astype(np.result_type(table.dtype, np.float32)), np.nan)
     if isinstance(table, np.ndarray) and table.dtype == object:
         return np.where(pd.isna(table), np.nan, table)
     if not isinstance(table, pd.DataFrame):
@@ -125,6 +125,7 @@ def seed_from(random_state: Any) -> int:
         return int((random_state or np.random).randint(2**31 - 1))
     if not types.is_integer(random_state) or random_state < 0:
         raise InputError(
-            f"random_state must be a whole number from 0, a generator or None, not {random_state!r}."
+            f"random_state must be a whole number from 0, a generator or None, not "
+            f"{random_state!r}."
         )
     return int(random_state)

@@ -1,4 +1,4 @@
-"""What the four SparseEIV estimators share: their arguments, the fit, and a row's linear predictor."""
+"""What the four SparseEIV estimators share: arguments, the fit, and a row's linear predictor."""
 
 from abc import abstractmethod
 from dataclasses import replace

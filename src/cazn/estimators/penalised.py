@@ -16,7 +16,6 @@ from cazn.estimators.on_moments import MomentRegressor
 from cazn.measurement.moments import Moments
 from cazn.measurement.sample import Sample
 from cazn.optim.fit import Fit
-from cazn.output.progress import tracked
 from cazn.projection.gram import FLOOR, Gram
 from cazn.solvers.contract import PathSolver, paper_penalty
 from cazn.tuning.cross_validation import cross_validate, penalty_grid
@@ -108,9 +107,19 @@ class CrossValidated(_Penalised):
     def _estimate(self, sample: Sample, positions: Indices, groups: Any) -> Fit:
         self._check_units(sample)
         solver, splits = self._solver(), self._splits(sample, groups)
-        grid, fits, ended = self._whole_path(solver, sample)
-        folds = tracked(sample.folds(splits), "Cross-validating", len(splits), self.verbose)
-        scores = cross_validate(solver, folds, grid[: len(fits)])
+        moments, fits = sample.moments(), list[Fit]()
+        grid = (penalty_grid(moments) if self.alphas is None else _falling(self.alphas)).tolist()
+        # With more terms than half the rows, a model is no longer sparse, and is slow to fit.
+        most = sample.n / 2 if self.alphas is None and sample.p >= sample.n else np.inf
+
+        def whole_path() -> int:
+            for fit in solver.path(solver.project(moments), moments, grid):
+                fits.append(fit)
+                if np.count_nonzero(fit.coef) > most:
+                    break
+            return len(fits)
+
+        scores = cross_validate(solver, sample, splits, grid, whole_path, self.verbose)
         scored = len(scores.losses)
         if not scored:
             raise InputError(
@@ -118,7 +127,8 @@ class CrossValidated(_Penalised):
                 "alphas or fewer folds, and check that the error is not overstated."
             )
         best = scores.best(self.one_se)
-        self.path_ended_ = ended or scored < len(fits)
+        ended = len(fits) < len(grid) and np.count_nonzero(fits[-1].coef) <= most
+        self.path_ended_ = bool(ended) or scored < len(fits)
         self.alphas_, self.alpha_ = np.array(grid[:scored]), grid[best]
         self.mse_path_ = scores.losses * sample.y_scale**2
         path = sample.to_user_units(np.array([fit.coef for fit in fits[:scored]]))
@@ -136,21 +146,6 @@ class CrossValidated(_Penalised):
     def _again(self, sample: Sample) -> Floats:
         moments = sample.moments()
         return self._descend(self._solver().project(moments), moments, self.alpha_)[0].coef
-
-    def _whole_path(
-        self, solver: PathSolver, sample: Sample
-    ) -> tuple[list[float], list[Fit], bool]:
-        """The grid, the fits on all rows, and whether an unbounded loss cut them short."""
-        moments = sample.moments()
-        grid = penalty_grid(moments) if self.alphas is None else _falling(self.alphas)
-        # With more terms than half the rows, a model is no longer sparse, and is slow to fit.
-        most = sample.n / 2 if self.alphas is None and sample.p >= sample.n else np.inf
-        fits = []
-        for fit in solver.path(solver.project(moments), moments, grid.tolist()):
-            fits.append(fit)
-            if np.count_nonzero(fit.coef) > most:
-                return grid.tolist(), fits, False
-        return grid.tolist(), fits, len(fits) < len(grid)
 
     def _splits(self, sample: Sample, groups: Any) -> list[tuple[Indices, Indices]]:
         count = 5 if self.cv is None else self.cv

@@ -29,7 +29,8 @@ class SparseEIVRegressor(RegressorMixin, JointEstimator):
     A fit sets `coef_` (p,), the selected terms' posterior means; `intercept_`;
     `inclusion_probabilities_` (p,); `credible_sets_`, each a dict of `terms`, `probability` and
     `least_correlation`; `confounders_`, the columns adjusted for because they predict a term in
-    `always`; `diffuse_share_`, the part of the fitted signal that `coef_` leaves out; `group_sd_`; `scale_` (p,); `converged_`, `diagnostics_` and `n_iter_`.
+    `always`; `diffuse_share_`, the part of the fitted signal that `coef_` leaves out;
+    `group_sd_`; `scale_` (p,); `converged_`, `diagnostics_` and `n_iter_`.
     """
 
     def predict(

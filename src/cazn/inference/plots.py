@@ -54,7 +54,7 @@ def plot_coefficients(
         }
         ax.text(1.02, 0.7, "probability", color="0.35", **place)
         for height, chance in zip(heights, chances[shown], strict=True):
-            ax.text(1.02, height, ">99%" if chance > 0.99 else f"{chance:.0%}", **place)
+            ax.text(1.02, float(height), ">99%" if chance > 0.99 else f"{chance:.0%}", **place)
     ax.set_ylim(-len(shown) + 0.4, 0.6)
     ax.set_yticks(heights, [literal(terms[column], _NAME_LENGTH) for column in shown])
     hidden = np.count_nonzero(estimator.coef_) - len(shown)

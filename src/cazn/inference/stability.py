@@ -48,7 +48,7 @@ def frequencies(refits: Refits, subsamples: int, random_state: Any, verbose: boo
     with using(refits.estimator.n_jobs):
         select = refits.selector
         for columns in _each(
-            lambda i: select(halves[i], i), range(subsamples), "Subsampling", verbose
+            lambda i: select(halves[i], i), range(subsamples), "Subsampling", verbose, refits
         ):
             counts[columns] += 1
     index = pd.Index(refits.terms, name="term")
@@ -81,13 +81,16 @@ def at_multiples(refits: Refits, multiples: Sequence[float], verbose: bool) -> p
     for multiple in multiples:
         check_number("A multiple", multiple, 0)
     with using(refits.estimator.n_jobs):
-        coefs = np.array(_each(refits.at_error, multiples, "Varying the error", verbose))
+        coefs = np.array(_each(refits.at_error, multiples, "Varying the error", verbose, refits))
     index = pd.Index(list(multiples), name="multiple")
     return pd.DataFrame(coefs.reshape(len(index), len(refits.terms)), index, refits.terms)
 
 
-def _each(task: Callable[[Any], Any], items: Iterable[Any], label: str, verbose: bool) -> list[Any]:
-    items = list(items)
+def _each(
+    task: Callable[[Any], Any], items: Iterable[Any], label: str, verbose: bool, refits: Refits
+) -> list[Any]:
+    items, (n, p) = list(items), refits.data.Z.shape
+    memory = 8.0 * p * (6 * n + 12 * min(p, 5000))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CaznWarning)  # they would describe data the user never gave
-        return list(tracked(as_done(task, items), label, len(items), verbose))
+        return list(tracked(as_done(task, items, memory), label, len(items), verbose))

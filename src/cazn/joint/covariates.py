@@ -62,7 +62,8 @@ def estimate_covariates(
     kept = np.flatnonzero(em.needs_links)
     if factors:
         kept = np.arange(p)
-    mean, covariance = np.empty(0), np.empty((0, 0))
+    mean: Floats = np.empty(0)
+    covariance: Floats = np.empty((0, 0))
     for search in range(_SEARCHES if em.doubtful else 1):
         sample = em.sample_of_all(columns, mean, covariance, renew=search > 0)
         graph = choose_graph(sample, em.loadings(), n, seen, em.all.base > 0, last, searched)
@@ -196,7 +197,7 @@ class _EM:
             if length < tolerance / longest:
                 return second[0], second[1:], True
             change, bend = first - state, second - 2 * first + state
-            reach = float(np.linalg.norm(change) / max(np.linalg.norm(bend), 1e-300))
+            reach = float(np.linalg.norm(change)) / max(float(np.linalg.norm(bend)), 1e-300)
             reach = min(max(reach, 1.0), longest)
             longest = min(2 * longest, 32.0) if reach == longest else longest
             origin, state = state, second
@@ -224,7 +225,7 @@ class _EM:
                 np.ones_like(filled),
                 np.ones((2, *self.all.extra.shape)),
             )
-            values = self.all.values.take(columns, axis=1) - mean
+            values: Floats = self.all.values.take(columns, axis=1) - mean
             condition(precision, extra, values, filled, self.together, cell_variance=variance)
             cell_mean[:, columns], cell_variance[:, columns] = filled + mean, variance
             self.censored.update(cell_mean, cell_variance)

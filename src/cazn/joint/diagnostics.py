@@ -41,5 +41,5 @@ class Diagnostics:
 
 def probability_error(batches: Sequence[Batch]) -> float:
     """From the halves of chains with different starts, so a stuck or drifting one shows."""
-    inclusion = np.array([batch.inclusion for batch in batches])
+    inclusion = np.array([batch.notable for batch in batches])
     return float(inclusion.std(axis=0, ddof=1).max(initial=0.0) / np.sqrt(len(batches)))

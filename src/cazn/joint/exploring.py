@@ -34,7 +34,7 @@ class Exploration:
         """Inclusion probabilities from these rows alone, under the same expansion."""
         problem = Problem(self.rows.half(rows).spectral, self.problem.prior, len(rows))
         chain = Chain(np.random.default_rng(seed), np.empty(0, np.intp), 0.0)
-        return chain.run(problem, 60, 15).inclusion
+        return chain.run(problem, 60, 15).notable
 
 
 def explore(

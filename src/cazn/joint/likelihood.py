@@ -62,6 +62,7 @@ class Rows:
     point: Point
     design: Floats  # (n, p)
     residual: Floats
+    plain: Floats  # each row's own residual, with nothing of the baseline mixed in
     spread_design: Floats | None  # (n, p)
     spread_residual: Floats | None
     dof: float | None  # None where the scale is known
@@ -93,7 +94,7 @@ class Rows:
         target, to_dual = self.residual + self.fitted(self.point), None
         left = float(self.residual @ self.residual)
         dof, total = self.dof or _KNOWN_SCALE, float(target @ target) - left
-        left = left if self.dof else _KNOWN_SCALE
+        left = max(left, 1e-20) if self.dof else _KNOWN_SCALE
         spread, spread_target = self._spread_rows()
         if self.spread_residual is not None:
             # Without their own residuals, these rows could drive the sum of squares below zero.
@@ -183,7 +184,8 @@ class Likelihood:
         weight = whiten.root**2
         self.weight, self.mean_pull = weight, _average(pull, weight)
 
-        design, shared = self.design.mean + self.origin, np.zeros(len(coef))
+        design: Floats = self.design.mean + self.origin
+        shared: Floats = np.zeros(len(coef))
         if slopes.spread_weight is not None:
             # A variance that all rows share says little of β, and nothing that is robust.
             shared = _average(pull, slopes.spread_weight)
@@ -213,13 +215,13 @@ class Likelihood:
             self.stretch -= flattening * float(np.mean(self._unsure(spread))) / 2
         # Heavy tails put the large residuals in the rows that count most.
         sizes = np.einsum("ij,ij->i", design, design)
-        self.dispersion = inflation = max(scatter(whiten.residual**2 * sizes, sizes), 1.0)
+        self.dispersion = inflation = max(scatter(whiten.plain**2 * sizes, sizes), 1.0)
         if self.freedom:
             doubt = self.freedom * float(weight.mean()) * self.design.doubt_in_law(self.mean_pull)
             # The residuals already hold the share p / n of it.
             inflation += (1 + doubt) / (1 + doubt * min(len(coef) / n, 1.0)) - 1
         return Rows(
-            point, design, residual, spread_design, spread_residual,
+            point, design, residual, whiten.plain, spread_design, spread_residual,
             max(n - len(self.outcome.location), 1) if self.outcome.free_scale else None,
             None if self.kernel is None else whiten(np.eye(n)), self.kernel, inflation,
         )  # fmt: skip
@@ -233,14 +235,14 @@ class Likelihood:
         residual = slopes.spread_score / root
         if follows:
             return pull, residual
-        # These rows rest on X's fourth moments. Where no bias needs them, heavy tails cut them down.
+        # These rows rest on X's fourth moments, so heavy tails cut them down unless they must stay.
         sizes = np.einsum("ij,ij->i", pull, pull)
         trust = min(float(sizes.sum() / max(residual**2 @ sizes, 1e-300)), 1.0) ** 0.5
         pull *= trust
         return pull, residual * trust
 
     def _follows_outcome(self, pull: Floats) -> bool:
-        """Whether the rows' uncertainty varies with the outcome's rank, or its distance from the middle."""
+        """Whether the rows' uncertainty varies with the outcome's rank, or with its extremity."""
         n, p = pull.shape
         spread = np.maximum(np.einsum("ij,ij->j", pull, pull) - n * pull.mean(axis=0) ** 2, 1e-300)
         return bool(((self._ranks.T @ pull) ** 2 / spread).max(initial=0.0) > 2 * np.log(p) + 6)
@@ -302,6 +304,7 @@ class Likelihood:
             outcome.location += np.clip(whiten.step, -2.0, 2.0)
             change += whiten.gain
             if least is not None and slopes.spread_weight is not None:
+                assert slopes.spread_score is not None
                 score = np.sum(slopes.spread_score) + own**2 @ np.einsum("ij,ij->i", left, left)
                 information = float(slopes.spread_weight.sum())
                 room = outcome.variance - least
@@ -338,6 +341,7 @@ class _Whitening:
         # The residual takes the inverse map, so that its product with the design is the score.
         restore = np.where(left > 0, 1 / np.maximum(left * (1 + left), 1e-300), -1.0)
         residual -= own @ self.step
+        self.plain = residual
         self.residual = residual + own @ (directions @ (restore * (residual @ own @ directions)))
 
     def __call__(self, rows: Floats) -> Floats:

@@ -79,7 +79,7 @@ def misfit(likelihood: Likelihood, found: Exploration, columns: Indices) -> Floa
     Less means that gaps follow y, and then the scatter is the true information.
     """
     rows = found.rows
-    parts = [(rows.design[:, columns], rows.residual)]
+    parts = [(rows.design[:, columns], rows.plain)]
     if rows.spread_design is not None and rows.spread_residual is not None:
         parts.append((rows.spread_design[:, columns], rows.spread_residual))
     inverse = np.linalg.inv(_information(found, columns))

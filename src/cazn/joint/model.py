@@ -124,7 +124,7 @@ def memory_needed(n: int, p: int) -> float:
     """Bytes, beside the table itself."""
     listed = _listed(n, p)
     wide = 4.0 * n * p + 8.0 * 10 * n * n if listed < p else 0.0
-    return wide + 8.0 * (5 * n * listed + 18 * listed * listed)
+    return wide + 8.0 * (5 * n * listed + 22 * listed * listed)
 
 
 class _Model:
@@ -143,13 +143,17 @@ class _Model:
         readings = gauge.read(cells, noise.variance, side)
         del cells
         law = estimate_covariates(
-            readings, _standardised(outcome.summaries()), len(data.columns), wide and wide.scores
+            readings,
+            _standardised(outcome.summaries()),
+            len(data.columns),
+            wide.scores if wide else None,
         )
         design = Design(replace(readings, side=None), law)
         likelihood = Likelihood(
             design, outcome, None if data.groups is None else Clusters(data.groups),
             self.unit[shortlist] / (design.sd if data.standardize else 1.0), self.origin[shortlist],
-            gauge.growth, gauge.mean / gauge.sd, law.freedom, side is not None, wide and wide.kernel(shortlist),
+            gauge.growth, gauge.mean / gauge.sd, law.freedom, side is not None,
+            wide.kernel(shortlist) if wide else None,
         )  # fmt: skip
         always = np.flatnonzero(np.isin(shortlist, data.always))
         free = likelihood.unit > 0
@@ -160,7 +164,7 @@ class _Model:
         searched = len(data.columns) - len(data.auxiliary) - len(fixed)
         prior = Prior(2 * outcome.typical_effect, free, searched, fixed, outcome.forced_effect)
         found = explore(likelihood, prior, self.settings.sweeps, self.settings.seed, self._brief)
-        self.score = found.rows.residual * np.sqrt(likelihood.weight)
+        self.score = found.rows.plain * np.sqrt(likelihood.weight)
         return self._summarise(likelihood, found, law, shortlist, always, confounders, wide)
 
     def _summarise(
@@ -180,7 +184,7 @@ class _Model:
             result[shortlist] = values
             return result
 
-        inclusion = found.average("inclusion") * candidates
+        inclusion = found.average("notable") * candidates
         mean, chosen = found.average("mean"), selected(inclusion)
         chosen = chosen[mean[chosen] != 0]
         unit = likelihood.unit * outcome.unit / sd[shortlist]
@@ -202,7 +206,7 @@ class _Model:
         inclusion[always] = 1.0
 
         likelihood.settle_at(found.point, found.spread)
-        rest = wide and wide.small_effects(found.point.dual)
+        rest = wide.small_effects(found.point.dual) if wide else None
         effect = placed(found.point.coef * likelihood.unit, rest) * outcome.unit
         baseline = outcome.intercept * outcome.unit + float(self.origin @ effect)
         centre = np.zeros(len(sd))
@@ -216,9 +220,10 @@ class _Model:
             coef, intercept if data.center else 0.0, placed(inclusion),
             sd * placed(design.sd, np.ones(len(sd))), spread,
             [replace(one, columns=shortlist[one.columns]) for one in sets], shortlist[confounders],
-            JointPredictor(data.columns, self.gauge, law, effect, baseline, group_variance), outcome,
+            JointPredictor(data.columns, self.gauge, law, effect, baseline, group_variance),
+            outcome,
             replace(found.diagnostics, covariance_settled=law.converged),
-            _diffuse_share(found, chosen), found.rows.residual,
+            _diffuse_share(found, chosen), found.rows.plain,
             lambda rows, seed: shortlist[selected(found.on_rows(rows, seed))],
         )  # fmt: skip
 

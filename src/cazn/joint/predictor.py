@@ -41,5 +41,5 @@ class JointPredictor:
             return np.array([mean, variance + self.group_variance])
 
         # Each piece inverts the covariance, so it is at least as tall as that is wide.
-        pieces = chunks(*Z.shape, fewest=4 * len(self.law.linked) + 1)
+        pieces = chunks(len(Z), Z.shape[1], fewest=4 * len(self.law.linked) + 1)
         return np.hstack([np.empty((2, 0)), *in_parallel(task, pieces)])

@@ -1,7 +1,7 @@
 """β: each coefficient is a large effect, which most lack, plus a small one, which all may have.
 
 large ~ 0, or N(0, slab) with a chance that is Beta(1, p)
-small ~ N(0, h), where h is 0 with chance ½ and else uniform on a logarithmic grid
+small ~ N(0, h), where h is 0 with chance 0.8 and else uniform on a logarithmic grid
 """
 
 from dataclasses import dataclass
@@ -10,10 +10,11 @@ import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
 
-_LEVELS = 8
-# Small effects stay too small to tell one by one: the data resolve at most this share of them.
-# Any that can be told is then a large effect, and is selected.
+_LEVELS, _HIGH_LEVELS = 8, 4
+# Up to this share resolved by the data, small effects cannot be told one by one.
 _MOST_RESOLVED = 0.6
+_FEWEST_FOR_HIGH = 20  # columns; among fewer, the slab can hold every effect
+NONE_SMALL = 0.8
 _FEW_COLUMNS = 60  # among fewer, "many small effects" would only hide a moderate one
 # Nothing is selected unless this many effects are expected, or one is this likely.
 _SOME_EFFECTS, _LIKELY = 1.25, 0.8
@@ -39,17 +40,23 @@ class Prior:
         sizes = np.arange(slots + 1)
         return np.log((sizes + 1) / np.maximum(2 * self.searched - sizes - 1, 1))
 
-    def small_variances(self, spectrum: Floats) -> Floats:
-        """The grid for h, zero first, from the eigenvalues of the information."""
+    def small_variances(self, spectrum: Floats) -> tuple[Floats, float]:
+        """The grid for h, zero first, and the h above which single small effects can be told."""
         spectrum = spectrum[spectrum > 1e-10 * spectrum.max(initial=0.0)]
         if not self.searched or not spectrum.size:
-            return np.zeros(1)
+            return np.zeros(1), 0.0
         trial = np.logspace(-4, 12, 300) / spectrum.sum()
         resolved = (1 - 1 / (1 + trial[:, None] * spectrum)).sum(axis=1)
         share = _MOST_RESOLVED * self.searched / (self.searched + _FEW_COLUMNS)
         most = min(share * self.searched, 0.95 * len(spectrum))
         ends = np.interp([min(1.0, most / 10), most], resolved, np.log(trial))
-        return np.append(0.0, np.exp(np.linspace(ends[0], ends[1], _LEVELS)))
+        levels = np.append(0.0, np.exp(np.linspace(ends[0], ends[1], _LEVELS)))
+        highest = np.interp(0.97 * len(spectrum), resolved, np.log(trial))
+        if self.searched < _FEWEST_FOR_HIGH or highest < ends[1] + 1:
+            return levels, levels[-1]
+        return np.append(
+            levels, np.exp(np.linspace(ends[1], highest, _HIGH_LEVELS + 1)[1:])
+        ), levels[-1]
 
 
 def select(inclusion: Floats, threshold: float, fdr: float | None) -> Mask:

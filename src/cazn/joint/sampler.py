@@ -14,9 +14,9 @@ import numpy as np
 from cazn.arrays import Floats, Indices, Mask
 from cazn.compiled import kernel
 from cazn.joint.likelihood import Spectral
-from cazn.joint.prior import Prior
+from cazn.joint.prior import NONE_SMALL, Prior
 
-_MOST_RECORDS = 75
+_MOST_RECORDS = 150
 _MOST_SLOTS = 1000
 
 
@@ -28,6 +28,7 @@ class Batch:
     mean: Floats  # (p,) E[β]; like the above, from each column's exact conditional
     square: Floats  # (p,) E[large²]
     large: Floats  # (p,) E[large], as a plain average, in which correlated columns still cancel
+    notable: Floats  # (p,) P(an effect that can be told): large, or one of many that are not small
     small: Floats  # (r,) the small effects are Spectral.columns @ this
     # A row a record. Given the other columns' states, each column's:
     chance: Floats  # probability of a large effect,
@@ -48,12 +49,13 @@ class Chain:
     def run(self, problem: "Problem", sweeps: int, burn: int = 0) -> Batch:
         (p, r), levels = problem.spectral.columns.shape, problem.levels
         every = -(-sweeps // _MOST_RECORDS)
-        sums, small = np.zeros((4, p)), np.zeros(r)
+        sums, small = np.zeros((5, p)), np.zeros(r)
         records = np.zeros((5, -(-sweeps // every), p), np.float32)
         visited = np.zeros(records.shape[1], np.intp)
         start = self._support[problem.prior.free[self._support]][: problem.slots]
         self._support, level, full = _run(
-            problem.arrays, problem.cache, problem.prior.fixed, start, round(self._place * (len(levels) - 1)),
+            problem.arrays, problem.cache, problem.prior.fixed, start,
+            round(self._place * (len(levels) - 1)),
             self._rng, burn, sweeps, every, sums, small, records, visited,
         )  # fmt: skip
         self._place = level / max(len(levels) - 1, 1)
@@ -66,7 +68,8 @@ class Problem:
 
     def __init__(self, spectral: Spectral, prior: Prior, rows: int) -> None:
         self.spectral, self.prior = spectral, prior
-        self.levels = levels = prior.small_variances(spectral.spectrum)
+        levels, telling = prior.small_variances(spectral.spectrum)
+        self.levels = levels
         self.slots = min(int(prior.free.sum()), max(1, (rows - len(prior.fixed)) // 2), _MOST_SLOTS)
         self.kept = kept = 1 / (1 + levels[:, None] * spectral.spectrum)
         diagonal = kept @ (spectral.columns**2).T
@@ -75,11 +78,12 @@ class Problem:
         self._grams = np.empty((len(levels), len(spectral.columns), len(spectral.columns)))
         np.matmul(spectral.columns, spectral.columns.T, out=self._grams[0])
         self._made: dict[int, Mask] = {}
-        log_prior = np.log(np.append(max(len(levels) - 1, 1), np.ones(len(levels) - 1)))
+        others = len(levels) - 1
+        log_prior = np.log([NONE_SMALL, *[(1 - NONE_SMALL) / max(others, 1)] * others])
         self.arrays = (
             spectral.columns, spectral.target, kept, diagonal, cross, total,
             log_prior + np.log(kept).sum(axis=1) / 2, levels, 1 / prior.variances, prior.free,
-            prior.log_odds(self.slots), prior.slab, spectral.dof, 1e-14 * spectral.total,
+            prior.log_odds(self.slots), prior.slab, spectral.dof, 1e-14 * spectral.total, telling,
         )  # fmt: skip
 
     @property
@@ -95,10 +99,11 @@ class Problem:
 
 @kernel()
 def _run(
-    arrays: tuple, cache: tuple, fixed: Indices, start: Indices, level: int, rng: Any, burn: int, sweeps: int,
+    arrays: tuple, cache: tuple, fixed: Indices, start: Indices, level: int, rng: Any,
+    burn: int, sweeps: int,
     every: int, sums: Floats, small: Floats, records: Floats, visited: Indices,
 ) -> tuple[Indices, int, int]:  # fmt: skip
-    columns, _, _, _, _, _, _, levels, _, free, log_odds, slab, dof, floor = arrays
+    columns, _, _, _, _, _, _, levels, _, free, log_odds, slab, dof, floor, _ = arrays
     p, first, slots = len(columns), len(fixed), len(log_odds) - 1
     # The swept state: row a holds the regression of every column, and last of y, on member a.
     rows, inverse = np.empty((first + slots, p + 1)), np.empty((first + slots, first + slots))
@@ -268,7 +273,7 @@ def _drop(state: tuple, slot: int) -> None:
 @kernel(fastmath=True)
 def _evidence(arrays: tuple, member: Indices, level: int) -> float:
     """The log posterior of a level of h given the support, up to a constant."""
-    columns, _, kept, _, cross, total, log_weight, _, ridge, _, _, _, dof, floor = arrays
+    columns, _, kept, _, cross, total, log_weight, _, ridge, _, _, _, dof, floor, _ = arrays
     used, weights = _occupied(member), kept[level]
     lower, solved = np.empty((len(used), len(used))), np.empty(len(used))
     rss, evidence = total[level], log_weight[level]
@@ -298,7 +303,9 @@ def _accumulate(
     records: Floats, record: int,
 ) -> None:  # fmt: skip
     """Add each column's exact posterior given the others, which is steadier than counting."""
-    columns, target, kept, _, _, _, _, levels, ridge, free, log_odds, slab, dof, floor = arrays
+    columns, target, kept, _, _, _, _, levels, ridge, free, log_odds, slab, dof, floor, telling = (
+        arrays
+    )
     rows, inverse, variance, covariance, _, slot_of = state
     p, h, residual = len(slot_of), levels[level], target.copy()
     for j in range(p):
@@ -320,6 +327,12 @@ def _accumulate(
         sums[1, j] += inside * large * (1 + h * ridge[j]) + (1 - inside) * h * score
         sums[2, j] += chance * (large**2 + rss * (1 - share) / dof * slab / growth)
         sums[3, j] += value
+        if h > telling:
+            # Most effects are then real, so one counts if it stands out as a large one must.
+            left = max(1 - h * information, 1e-12)
+            evidence = h * score**2 * dof / (2 * rss * left) + log_odds[others]
+            chance += (1 - chance) / (1 + np.exp(-min(evidence, 600.0)) / np.sqrt(left))
+        sums[4, j] += chance
         records[0, record, j], records[1, record, j] = inside, score
         records[2, record, j], records[3, record, j] = information, rss
         records[4, record, j] = value

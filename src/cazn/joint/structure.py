@@ -1,6 +1,7 @@
 """The centre of the prior on X's covariance: a few common factors, and a few links a column."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cholesky, eigh, solve_triangular
@@ -135,7 +136,7 @@ def choose_graph(
     np.fill_diagonal(strength, 0.0)
     order = np.append(_spanning_order(strength[: p - last, : p - last]), np.arange(p - last, p))
     rank, bar = np.argsort(order), entry_bar(searched) * np.sqrt(seen)
-    hopeful = (n * strength * (1 + strength / 2) > np.outer(bar, np.sqrt(seen))).any(axis=1)
+    hopeful: Any = (n * strength * (1 + strength / 2) > np.outer(bar, np.sqrt(seen))).any(axis=1)
     parents = {}
     for j in order[hopeful[order]].tolist():
         bars = np.where(rank < rank[j], bar * np.sqrt(seen[j]), np.inf)

@@ -28,6 +28,7 @@ class Moments:
     dense: Floats | None = None  # (p, p)
     pair_share: Floats | None = None  # share of the rows that observe both columns, (p, p)
     wide: bool = False  # project in the error's own metric, which keeps the low rank
+    ranks_only: bool = False  # a fold's, whose fits only rank penalties: six digits will do
 
     @cached_property
     def gram(self) -> Floats:

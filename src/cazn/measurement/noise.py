@@ -50,7 +50,7 @@ class Noise:
         return known if self.estimated_on is None else self.estimated_on
 
     def censor(self, Z: Floats) -> tuple[Floats, Any]:
-        """Z with its limits in the censored cells, and −1 or +1 in those (None if there are none)."""
+        """Z with limits in its censored cells, and each cell's side: −1, 0 or +1 (or None)."""
         if self.lower is None and self.upper is None:
             return Z, None
         # In Z's own precision, or a single-precision cell at its limit could pass for measured.

@@ -158,15 +158,16 @@ class Sample:
         block = self.values(chosen)
         return self._from_sums(self._sum_block(block, chosen, dense=False), block)
 
+    def fold(self, train: Indices, test: Indices) -> tuple[Moments, Moments]:
+        """A split's training and held-out moments, about the whole sample's centre."""
+        if self._low_rank(self.n) or not _complementary(train, test, self.n):
+            # A held-out fold has few rows, so keeping its low rank saves half of all work.
+            return self.moments(train), replace(self.moments(test), wide=self._standardize)
+        held_out = self._sum(test)
+        return self._from_sums(self._whole.plus(held_out, -1)), self._from_sums(held_out)
+
     def folds(self, splits: Iterable[tuple[Indices, Indices]]) -> Iterator[tuple[Moments, Moments]]:
-        """Training and held-out moments of each split, about the whole sample's centre."""
-        for train, test in splits:
-            if self._low_rank(self.n) or not _complementary(train, test, self.n):
-                # A held-out fold has few rows, so keeping its low rank saves half of all work.
-                yield self.moments(train), replace(self.moments(test), wide=self._standardize)
-            else:
-                held_out = self._sum(test)
-                yield self._from_sums(self._whole.plus(held_out, -1)), self._from_sums(held_out)
+        return (self.fold(train, test) for train, test in splits)
 
     @property
     def _counts_pairs(self) -> bool:

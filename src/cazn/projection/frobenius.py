@@ -6,14 +6,27 @@ from cazn.arrays import Floats
 from cazn.measurement.columns import chunks
 from cazn.measurement.moments import Moments
 from cazn.projection.gram import FLOOR, DenseGram, Gram, LowRankGram
-from cazn.projection.spectrum import eigenpairs, is_positive_definite, positive_part, shifted
+from cazn.projection.spectrum import (
+    eigenpairs,
+    is_positive_definite,
+    positive_factor,
+    positive_part,
+    shifted,
+)
+
+_SINGLE_FROM_SIZE = 400
 
 
-def frobenius(matrix: Floats, floor: float = FLOOR) -> DenseGram:
+def frobenius(matrix: Floats, floor: float = FLOOR, *, single: bool = False) -> DenseGram:
     lowered = shifted(matrix, -floor)
     if is_positive_definite(lowered):
         return DenseGram(matrix)
-    result = positive_part(lowered)
+    if single:
+        # A product F Fᵀ formed in double precision holds the floor, whatever precision F came from.
+        factor = positive_factor(lowered.astype(np.float32)).astype(float)
+        result = factor @ factor.T
+    else:
+        result = positive_part(lowered)
     result[np.diag_indices_from(result)] += floor
     return DenseGram(result)
 
@@ -28,7 +41,12 @@ def project_frobenius(moments: Moments, floor: float = FLOOR) -> Gram:
     """
     rows, excess = moments.rows, moments.excess
     if rows is None or not (moments.wide or np.ptp(excess) <= 1e-13 * excess.max()):
-        return frobenius(moments.gram, floor)
+        gram = moments.gram
+        # Single precision would lose the columns in small units.
+        alike = np.abs(np.diag(gram)).max() < 1e3 * np.median(np.abs(np.diag(gram)))
+        return frobenius(
+            gram, floor, single=moments.ranks_only and alike and len(gram) >= _SINGLE_FROM_SIZE
+        )
     n, p = rows.shape
     whitener = 1 / np.sqrt(excess + floor)
     kernel = -np.eye(n)

@@ -3,15 +3,13 @@
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
 from cazn.arrays import Floats
 from cazn.projection.bisection import positive_eigenpairs
-from cazn.projection.tridiagonal import Tridiagonal
+from cazn.projection.lapack import call
 
 _LAPACK_BLOCK = 64
 _BISECTION_FROM_SIZE = 400
-_LAPACK_FROM_SIZE = 2048  # beyond any cache, where LAPACK gains most from several threads
 
 
 def shifted(matrix: Floats, amount: float) -> Floats:
@@ -22,8 +20,9 @@ def shifted(matrix: Floats, amount: float) -> Floats:
 
 
 def is_positive_definite(matrix: Floats) -> bool:
-    (cholesky,) = get_lapack_funcs(("potrf",), (matrix,))
-    return bool(cholesky(matrix.T, lower=True, clean=False)[1] == 0)
+    return not call(
+        "potrf", matrix.dtype, "L", len(matrix), np.array(matrix, order="C"), max(len(matrix), 1)
+    )
 
 
 def eigenpairs(
@@ -38,36 +37,48 @@ def eigenpairs(
     if p == 1:
         keep = matrix[0] > 0 if side == "positive" else matrix[0] != 0
         return matrix[0, keep], np.ones_like(matrix)[:, keep]
-    reduced = Tridiagonal(matrix) if p < _LAPACK_FROM_SIZE else _LapackTridiagonal(matrix)
+    # The matrix is symmetric, so its rows serve as columns.
+    kind, reflectors = matrix.dtype, np.array(matrix, order="C")
+    (diagonal, beside, tau), work = (
+        np.empty((3, p), kind),
+        np.empty(_LAPACK_BLOCK * (p + 2 * _LAPACK_BLOCK), kind),
+    )
+    call("sytrd", kind, "L", p, reflectors, p, diagonal, beside, tau, work, len(work))
     pairs = None
-    if matrix.dtype == np.float32 and side == "positive" and p >= _BISECTION_FROM_SIZE:
-        pairs = positive_eigenpairs(reduced.diagonal, reduced.beside)
-    values, vectors = pairs or _divide_and_conquer(reduced.diagonal, reduced.beside, side)
-    return values, reduced.restore(vectors) if values.size else vectors
+    if kind == np.float32 and side == "positive" and p >= _BISECTION_FROM_SIZE:
+        pairs = positive_eigenpairs(diagonal, beside[:-1])
+    values, vectors = pairs or _divide_and_conquer(diagonal, beside, side)
+    vectors = np.asfortranarray(vectors)
+    call(
+        "ormtr",
+        kind,
+        "L",
+        "L",
+        "N",
+        p,
+        len(values),
+        reflectors,
+        p,
+        tau,
+        vectors,
+        p,
+        work,
+        len(work),
+    )
+    return values, vectors
 
 
-def _divide_and_conquer(diagonal: Floats, beside: Floats, side: str) -> tuple[Floats, Floats]:
-    (solve,) = get_lapack_funcs(("stevd",), (diagonal,))
-    values, vectors, failed = solve(diagonal, beside)
-    if failed:
+def _divide_and_conquer(values: Floats, beside: Floats, side: str) -> tuple[Floats, Floats]:
+    p, kind = len(values), values.dtype
+    vectors = np.empty((p, p), kind, order="F")
+    work, counts = np.empty(1 + 4 * p + p * p, kind), np.empty(3 + 5 * p, np.intc)
+    if call(
+        "stevd", kind, "V", p, values, beside, vectors, p, work, len(work), counts, len(counts)
+    ):
         raise np.linalg.LinAlgError("The eigendecomposition did not converge.")
-    first, p = int(np.searchsorted(values, 0, side="right")), len(values)
+    first = int(np.searchsorted(values, 0, side="right"))
     wanted = slice(0, first) if side == "smaller" and 0 < first < p / 2 else slice(first, p)
     return values[wanted], vectors[:, wanted]
-
-
-class _LapackTridiagonal:
-    def __init__(self, matrix: Floats) -> None:
-        reduce, self._undo = get_lapack_funcs(("sytrd", "ormqr"), (matrix,))
-        self._work = _LAPACK_BLOCK * (len(matrix) + _LAPACK_BLOCK + 1)
-        self._reflectors, self.diagonal, self.beside, self._tau, _ = reduce(
-            matrix.T, lower=True, lwork=self._work
-        )
-
-    def restore(self, vectors: Floats) -> Floats:
-        reflectors = self._reflectors[1:, :-1]
-        vectors[1:] = self._undo("L", "N", reflectors, self._tau, vectors[1:], self._work)[0]
-        return vectors
 
 
 def positive_factor(matrix: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The matrix uncertainty selector (Rosenbaum and Tsybakov, 2010), which is told nothing of the error."""
+"""The matrix uncertainty selector (Rosenbaum and Tsybakov, 2010), not told the error."""
 
 import warnings
 from dataclasses import dataclass

@@ -28,7 +28,8 @@ def compiled_mark(root: Path, sources: dict[str, str]) -> Path:
         [sources, cpu, chosen, platform.machine(), sys.version, metadata.version("numba")],
         sort_keys=True,
     )
-    return root / "compiled" / hashlib.sha256(key.encode()).hexdigest()[:16]
+    # Beside numba's own files, so that clearing those clears this.
+    return root / "src/cazn/__pycache__/compiled" / hashlib.sha256(key.encode()).hexdigest()[:16]
 
 
 def compile_once(sources: dict[str, str], warm_up: Callable[[], object]) -> None:
@@ -39,7 +40,7 @@ def compile_once(sources: dict[str, str], warm_up: Callable[[], object]) -> None
         with suppress(ImportError, OSError):
             import fcntl
 
-            mark.parent.mkdir(exist_ok=True)
+            mark.parent.mkdir(parents=True, exist_ok=True)
             with (mark.parent / "lock").open("a") as lock:
                 fcntl.lockf(lock, fcntl.LOCK_EX)
                 if not mark.exists():

@@ -33,7 +33,8 @@ def main(arguments: list[str]) -> int:
     with tempfile.TemporaryDirectory() as folder, log.open("w", 1, "utf-8") as kept:
         jobs = Path(folder, "jobs.json")
         process = subprocess.Popen(
-            [Path(sys.executable).with_name("snakemake"), *arguments], env=os.environ | {VARIABLE: str(jobs)},
+            [Path(sys.executable).with_name("snakemake"), *arguments],
+            env=os.environ | {VARIABLE: str(jobs)},
             stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8", errors="replace",
         )  # fmt: skip
         # Ctrl-C reaches Snakemake by itself, and what it says as it stops belongs in the log.

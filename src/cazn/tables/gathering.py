@@ -122,7 +122,7 @@ def transposed(grid: Grid) -> Grid:
     cells = [pa.array(["", *top[first][1]], pa.string())] * corner + cells
     flat = pa.concat_arrays(cells)
     order = np.arange(len(flat)).reshape(-1, width).T.ravel()
-    typed = None if blocks[0].typed is None else np.concatenate([b.typed for b in blocks])[order]  # type: ignore[misc]
+    typed = None if blocks[0].typed is None else np.concatenate([b.typed for b in blocks])[order]
     block = Block(np.arange(width) + 1, np.full(width, len(flat) // width), flat.take(order), typed)
     notices = [*grid.notices, "Transposed the table: messages call the file's columns rows."]
     return replace(grid, blocks=lambda: iter([block]), most_rows=width, notices=notices)

@@ -70,5 +70,5 @@ class Marks:
 
 
 def na_is_a_level(levels: set[str], has_empty: bool, gaps_written_na: bool) -> bool:
-    """Among a text column's other `levels`: if gaps are written otherwise, or it is one of a kind."""
+    """Among a text column's `levels`: if gaps are written otherwise, or it is one of a kind."""
     return not gaps_written_na and (has_empty or all(map(_CODE.fullmatch, levels)))

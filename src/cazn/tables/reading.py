@@ -143,7 +143,8 @@ def _na_notice(name: str, is_level: bool, count: int) -> str:
     read, other, flag = (
         ("a level", "marks a gap", "--na") if is_level else ("a gap", "is a level", "--not-na")
     )
-    return f"In {name!r}, NA ({count} cells) was read as {read}. If it {other}, give {flag} {shlex.quote(name + '=NA')}"
+    option = f"{flag} {shlex.quote(name + '=NA')}"
+    return f"In {name!r}, NA ({count} cells) was read as {read}. If it {other}, give {option}"
 
 
 def _refuse_summary_row(table: Table) -> None:

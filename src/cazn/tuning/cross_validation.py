@@ -1,13 +1,16 @@
 """Corrected K-fold cross-validation (Datta and Zou, 2017)."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cazn.arrays import Floats, Indices
 from cazn.measurement.moments import Moments
+from cazn.measurement.sample import Sample
 from cazn.optim.fit import Fit
+from cazn.output.progress import tracked
+from cazn.parallel import as_done
 from cazn.projection.gram import quadratic_loss
 from cazn.solvers.contract import PathSolver
 
@@ -54,16 +57,40 @@ class Scores:
 
 
 def cross_validate(
-    solver: PathSolver, folds: Iterable[tuple[Moments, Moments]], penalties: Sequence[float]
+    solver: PathSolver,
+    sample: Sample,
+    splits: Sequence[tuple[Indices, Indices]],
+    penalties: Sequence[float],
+    whole_path: Callable[[], int] | None = None,
+    verbose: bool = False,
 ) -> Scores:
-    """Score falling penalties. A fold whose path ends early ends it for all."""
-    columns, converged = [], True
-    for train, test in folds:
-        fits: list[Fit] = list(solver.path(solver.project(train), train, penalties))
+    """Score falling penalties. A fold whose path ends early ends it for all.
+
+    So does `whole_path`, which runs beside the folds and returns how many penalties it reached.
+    """
+    reached = [len(penalties)]  # folds that run together only save work by reading this
+
+    def score(split: tuple[Indices, Indices] | None) -> tuple[Floats, list[bool]] | None:
+        if split is None:
+            reached.append(whole_path() if whole_path else len(penalties))
+            return None
+        train, test = (replace(moments, ranks_only=True) for moments in sample.fold(*split))
+        fits: list[Fit] = []
+        for fit in solver.path(solver.project(train), train, penalties):
+            fits.append(fit)
+            if len(fits) >= min(reached):
+                break
+        reached.append(len(fits))
         held_out = solver.project_held_out(test)
-        converged &= held_out.converged and all(fit.converged for fit in fits)
         losses = [quadratic_loss(held_out, test.cross_moment, fit.coef) for fit in fits]
-        columns.append(test.response_moment + 2 * np.array(losses))
-        penalties = penalties[: len(fits)]
-        del train, test, held_out  # a wide fold is as large as the data
-    return Scores(np.column_stack([column[: len(penalties)] for column in columns]), converged)
+        flags = [held_out.converged, *(fit.converged for fit in fits)]
+        return test.response_moment + 2 * np.array(losses), flags
+
+    memory = 8.0 * sample.p * (2 * sample.n if sample.wide else 12 * sample.p)
+    done = tracked(
+        as_done(score, [None, *splits], memory), "Cross-validating", len(splits) + 1, verbose
+    )
+    folds = [fold for fold in done if fold]
+    count = min(reached)
+    converged = all(all(flags[: count + 1]) for _, flags in folds)
+    return Scores(np.column_stack([losses[:count] for losses, _ in folds]), converged)

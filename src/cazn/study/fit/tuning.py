@@ -20,7 +20,7 @@ def choose_alpha(solver: PathSolver, problem: Problem) -> dict[str, Any]:
     sample = Sample(problem.Z, problem.y, problem.noise)
     moments = sample.moments()
     penalties = [paper_penalty(ratio, moments) for ratio in ALPHA_RATIOS]
-    scores = cross_validate(solver, sample.folds(contiguous_splits(sample.n, _FOLDS)), penalties)
+    scores = cross_validate(solver, sample, contiguous_splits(sample.n, _FOLDS), penalties)
     return {
         "alpha_ratio": ALPHA_RATIOS[scores.best() if len(scores.losses) else 0],
         "losses": scores.mean.tolist(),

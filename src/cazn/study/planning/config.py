@@ -148,7 +148,7 @@ def _unsuited(config: dict[str, Any]) -> Iterable[str]:
                     raise InputError(f"{name!r} is not one of the study's solvers that fit tables.")
                 check_options(name, options)
             except InputError as error:
-                yield f"datasets.{entry['name']}: {error} The entry's own `solvers` can narrow them."
+                yield f"datasets.{entry['name']}: {error} Narrow the entry's own `solvers`."
 
 
 def _refuse(problems: Iterable[str]) -> None:
@@ -193,7 +193,9 @@ def _inconsistencies(config: dict[str, Any]) -> Iterable[str]:
         if "follows" in setting["error"] and setting["error"]["kind"] != "missing":
             yield f"setting_definitions.{name}: `follows` applies to the kind missing."
         if "covariates" in setting and {"correlation", "distribution"} & setting.keys():
-            yield f"setting_definitions.{name}: real covariates take no correlation or distribution."
+            yield (
+                f"setting_definitions.{name}: real covariates take no correlation or distribution."
+            )
     for name in config["solver_resources"].keys() - {*solver_names(), *config["command_solvers"]}:
         yield f"solver_resources: {name!r} is not a solver.{suggest(name, config['solvers'])}"
     for name in dict.fromkeys([*config["solvers"], *config["solver_options"]]):
@@ -212,13 +214,19 @@ def _file_problems(config: dict[str, Any]) -> Iterable[str]:
     for name in config["settings"]:
         table = config["setting_definitions"].get(name, {}).get("covariates", {}).get("table")
         if table and table not in BUNDLED_COVARIATES and not Path(table).is_file():
-            yield f"setting_definitions.{name}: there is no file {table!r}.{suggest(table, BUNDLED_COVARIATES)}"
+            yield (
+                f"setting_definitions.{name}: there is no file "
+                f"{table!r}.{suggest(table, BUNDLED_COVARIATES)}"
+            )
     for name, declared in config["command_solvers"].items():
         if name in solver_names():
             yield f"command_solvers.{name}: src/cazn/solvers/{name}.py has that name already."
         if name in config["solvers"]:
             if not shutil.which(program := declared["command"][0]):
-                yield f"command_solvers.{name}: the program {program!r} is not found, or cannot be run."
+                yield (
+                    f"command_solvers.{name}: the program {program!r} is not "
+                    f"found, or cannot be run."
+                )
             for file in declared["files"]:
                 if not Path(file).is_file():
                     yield f"command_solvers.{name}: there is no file {file!r}."

@@ -119,7 +119,7 @@ class Plan:
         return ([first, min(first + step, total) - 1] for first in range(0, total, step))
 
     def _plan_block(self, setting: str, n: int, block: list[int]) -> None:
-        data = {"design": self._design(setting), "n": n, "block": block}
+        data: dict[str, Any] = {"design": self._design(setting), "n": n, "block": block}
         table = data["design"].get("covariates", {}).get("table", "sklearn:")
         if not table.startswith("sklearn:"):
             data["file_digests"] = self.digests([table])

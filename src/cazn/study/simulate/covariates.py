@@ -29,7 +29,8 @@ def covariates(
     table = real_table(json.dumps(design["covariates"]), design["p"])
     if n >= len(table):
         raise InputError(
-            f"{design['name']} asks for n = {n}, but its table has {len(table)} rows, and some must be held out."
+            f"{design['name']} asks for n = {n}, but its table has {len(table)} rows, "
+            "and some must be held out."
         )
     order = rng.permutation(len(table))
     return table[order[:n]], table[order[n : n + _HELD_OUT_ROWS]]

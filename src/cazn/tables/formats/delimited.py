@@ -43,8 +43,8 @@ def read_delimited(opener: Opener, options: ReadOptions, expected: Sequence[str]
     mark = delimiter.encode()
     for text in _lines(opener, hint.end()):
         data = np.frombuffer(text, np.uint8)
-        rows += np.count_nonzero(data == _NEWLINE)
-        cells += len(text.split()) if mark == b" " else np.count_nonzero(data == mark[0])
+        rows += int(np.count_nonzero(data == _NEWLINE))
+        cells += len(text.split()) if mark == b" " else int(np.count_nonzero(data == mark[0]))
         require_room(BYTES_PER_CELL * (rows + cells))
     return Grid(lambda: _blocks(_lines(opener, hint.end()), mark), int(rows), delimiter, notices)
 
@@ -128,7 +128,8 @@ def _quoted_cells(text: bytes, mark: bytes, line: int) -> tuple[Indices, int]:
         pairs = quotes.reshape(-1, 2)
         if np.isin(data[pairs + np.array([-1, 1])], list(bounds)).all():  # the usual, tidy case
             return pairs, len(text)
-    spans, place, end = [], text.find(b'"'), len(text)
+    spans: list[tuple[int, int]] = []
+    place, end = text.find(b'"'), len(text)
     while place >= 0:
         before, after = place - 1, place + 1
         while before >= 0 and text[before] == 32 and mark != b" ":

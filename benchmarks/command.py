@@ -1,0 +1,124 @@
+"""Whole commands, from start-up to the last file, beside the first release; and reading alone."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import first_release
+from benchmarks.designs import header, row
+from benchmarks.measure import race
+from cazn.tables.options import ReadOptions
+from cazn.tables.reading import read_table
+
+_MAIN = "from cazn.cli.main import main; main()"
+_PEAK = """
+import re, sys
+from pathlib import Path
+from cazn.tables.options import ReadOptions
+from cazn.tables.reading import read_table
+def held(key):
+    return 1024 * int(re.search(key + r":\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
+before = held("VmRSS")
+read_table(Path(sys.argv[1]), ReadOptions(), ["y"])
+print(held("VmHWM") - before)
+"""
+
+
+def _table(folder: Path, n: int, p: int, gaps: float) -> Path:
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, p))
+    y = X[:, :5] @ [3, -2, 1.5, 1, -1] + rng.standard_normal(n)
+    frame = pd.DataFrame(np.where(rng.random(X.shape) < gaps, np.nan, X)).add_prefix("x")
+    pd.concat([pd.Series(y, name="y"), frame], axis=1).round(4).to_csv(
+        path := folder / f"{n}x{p}.csv", index=False
+    )
+    return path
+
+
+def _run(root: Path, *words: object) -> tuple[float, float]:
+    """Wall seconds and peak megabytes. A small process starts it, as a peak survives a fork."""
+    measure = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
+        "capture_output=True);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000)"
+    )
+    command = [sys.executable, "-S", "-c", measure, sys.executable, "-c", _MAIN, *map(str, words)]
+    environment = first_release.environment(root)
+    environment.pop("OMP_NUM_THREADS", None)
+    started = time.perf_counter()
+    peak = float(subprocess.check_output(command, env=environment))
+    return time.perf_counter() - started, peak
+
+
+def commands() -> None:
+    header("command", "seconds", "first release's", "ratio", "target", "peak MB", "ratio")
+    with tempfile.TemporaryDirectory() as name:
+        folder, roots = Path(name), (first_release.ROOT, first_release.checkout())
+        _run(roots[0], "simulate", "--out", sample := folder / "sample.csv")
+        noisy = ("--error-sd", 0.5)
+        for title, table, options, target in (
+            ("the README's sample", sample, noisy, 0.75),
+            ("the same, cocolasso", sample, (*noisy, "--method", "cocolasso"), 0.4),
+            ("100,000 × 100, 10% gaps", _table(folder, 100_000, 100, 0.1), (), 0.3),
+            ("300 × 20,000", _table(folder, 300, 20_000, 0), (), 0.4),
+        ):
+            steps = {
+                "fit": lambda out, t=table, o=options: (
+                    "fit",
+                    t,
+                    "--response",
+                    "y",
+                    "--out",
+                    out,
+                    *o,
+                )
+            }
+            if table != sample:
+                steps["predict"] = lambda out, t=table: (
+                    "predict",
+                    out / "model.json",
+                    t,
+                    "--out",
+                    out / "p.csv",
+                )
+            for step, words in steps.items():
+                # The sample's first run compiles.
+                ours, theirs = (
+                    min(
+                        _run(root, *words(folder / str(i)))
+                        for _ in range(3 if table == sample else 1)
+                    )
+                    for i, root in enumerate(roots)
+                )
+                goal = target if step == "fit" else 0.25
+                row(
+                    f"{step}, {title}",
+                    ours[0],
+                    theirs[0],
+                    ours[0] / theirs[0],
+                    goal,
+                    f"{ours[1]:.0f}",
+                    ours[1] / theirs[1],
+                )
+
+
+def reading() -> None:
+    header(
+        "reading a CSV", "seconds", "over pandas.read_csv's (target 3)", "bytes a cell (target 30)"
+    )
+    with tempfile.TemporaryDirectory() as name:
+        for n, p in ((10_000, 100), (100_000, 100), (300, 20_000)):
+            path = _table(Path(name), n, p, 0.1)
+            result = race(
+                partial(read_table, path, ReadOptions(), ["y"]), partial(pd.read_csv, path), 3
+            )
+            np.testing.assert_allclose(result.our_answer.values, result.their_answer, rtol=1e-14)
+            peak = int(subprocess.check_output([sys.executable, "-c", _PEAK, os.fspath(path)]))
+            row(f"{n:,} × {p:,}", result.ours, result.ours / result.baseline, peak / n / p)
