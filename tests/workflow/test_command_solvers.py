@@ -22,8 +22,8 @@ time.sleep(60 if mode == "hang" else 0)
 problem = json.loads((folder / "problem.json").read_text())
 lines = []
 for replicate in problem["replicates"]:
-    lines = list(csv.reader(open(folder / f"data_{replicate}.csv")))[1:]
-    rows = [[float(cell or 0) for cell in row] for row in lines]
+    cells = list(csv.reader(open(folder / f"data_{replicate}.csv")))[1:]
+    rows = [[float(cell or 0) for cell in row] for row in cells]
     coef = [sum(row[0] * row[j + 1] for row in rows) / len(rows) for j in range(problem["p"])]
     faulty = {"short": coef[1:], "words": ["x"] * len(coef), "none": ["NA"] * len(coef)}
     coef = faulty.get(mode, coef)

@@ -1,8 +1,8 @@
 # Gather the fits into Parquet, with their means and paired differences.
 rule aggregate:
     input:
-        fits=timeless([fit["path"] for fit in PLAN.fits]),
-        admm_costs=timeless(PLAN.admm_costs),
+        fits=[fit["path"] for fit in PLAN.fits],
+        admm_costs=PLAN.admm_costs,
     output:
         metrics=f"{OUT}/metrics.parquet",
         summary=f"{OUT}/summary.parquet",

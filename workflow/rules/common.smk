@@ -12,7 +12,7 @@ from cazn.study.planning.plan import Plan
 from cazn.study.planning.products import Products
 from cazn.study.registry import load_solver
 from cazn.study.snapshot import snapshot_folder, stored_products, take_snapshot
-from cazn.study.starting import FIRST, begin_run
+from cazn.study.starting import FIRST, begin_run, ignore_times
 
 try:
     if QUEUED:
@@ -23,6 +23,7 @@ try:
 except InputError as error:
     raise WorkflowError(str(error)) from None
 
+ignore_times()
 PLAN = PRODUCTS.plan
 OUT = PLAN.folder
 SNAPSHOT = ROOT if QUEUED else snapshot_folder(PLAN.config["name"])
@@ -61,17 +62,12 @@ def command(script, arguments):
     return f"printf %s {{params.spec:q}} | {run} >{{log:q}} 2>&1"
 
 
-def timeless(files):
-    """Digests in names decide what is stale, so a file's time must not. Forcing still passes down."""
-    return files if getattr(workflow.dag_settings, "forcerun", None) else ancient(files)
-
-
 def spec_of(pattern):
     return lambda wildcards: PLAN.task(pattern, wildcards).text
 
 
 def input_of(pattern, name):
-    return timeless(lambda wildcards: PLAN.task(pattern, wildcards).inputs.get(name, []))
+    return lambda wildcards: PLAN.task(pattern, wildcards).inputs.get(name, [])
 
 
 def block_size(spec):

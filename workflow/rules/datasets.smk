@@ -6,7 +6,7 @@ for number, (dataset, fits) in enumerate(PRODUCTS.dataset_fits.items()):
             name:
                 f"fit_dataset_{number}_{method}"
             input:
-                files=timeless(list(PLAN.tasks[stamp].spec["file_digests"])),
+                files=list(PLAN.tasks[stamp].spec["file_digests"]),
             output:
                 coefficients=f"{OUT}/datasets/{dataset}/{method}/coefficients.csv",
                 model=f"{OUT}/datasets/{dataset}/{method}/model.json",
@@ -29,7 +29,7 @@ for number, (dataset, fits) in enumerate(PRODUCTS.dataset_fits.items()):
         name:
             f"compare_dataset_{number}"
         input:
-            fits=timeless(list(fits.values())),
+            fits=list(fits.values()),
         output:
             coefficients=report(f"{OUT}/datasets/{dataset}/coefficients.csv", category="Datasets"),
             stamp=PRODUCTS.dataset_stamps[dataset],

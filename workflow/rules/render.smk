@@ -1,9 +1,9 @@
 # Draw every figure as PDF and PNG.
 rule figures:
     input:
-        summary=timeless(rules.aggregate.output.summary),
-        admm_cost=timeless(rules.aggregate.output.admm_cost),
-        reference=timeless(PRODUCTS.reference),
+        summary=rules.aggregate.output.summary,
+        admm_cost=rules.aggregate.output.admm_cost,
+        reference=PRODUCTS.reference,
     output:
         png=[report(file, category="Figures") for file in PRODUCTS.figure_files("png")],
         pdf=PRODUCTS.figure_files("pdf"),
@@ -22,9 +22,9 @@ rule figures:
 # Write every table as CSV, Markdown and LaTeX.
 rule tables:
     input:
-        metrics=timeless(rules.aggregate.output.metrics),
-        summary=timeless(rules.aggregate.output.summary),
-        reference=timeless(PRODUCTS.reference),
+        metrics=rules.aggregate.output.metrics,
+        summary=rules.aggregate.output.summary,
+        reference=PRODUCTS.reference,
     output:
         tables=[report(file, category="Tables") for file in PRODUCTS.table_files()],
         stamp=PRODUCTS.stamps["tables"],
@@ -42,11 +42,11 @@ rule tables:
 # Put everything on one self-contained page.
 rule report:
     input:
-        metrics=timeless(rules.aggregate.output.metrics),
-        figures=timeless(rules.figures.output.stamp),
-        tables=timeless(rules.tables.output.stamp),
-        datasets=timeless(list(PRODUCTS.dataset_stamps.values())),
-        shown=timeless([*PRODUCTS.figure_files("png"), *PRODUCTS.table_files()]),
+        metrics=rules.aggregate.output.metrics,
+        figures=rules.figures.output.stamp,
+        tables=rules.tables.output.stamp,
+        datasets=list(PRODUCTS.dataset_stamps.values()),
+        shown=[*PRODUCTS.figure_files("png"), *PRODUCTS.table_files()],
     output:
         page=f"{OUT}/report.html",
         stamp=PRODUCTS.stamps["report"],

@@ -8,7 +8,7 @@ import numpy as np
 from cazn.joint.sampler import Batch
 
 CHAINS = 4
-AIM = 0.025  # chains run longer until every inclusion probability is this precise
+AIM = 0.02  # chains run longer until every inclusion probability is this precise
 _TOLERATED = 0.05
 
 

@@ -124,7 +124,7 @@ def memory_needed(n: int, p: int) -> float:
     """Bytes, beside the table itself."""
     listed = _listed(n, p)
     wide = 4.0 * n * p + 8.0 * 10 * n * n if listed < p else 0.0
-    return wide + 8.0 * (5 * n * listed + 22 * listed * listed)
+    return wide + 8.0 * (5 * n * listed + 180 * n + 22 * listed * listed)
 
 
 class _Model:

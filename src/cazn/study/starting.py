@@ -17,6 +17,20 @@ FIRST = 10**9  # the priority of jobs that others wait for, or that may find a f
 _START_UP = 4.0  # in the generous seconds of `resources`
 
 
+def ignore_times() -> None:
+    """Digests in names decide what is stale, so a file's time must not.
+
+    --rerun-triggers cannot turn that off, and `ancient` would also keep a forced or redone job
+    from reaching the jobs after it.
+    """
+    from snakemake.jobs import Job
+
+    async def unknown(job: Any) -> None:
+        return None
+
+    Job.output_mintime = property(unknown)  # type: ignore[method-assign, assignment]
+
+
 def begin_run(workflow: Any, root: Path, products: Products) -> None:
     snapshot, plan = snapshot_folder(products.plan.config["name"]), products.plan
     take_snapshot(root, snapshot, products)
