@@ -34,3 +34,16 @@ def test_a_sparse_eiv_of_version_1_keeps_its_conditional_intervals():
     found = cazn.confidence_intervals(model, rows[list("abcdef")], rows["y"])
     expected = pd.read_csv(folder / "intervals.csv", index_col="term")
     assert_allclose(found[expected.columns], expected)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson", "cox"])
+def test_a_joint_model_of_version_2_predicts_the_same_from_its_file_and_its_pickle(family, cazn):
+    folder = STORED / "model_2"
+    rows, expected = pd.read_csv(folder / "rows.csv"), pd.read_csv(folder / "expected.csv")[family]
+    cazn("predict", folder / f"{family}.json", folder / "rows.csv", "--out", "found.csv")
+    assert_allclose(pd.read_csv("found.csv")["prediction"], expected, rtol=1e-8)
+    model = pickle.loads((folder / f"{family}.pickle").read_bytes())
+    Z = rows[model.feature_names_in_]
+    found = model.predict_proba(Z)[:, 1] if family == "binomial" else model.predict(Z)
+    assert_allclose(found, expected, rtol=1e-8)

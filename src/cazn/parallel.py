@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
+from itertools import islice
 from numbers import Integral
 from typing import TypeVar
 
@@ -82,11 +83,23 @@ def as_done(
     if threads < 2:
         yield from map(task, items)
         return
-    pool = ThreadPoolExecutor(threads, initializer=_THREADS.set, initargs=(1,))
+    pool = ThreadPoolExecutor(threads, "cazn", initializer=_THREADS.set, initargs=(1,))
     try:
         yield from pool.map(task, items)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items, each made by a second thread while the one before is in use."""
+    if _THREADS.get() < 2:
+        yield from items
+        return
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(lambda: list(islice(items, 1)))
+        while made := coming.result():
+            coming = pool.submit(lambda: list(islice(items, 1)))
+            yield made[0]
 
 
 def in_parallel(task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

@@ -102,12 +102,9 @@ def test_a_wrong_option_is_explained(options, message, frame, cazn):
     assert message in result.output
 
 
-@pytest.mark.parametrize(
-    "folder", sorted(STORED.parent.glob("model_*")), ids=lambda path: path.name
-)
-def test_a_stored_model_still_predicts_the_same(folder, cazn):
-    found = predictions(cazn("predict", folder / "model.json", folder / "rows.csv"))
-    assert_allclose(found, pd.read_csv(folder / "rows.csv")["expected"])
+def test_a_model_of_version_1_still_predicts_the_same(cazn):
+    found = predictions(cazn("predict", STORED / "model.json", STORED / "rows.csv"))
+    assert_allclose(found, pd.read_csv(STORED / "rows.csv")["expected"])
 
 
 @pytest.mark.parametrize(

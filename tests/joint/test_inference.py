@@ -8,7 +8,14 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 from scipy.special import betaln, expit
 
-from cazn import Additive, SparseEIVRegressor, confidence_intervals
+from cazn import (
+    Additive,
+    SparseEIVClassifier,
+    SparseEIVRegressor,
+    confidence_intervals,
+    selection_frequencies,
+)
+from cazn.joint import sampler
 from cazn.joint.binomial import Binomial
 from cazn.joint.censoring import CensoredCells
 from cazn.joint.covariates import Covariates, estimate_covariates
@@ -155,3 +162,34 @@ def test_the_fdr_list_is_the_longest_within_the_share(seed):
     kept = select(chances, 0.01, 0.1)
     assert np.mean(1 - chances[kept]) <= 0.1 < np.mean(1 - np.sort(chances)[::-1][: kept.sum() + 1])
     assert chances[kept].min() >= chances[~kept].max()
+
+
+def test_condensed_blocks_pose_the_same_problem_as_their_rows():
+    rng = np.random.default_rng(0)
+    design, spread = rng.standard_normal((2, 600, 5)) * [1e-3, 1, 1, 1e3, 0]
+    residual, other = rng.standard_normal((2, 600))
+    rows = Rows(Point(np.ones(5), np.zeros(600)), design, residual, residual, spread, other, 600)
+    blocks = np.array_split(rng.permutation(600), 4)
+    found = rows.condensed(blocks).half(np.arange(12)).spectral
+    expected = rows.half(np.concatenate(blocks[:2])).spectral
+    assert_allclose([found.total, found.dof], [expected.total, expected.dof])
+    assert_allclose(found.columns @ found.target, expected.columns @ expected.target, atol=1e-5)
+    assert_allclose(found.spectrum, expected.spectrum, rtol=1e-3)
+
+
+def test_halves_of_a_tall_table_select_a_borderline_term_only_sometimes():
+    rng = np.random.default_rng(0)
+    X, noise = rng.standard_normal((12_000, 6)), rng.standard_normal(12_000)
+    noise -= X @ np.linalg.lstsq(X, noise)[0]
+    y = X[:, 0] + 0.04 * X[:, 1] + noise  # about three standard errors in a half
+    found = selection_frequencies(SparseEIVRegressor().fit(X, y), X, y).to_numpy()
+    assert found[0] == 1 and 0.2 < found[1] < 0.9 and found[2:].max() < 0.1
+
+
+def test_every_kind_of_fit_shares_one_compiled_sampler():
+    """A second signature would be compiled again by every job of a study."""
+    X, y, _ = regression(80, 5)
+    SparseEIVRegressor().fit(X, y)
+    SparseEIVRegressor().fit(np.where(X > 1.5, np.nan, X), y)
+    SparseEIVClassifier(always=[0]).fit(X, y + 3 * np.sin(np.arange(80)) > 0)
+    assert len(sampler._run.signatures) == 1

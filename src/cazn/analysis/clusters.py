@@ -6,22 +6,30 @@ import numpy as np
 import pandas as pd
 
 from cazn.analysis.terms import Choice
-from cazn.arrays import Floats
+from cazn.arrays import Floats, Indices
 from cazn.estimators.clustering import cluster_notice, shared_share
 from cazn.tables.table import Table
 
 _MOST_COLUMNS = 50
 
 
-def find_clusters(
-    table: Table, choice: Choice, residual: Floats, selected: pd.DataFrame, y: Floats
-) -> str | None:
-    """`selected` holds the selected terms' values."""
-    shares, indicators = {}, {term.columns[0] for term in choice.terms if term.level is not None}
+def label_columns(table: Table, choice: Choice) -> dict[str, tuple[Indices, bool]]:
+    """By name: each row's code, and whether the column is in the model as indicators."""
+    indicators = {term.columns[0] for term in choice.terms if term.level is not None}
     unused = [j for j, role in choice.roles.items() if role.startswith(("left out", "ignored"))]
     columns = [*unused, *(j for j in choice.roles if table.names[j] in indicators)][:_MOST_COLUMNS]
-    for column in columns:
-        name, codes = table.names[column], pd.factorize(pd.Series(table.labels(column)))[0]
+    return {
+        table.names[j]: (pd.factorize(pd.Series(table.labels(j)))[0], table.names[j] in indicators)
+        for j in columns
+    }
+
+
+def find_clusters(
+    columns: dict[str, tuple[Indices, bool]], residual: Floats, selected: pd.DataFrame, y: Floats
+) -> str | None:
+    """`selected` holds the selected terms' values."""
+    shares = {}
+    for name, (codes, in_model) in columns.items():
         seen = codes >= 0
 
         def share(
@@ -34,7 +42,7 @@ def find_clusters(
         shares[name] = share(residual)
         # As indicators, clusters leave no trace in the residuals, but still lend their
         # differences to any term that varies mostly between them.
-        if name in indicators and codes.max() >= 7 and not shares[name]:
+        if in_model and codes.max() >= 7 and not shares[name]:
             others = (selected[term] for term in selected if not term.startswith(f"{name}="))
             if any(share(values.fillna(values.mean()).to_numpy()) > 0.5 for values in others):
                 shares[name] = share(y)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cazn.analysis.account import Account, account_for
 from cazn.analysis.assumptions import error_models, terms_named
-from cazn.analysis.clusters import find_clusters
+from cazn.analysis.clusters import find_clusters, label_columns
 from cazn.analysis.methods import make_estimator
 from cazn.analysis.options import FitOptions, check_options
 from cazn.analysis.response import Response, read_response, with_response
@@ -20,6 +20,7 @@ from cazn.estimators.base import Estimator
 from cazn.estimators.refits import Refits
 from cazn.inference.intervals import intervals
 from cazn.inference.stability import MULTIPLES, at_multiples, frequencies, has_error_level
+from cazn.output.progress import watched
 from cazn.parallel import using
 from cazn.tables.table import Table
 
@@ -87,10 +88,14 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
     given = dict(response.given)
     groups = given.get("groups") if method == "sparse_eiv" else given.pop("groups", None)
     estimator = make_estimator(method, options, models, groups, len(Z), always, auxiliary)
+    units = {table.names[j]: table.unit(j) for j in {*table.units, *table.texts}}
+    labels = label_columns(table, choice) if options.groups is None else {}
+    del table  # Z is all that the fit needs
 
     with warnings.catch_warnings(record=True) as caught, using(options.jobs):
         warnings.simplefilter("always", UserWarning)
-        refits = Refits.fitting(estimator, Z, response.y, **given)
+        with watched():
+            refits = Refits.fitting(estimator, Z, response.y, **given)
         coefficients, varied = _coefficients(refits, options), None
         del refits.selector  # it holds the fit's whole design
         if options.sensitivity and has_error_level(refits):
@@ -99,9 +104,8 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
     if options.groups is None:
         selected = Z.iloc[:, np.flatnonzero(estimator.coef_)[:30]]
         own = [_as_option(str(one.message)) for one in caught if one.category is ClusterWarning]
-        notice = find_clusters(table, choice, refits.residual, selected, refits.data.y)
+        notice = find_clusters(labels, refits.residual, selected, refits.data.y)
         said += [notice] if notice else own
-    units = {table.names[j]: table.unit(j) for j in {*table.units, *table.texts}}
     return Analysis(
         method, options, response, Z, terms, units, estimator, coefficients, varied, assumptions,
         account, notices, list(dict.fromkeys([*account.warnings, *said])),

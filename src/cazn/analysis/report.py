@@ -6,7 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from cazn.analysis import wording
 from cazn.analysis.fit import Analysis
@@ -75,9 +77,11 @@ def _plot_fit(analysis: Analysis, step: int, ax: Any) -> None:
 
 
 def _draw(plot: Callable[[Any], Any], height: float = 3.4) -> str:
-    figure, image = Figure(figsize=(8, height), layout="constrained"), io.BytesIO()
+    figure, image = Figure(figsize=(8, height), dpi=120), io.BytesIO()
+    FigureCanvasAgg(figure)
     plot(figure.subplots())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names whole
-        figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
+        ConstrainedLayoutEngine().execute(figure)  # if the figure held it, it would be drawn twice
+        figure.savefig(image, format="png", metadata={"Software": None})
     return embedded(image.getvalue())

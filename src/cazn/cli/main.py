@@ -1,8 +1,10 @@
 """The commands. Heavy imports wait inside them, so that --help answers at once."""
 
 import io
+import os
 import shlex
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,6 +32,12 @@ class _Commands(click.Group):
             raise
         except (InputError, OSError) as error:
             raise click.ClickException(str(error)) from None
+        except KeyboardInterrupt:
+            if any(thread.name.startswith("cazn") for thread in threading.enumerate()):
+                # A normal exit would wait for them. They write no files.
+                click.echo("\nAborted!", err=True)
+                os._exit(1)
+            raise
         except MemoryError:
             raise click.ClickException("Out of memory. Keep fewer rows or columns.") from None
 
@@ -68,7 +76,7 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
         from cazn.analysis import wording
         from cazn.analysis.fit import analyse
         from cazn.analysis.methods import unused_options
-        from cazn.analysis.outputs import write_outputs
+        from cazn.parallel import using
         from cazn.tables.reading import read_table
 
     if unused := unused_options(method, options):
@@ -80,7 +88,11 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
         )
     if table.resolve() == (out / "coefficients.csv").resolve():
         raise InputError("The output would overwrite the table. Choose another --out.")
-    analysis = analyse(read_table(table, options, *options.named), method, options)
+    with using(options.jobs):
+        analysis = analyse(read_table(table, options, *options.named), method, options)
+    with uncollected():  # only now, so that matplotlib adds nothing to the peak of memory
+        from cazn.analysis.outputs import write_outputs
+
     write_outputs(analysis, table.name, out)
     _say("Note", analysis.notices)
     _say("Warning", analysis.warnings)
@@ -151,10 +163,11 @@ def predict(
         raise InputError("The output would overwrite an input. Choose another --out.")
     saved, options = load_model(model), ReadOptions(**given)
     marks = {key: [*getattr(saved, key), *getattr(options, key)] for key in ("na", "not_na")}
-    rows = read_table(
-        table, replace(options, **marks), saved.columns, copy,  # type: ignore[arg-type]
-        optional_marks=[*saved.na, *saved.not_na],
-    )  # fmt: skip
+    with using(jobs):
+        rows = read_table(
+            table, replace(options, **marks), saved.columns, copy,  # type: ignore[arg-type]
+            optional_marks=[*saved.na, *saved.not_na],
+        )  # fmt: skip
     notices = list(rows.notices)
     copied = {name: rows.text(rows.find(name)) for name in copy}
     with using(jobs):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 
-from cazn.arrays import Floats, Indices
+from cazn.arrays import Floats, Indices, Mask
 from cazn.calibration.predictor import build_predictor
 from cazn.errors import InputError
 from cazn.estimators.base import Estimator, Selector
@@ -28,6 +28,10 @@ class MomentRegressor(RegressorMixin, Estimator):
     @abstractmethod
     def _again(self, sample: Sample) -> Floats:
         """Fit another sample as this one was, with its tuning, and change no attribute."""
+
+    def _selects(self, sample: Sample) -> Mask:
+        """The columns that `_again` selects. One vote among many, this may take less care."""
+        return self._again(sample) != 0
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to the measured covariates X (the paper's Z; NaN marks a gap) and the response."""
@@ -80,7 +84,7 @@ class MomentRegressor(RegressorMixin, Estimator):
             sample, positions = self._sample(data.rows(rows))
             # By chance, a half may leave a column no variance beyond its error.
             keep = np.setdiff1d(np.arange(sample.p), overstated(sample))
-            return positions[keep][self._again(sample.restricted(keep)) != 0] if keep.size else keep
+            return positions[keep][self._selects(sample.restricted(keep))] if keep.size else keep
 
         return select
 

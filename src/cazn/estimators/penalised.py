@@ -1,6 +1,7 @@
 """Estimators with a penalty: at one given λ, or at the λ that cross-validation chooses."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupKFold, check_cv
 
-from cazn.arrays import Floats, Indices
+from cazn.arrays import Floats, Indices, Mask
 from cazn.errors import InputError, check_number
 from cazn.estimators.checks import warn
 from cazn.estimators.on_moments import MomentRegressor
@@ -29,6 +30,15 @@ class _Penalised(MomentRegressor):
 
     @abstractmethod
     def _solver(self) -> PathSolver: ...
+
+    @abstractmethod
+    def _solve_again(self, moments: Moments) -> Fit: ...
+
+    def _again(self, sample: Sample) -> Floats:
+        return self._solve_again(sample.moments()).coef
+
+    def _selects(self, sample: Sample) -> Mask:
+        return self._solve_again(replace(sample.moments(), votes_only=True)).coef != 0
 
     def _record(self, fit: Fit, sample: Sample, positions: Indices) -> None:
         """Keep what else a fit has to show."""
@@ -73,8 +83,8 @@ class FixedPenalty(_Penalised):
         self._record(fit, sample, positions)
         return fit
 
-    def _again(self, sample: Sample) -> Floats:
-        return self._solve(sample.moments())[0].coef
+    def _solve_again(self, moments: Moments) -> Fit:
+        return self._solve(moments)[0]
 
     def _penalty(self, moments: Moments) -> float:
         if self.alpha_ratio is not None:
@@ -143,9 +153,8 @@ class CrossValidated(_Penalised):
         self._record(fits[best], sample, positions)
         return fits[best]
 
-    def _again(self, sample: Sample) -> Floats:
-        moments = sample.moments()
-        return self._descend(self._solver().project(moments), moments, self.alpha_)[0].coef
+    def _solve_again(self, moments: Moments) -> Fit:
+        return self._descend(self._solver().project(moments), moments, self.alpha_)[0]
 
     def _splits(self, sample: Sample, groups: Any) -> list[tuple[Indices, Indices]]:
         count = 5 if self.cv is None else self.cv

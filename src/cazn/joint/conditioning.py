@@ -4,6 +4,7 @@ The readings with only their base error are N(0, Ω⁻¹). A cell with extra err
 a row's doubtful cells d have covariance W = (Ω_dd + diag(1 / extra_d))⁻¹ given all its readings.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def cells_together(n: int) -> int:
 def condition(
     precision: Floats,
     extra: Floats,
-    values: Floats,
+    values: Floats | Callable[[slice], Floats],
     filled: Floats,
     together: int,
     *,
@@ -34,37 +35,32 @@ def condition(
     """Move `filled`, in place, to the rows' conditional means; return Σᵢ Wᵢ if asked for it.
 
     A row with more than `together` doubtful cells gets one block Gauss–Seidel sweep.
+    `values` may give some rows' values on request, which spares a copy of the table.
     """
     size = len(precision) * (covariance or cell_variance.size > 0)
 
     def task(rows: slice) -> Floats:
         total = np.zeros((size, size))
+        own = values(rows) if callable(values) else values[rows]
         _sweep(
-            precision, extra[rows], values[rows], np.zeros(len(precision)), filled[rows],
+            precision, extra[rows], own, np.zeros(len(precision)), filled[rows],
             together, total, cell_variance[rows],
         )  # fmt: skip
         return total
 
-    lower: Any = sum(in_parallel(task, _tasks(extra)))
+    lower: Any = sum(in_parallel(task, row_tasks(*extra.shape)))
     return lower + np.tril(lower, -1).T
 
 
 def covariance_times(precision: Floats, extra: Floats, vector: Floats, together: int) -> Floats:
     """Wᵢ @ vector for each row."""
     result = np.zeros(extra.shape)
-
-    def task(rows: slice) -> None:
-        _sweep(
-            precision, extra[rows], _NO_CELLS, vector, result[rows], together, _NO_CELLS, _NO_CELLS
-        )
-
-    in_parallel(task, _tasks(extra))
+    _sweep(precision, extra, _NO_CELLS, vector, result, together, _NO_CELLS, _NO_CELLS)
     return result
 
 
-def _tasks(extra: Floats) -> list[slice]:
+def row_tasks(n: int, p: int) -> list[slice]:
     """The same split for any number of threads, so that sums do not depend on it."""
-    n, p = extra.shape
     step = max(_ROWS_PER_TASK, n // 16) if n * p < 100_000 or n > 2 * _ROWS_PER_TASK else n // 2 + 1
     return [slice(start, start + step) for start in range(0, n, step)]
 

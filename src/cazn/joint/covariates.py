@@ -16,6 +16,7 @@ from cazn.joint.censoring import CensoredCells
 from cazn.joint.conditioning import cells_together, condition
 from cazn.joint.readings import Readings
 from cazn.joint.structure import Graph, choose_graph, factor_scores, orthonormal, sample_share
+from cazn.output.progress import rounds
 
 _SEARCHES = 3  # passes that choose the links anew, as the gaps fill
 _MOST_CYCLES = 70
@@ -161,11 +162,12 @@ class _EM:
     ) -> tuple[Floats, Floats, bool]:
         """EM with the links fixed, sped up by squared extrapolation (Varadhan and Roland)."""
         n, graph = self.n, graph.within(columns)
-        filled, extra = self.filled.take(columns, axis=1), self.all.extra.take(columns, axis=1)
+        filled = self.filled.take(columns, axis=1)
+        del self.filled
+        extra = self.all.extra.take(columns, axis=1)
         centre, between = self.mean[columns], self.all.between
         between = None if between is None else between[np.ix_(columns, columns)]
         parameters = 2 + (graph.size + self.scores.size // n) / len(columns) + weight * len(columns)
-        del self.filled
 
         def step(state: Floats, precision: Floats) -> tuple[Floats, Floats, float]:
             """The next mean and covariance (stacked), its inverse, and the step's length."""
@@ -189,7 +191,7 @@ class _EM:
         # With few rows a column, the prior's error outweighs what the last steps would mend.
         tolerance, longest = _SETTLED * (1 + 10 * (len(columns) / n) ** 2), 2.0
         state, precision = np.vstack([mean, covariance]), inverse(covariance)
-        for _ in range(_MOST_CYCLES):
+        for _ in rounds(range(_MOST_CYCLES), "Filling gaps"):
             first, precision, length = step(state, precision)
             if length < tolerance / longest:
                 return first[0], first[1:], True
@@ -230,9 +232,11 @@ class _EM:
             cell_mean[:, columns], cell_variance[:, columns] = filled + mean, variance
             self.censored.update(cell_mean, cell_variance)
             extra[:] = self.all.extra.take(columns, axis=1)
-        values = self.all.values.take(columns, axis=1)
-        values -= mean
-        return condition(precision, extra, values, filled, self.together, covariance=True) / self.n
+
+        def own(rows: slice) -> Floats:
+            return self.all.values[rows].take(columns, axis=1) - mean
+
+        return condition(precision, extra, own, filled, self.together, covariance=True) / self.n
 
     def _covariance(self, filled: Floats, lost: Floats) -> Floats:
         sample = filled.T @ filled / self.n + lost

@@ -9,9 +9,10 @@ from scipy.linalg import cho_factor, cho_solve
 
 from cazn.arrays import Floats, Indices
 from cazn.joint.censoring import CensoredCells
-from cazn.joint.conditioning import cells_together, condition, covariance_times
+from cazn.joint.conditioning import cells_together, condition, covariance_times, row_tasks
 from cazn.joint.covariates import Covariates, inverse
 from cazn.joint.readings import Readings
+from cazn.parallel import in_parallel
 
 _CENSORING_PASSES = 12
 
@@ -44,23 +45,42 @@ class Design:
             kept = 1 / (1 + error)
             self.mean *= kept
             self._lone_variance = (1 - kept).take(self._lone, axis=1)
-        self.mean[:, law.linked] = filled
+        for rows in row_tasks(n, p):
+            self.mean[rows, law.linked] = filled[rows]
         self.sd = np.ones(p)
         self.sd[law.linked] = np.sqrt(np.diag(law.covariance))
 
-    def spread(self, coef: Floats) -> tuple[Floats, Floats]:
-        """βᵀVᵢβ for each row, and the rows Vᵢβ; one row stands for all if they are alike."""
+    def spread(self, coef: Floats, columns: Indices | None = None) -> tuple[Floats, Floats]:
+        """βᵀVᵢβ for each row, and the rows Vᵢβ, if asked only in `columns`.
+
+        One row stands for all if they are alike.
+        """
         own = coef[self._linked]
         through = own - self._correction @ own[self._noisy]
-        linked = (self._error @ through)[None]
-        if self._doubtful and own.any():
-            doubt = covariance_times(self._precision, self._extra, through, self._together)
-            doubt[:, self._noisy] -= doubt @ self._correction
-            linked = np.add(doubt, linked, out=doubt)
-        rows = np.empty((max(len(linked), len(self._lone_variance)), len(coef)))
-        rows[:, self._linked] = linked
-        rows[:, self._lone] = self._lone_variance * coef[self._lone]
-        return np.broadcast_to(np.maximum(rows @ coef, 0.0), len(self.mean)), rows
+        shared, doubtful = self._error @ through, self._doubtful and own.any()
+        n = len(self.mean) if doubtful else len(self._lone_variance)
+        lone = np.broadcast_to(self._lone_variance, (n, len(self._lone)))
+        order = np.append(self._linked, self._lone)
+        places = np.argsort(order) if columns is None else np.argsort(order)[columns]
+        variance, rows = np.empty(n), np.empty((n, len(places)))
+
+        def task(part: slice) -> None:
+            both = np.zeros((len(lone[part]), len(order)))
+            if doubtful:
+                doubt = covariance_times(
+                    self._precision, self._extra[part], through, self._together
+                )
+                doubt[:, self._noisy] -= doubt @ self._correction
+                both[:, : len(own)] = doubt
+            both[:, : len(own)] += shared
+            both[:, len(own) :] = lone[part] * coef[self._lone]
+            variance[part], rows[part] = both @ coef[order], both.take(places, axis=1)
+
+        in_parallel(task, row_tasks(n, len(coef)))
+        return np.broadcast_to(np.maximum(variance, 0.0), len(self.mean)), rows
+
+    def variance(self, coef: Floats) -> Floats:
+        return self.spread(coef, np.empty(0, np.intp))[0]
 
     def covariance(self, columns: Indices) -> Floats:
         """Σ over these columns."""
@@ -101,13 +121,17 @@ class Design:
     @cached_property
     def _known(self) -> Floats:
         """Cov(m) = Σ − the mean of Vᵢ, over the linked columns."""
-        covariance, precision = self._law.covariance, self._precision
+        known = self._law.covariance + self._error  # of the filled readings, and then of m
         if self._doubtful:
             rows = self._extra[:: len(self._extra) // 5000 + 1].copy()
             blank = np.zeros(rows.shape)
-            lost = condition(precision, rows, blank, blank.copy(), self._together, covariance=True)
-            precision = precision - precision @ (lost / len(rows)) @ precision
-        return covariance @ precision @ covariance
+            lost = condition(
+                self._precision, rows, blank, blank.copy(), self._together, covariance=True
+            )
+            known -= lost / len(rows)
+        known[:, self._noisy] -= known @ self._correction
+        known[self._noisy] -= self._correction.T @ known
+        return known
 
     @cached_property
     def _known_factor(self) -> Any:
@@ -125,5 +149,7 @@ class Design:
             values = block.values - mean
             condition(self._precision, block.extra, values, filled, exact, cell_variance=variance)
             censored.update(filled + mean, variance)
-        condition(self._precision, block.extra, block.values - mean, filled, exact)
+        condition(
+            self._precision, block.extra, lambda rows: block.values[rows] - mean, filled, exact
+        )
         return filled

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +12,13 @@ from cazn.joint.diagnostics import AIM, CHAINS, Diagnostics, probability_error
 from cazn.joint.likelihood import Likelihood, Point, Rows, Spread
 from cazn.joint.prior import Prior
 from cazn.joint.sampler import Batch, Chain, Problem
+from cazn.output.progress import rounds
 from cazn.parallel import in_parallel
 
 _MOST_ROUNDS = 40
 _MOST_LENGTHENING = 20
 _DEVIATIONS = 6
+_BLOCKS = 40
 _LONGEST_STEP = 1.5  # root mean square, in a log odds or log rate
 
 
@@ -31,10 +35,25 @@ class Exploration:
         return np.mean([getattr(batch, name) for batch in self.batches], axis=0)
 
     def on_rows(self, rows: Indices, seed: int) -> Floats:
-        """Inclusion probabilities from these rows alone, under the same expansion."""
-        problem = Problem(self.rows.half(rows).spectral, self.problem.prior, len(rows))
+        """Inclusion probabilities from these rows alone, under the same expansion.
+
+        A tall table is halved by its random blocks instead, which the first rows given choose.
+        """
+        if (blocks := self._blocks) is None:
+            half = self.rows.half(rows)
+        else:
+            chosen = np.random.default_rng(rows[:_BLOCKS]).permutation(_BLOCKS)[: _BLOCKS // 2]
+            half = blocks.half(np.arange(len(blocks.residual)).reshape(_BLOCKS, -1)[chosen].ravel())
+        problem = Problem(half.spectral, self.problem.prior, len(rows))
         chain = Chain(np.random.default_rng(seed), np.empty(0, np.intp), 0.0)
         return chain.run(problem, 60, 15).notable
+
+    @cached_property
+    def _blocks(self) -> Rows | None:
+        n, p = self.rows.design.shape
+        if n < max(4 * _BLOCKS * p, 10_000):
+            return None
+        return self.rows.condensed(np.array_split(np.random.default_rng(0).permutation(n), _BLOCKS))
 
 
 def explore(
@@ -49,8 +68,9 @@ def explore(
     point, spread = Point(np.zeros(p), np.zeros(n)), Spread(np.zeros((n, 0)), np.zeros(p), 0.0)
     sweeps = max(sweeps // 4, 10) if brief else sweeps
     length, final, pace, last = sweeps, False, 1.0, None
-    for round_ in range(1, _MOST_ROUNDS + 1):
+    for round_ in rounds(range(1, _MOST_ROUNDS + 1), "Sampling"):
         final |= round_ > _MOST_ROUNDS - 2
+        rows: Any = None  # the last expansion's two tables go before the next are made
         rows = likelihood.expand(point, spread)
         problem = Problem(rows.spectral, prior, n)
         if final:

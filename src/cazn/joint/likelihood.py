@@ -82,6 +82,27 @@ class Rows:
             whitening=None if self.whitening is None else self.whitening[kept],
         )
 
+    def condensed(self, blocks: list[Indices]) -> "Rows":
+        """Each block of rows as p + 1 rows with the same sums of squares and products."""
+
+        def condense(design: Any, residual: Any) -> tuple[Any, Any]:
+            if design is None:
+                return None, None
+            roots = []
+            for rows in blocks:
+                both = np.column_stack([design[rows], residual[rows]])
+                scale = np.maximum(np.sqrt(np.einsum("ij,ij->j", both, both)), 1e-150)
+                spectrum, vectors = np.linalg.eigh(both.T @ both / scale / scale[:, None])
+                roots.append((vectors * np.sqrt(np.maximum(spectrum, 0.0))).T * scale)
+            return np.vstack(roots)[:, :-1], np.vstack(roots)[:, -1]
+
+        design, residual = condense(self.design, self.residual)
+        spread_design, spread_residual = condense(self.spread_design, self.spread_residual)
+        return replace(
+            self, design=design, residual=residual, spread_design=spread_design,
+            spread_residual=spread_residual,
+        )  # fmt: skip
+
     def fitted(self, point: Point) -> Floats:
         fitted = self.design @ point.coef
         if self.kernel is not None and self.whitening is not None:
@@ -262,7 +283,7 @@ class Likelihood:
     ) -> tuple[Slopes, "_Whitening"]:
         """Fit the family's own parameters. `variance` is βᵀVᵢβ, if that is at hand."""
         coef = point.coef * self.unit
-        variance = self.design.spread(coef)[0] if variance is None else variance
+        variance = self.design.variance(coef) if variance is None else variance
         variance = variance + self._uneven(coef)
         if self.outcome.least_variance(variance) is None:  # else its own variance takes this up
             variance += self._unsure(spread)

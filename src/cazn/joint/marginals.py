@@ -104,7 +104,7 @@ def calibration_variance(
     """
     design, rows, unit = likelihood.design, found.rows, likelihood.unit[columns]
     coef = found.point.coef * likelihood.unit
-    pull = design.spread(coef)[1][:, columns]
+    pull = design.spread(coef, columns)[1]
     if not pull.any():
         return np.zeros(len(columns))
     mean = design.mean[:, columns] - design.mean[:, columns].mean(axis=0)

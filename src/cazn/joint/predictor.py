@@ -37,7 +37,7 @@ class JointPredictor:
             readings = self.gauge.read(Z[rows], stated, None if side is None else side[rows])
             design = Design(readings, self.law, together=len(self.effect))
             mean = self.baseline + design.mean @ self.effect
-            variance = design.spread(self.effect)[0] if spread else np.zeros(len(mean))
+            variance = design.variance(self.effect) if spread else np.zeros(len(mean))
             return np.array([mean, variance + self.group_variance])
 
         # Each piece inverts the covariance, so it is at least as tall as that is wide.

@@ -83,7 +83,8 @@ class Problem:
         self.arrays = (
             spectral.columns, spectral.target, kept, diagonal, cross, total,
             log_prior + np.log(kept).sum(axis=1) / 2, levels, 1 / prior.variances, prior.free,
-            prior.log_odds(self.slots), prior.slab, spectral.dof, 1e-14 * spectral.total, telling,
+            prior.log_odds(self.slots), float(prior.slab), float(spectral.dof),
+            1e-14 * spectral.total, telling,
         )  # fmt: skip
 
     @property

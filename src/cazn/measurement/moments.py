@@ -29,6 +29,7 @@ class Moments:
     pair_share: Floats | None = None  # share of the rows that observe both columns, (p, p)
     wide: bool = False  # project in the error's own metric, which keeps the low rank
     ranks_only: bool = False  # a fold's, whose fits only rank penalties: six digits will do
+    votes_only: bool = False  # a subsample's, of whose fit only the support is counted
 
     @cached_property
     def gram(self) -> Floats:

@@ -1,7 +1,7 @@
 """SciPy's LAPACK, called so that other threads can run: its usual wrappers hold the GIL."""
 
 import ctypes
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,14 +21,19 @@ def _routine(name: str, count: int) -> Any:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * count)(_POINTER(capsule, _NAME(capsule)))
 
 
+@lru_cache(256)
+def _constant(value: str | int) -> Any:
+    return ctypes.byref(
+        ctypes.c_char(value.encode()) if isinstance(value, str) else ctypes.c_int(value)
+    )
+
+
 def call(name: str, precision: np.dtype, *arguments: Any) -> int:
     """Run s<name> or d<name>, and return its INFO. Matrices must be in column-major order."""
-    held = [
-        np.array(one, "S1" if isinstance(one, str) else np.intc)
-        if isinstance(one, str | int)
-        else one
-        for one in (*arguments, 0)
+    routine = _routine(("s" if precision.itemsize == 4 else "d") + name, len(arguments) + 1)
+    info = ctypes.c_int(0)
+    pointers = [
+        one.ctypes.data if isinstance(one, np.ndarray) else _constant(one) for one in arguments
     ]
-    routine = _routine(("s" if precision == np.float32 else "d") + name, len(held))
-    routine(*(one.ctypes.data for one in held))
-    return int(held[-1])
+    routine(*pointers, ctypes.byref(info))
+    return info.value

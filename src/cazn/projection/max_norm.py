@@ -28,12 +28,17 @@ _TIGHTEST, _LOOSEST = 1e-5, 0.4
 
 
 def max_norm(
-    matrix: Floats, floor: float = FLOOR, *, tol: float | None = None, max_iter: int = 20_000
+    matrix: Floats,
+    floor: float = FLOOR,
+    *,
+    tol: float | None = None,
+    tightest: float = _TIGHTEST,
+    max_iter: int = 20_000,
 ) -> DenseGram:
     """Return W ⪰ floor · I with ‖W − matrix‖max at most (1 + tol) times the least possible.
 
     By default the tolerance is set to end below Algorithm 4; see `_matching_tolerance` and
-    `_settled`.
+    `_settled`. It is then never below `tightest`.
     """
     require_dense(len(matrix), copies=9)
     target = shifted(matrix, -floor)
@@ -43,14 +48,14 @@ def max_norm(
     reach = 1e-4 * min(1 + norm, norm / (float(np.abs(np.diag(matrix)).mean()) or 1.0))
     size = float(max(target.max(), -target.min())) or 1.0
     target /= size
-    factor, converged, iterations = _iterate(target, tol, reach, max_iter)
+    factor, converged, iterations = _iterate(target, tol, tightest, reach, max_iter)
     # A product F Fᵀ formed in double precision holds the floor, whatever precision F came from.
     factor = factor.astype(float) * np.sqrt(size)
     return DenseGram(shifted(factor @ factor.T, floor), converged, iterations)
 
 
 def _iterate(
-    exact: Floats, tol: float | None, reach: float, max_iter: int
+    exact: Floats, tol: float | None, tightest: float, reach: float, max_iter: int
 ) -> tuple[Floats, bool, int]:
     """The best factor of W − ε̂I, whether it met the tolerance, and the steps taken."""
     p = len(exact)
@@ -76,7 +81,9 @@ def _iterate(
             upper, best = objective, factor
         proven, spread = _advance(target, current, reflected, bound, state, dual)
         lower = max(lower, proven)
-        gap = _matching_tolerance(reach * spread, iteration, p) if tol is None else tol
+        gap = (
+            max(_matching_tolerance(reach * spread, iteration, p), tightest) if tol is None else tol
+        )
         single = target is not exact
         goal = max(goal, (1 + gap) * lower)
         history.append(upper)
@@ -128,7 +135,7 @@ def _matching_tolerance(looseness: float, iteration: int, p: int) -> float:
     """
     matched = 0.12 * looseness * min(1.0, 2 * looseness)
     patience = 0.01 * (iteration * min(1.0, p / 100) / 500) ** 3
-    return min(_LOOSEST, max(_TIGHTEST, matched, patience))
+    return min(_LOOSEST, max(matched, patience))
 
 
 def _settled(history: list[float], p: int) -> bool:

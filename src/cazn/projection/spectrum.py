@@ -49,22 +49,8 @@ def eigenpairs(
         pairs = positive_eigenpairs(diagonal, beside[:-1])
     values, vectors = pairs or _divide_and_conquer(diagonal, beside, side)
     vectors = np.asfortranarray(vectors)
-    call(
-        "ormtr",
-        kind,
-        "L",
-        "L",
-        "N",
-        p,
-        len(values),
-        reflectors,
-        p,
-        tau,
-        vectors,
-        p,
-        work,
-        len(work),
-    )
+    count = len(values)
+    call("ormtr", kind, "L", "L", "N", p, count, reflectors, p, tau, vectors, p, work, len(work))
     return values, vectors
 
 

@@ -18,6 +18,7 @@ from cazn.solvers.contract import PathSolver, decomposition_seconds
 
 # A held-out fold has few rows, which makes its projection slow, and it only ranks penalties.
 _HELD_OUT_TOL = 0.4
+_VOTE_TOL = 0.01  # it moves a selection frequency by a quarter of what another seed does
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class Solver(PathSolver):
             return project_hmlasso(moments, self.floor)
         if self.projection == "algorithm4":
             return algorithm4(moments.gram, self.floor)
+        if moments.votes_only:
+            return max_norm(moments.gram, self.floor, tightest=_VOTE_TOL)
         return max_norm(moments.gram, self.floor)
 
     def project_held_out(self, moments: Moments) -> Gram:

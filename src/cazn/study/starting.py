@@ -28,7 +28,7 @@ def ignore_times() -> None:
     async def unknown(job: Any) -> None:
         return None
 
-    Job.output_mintime = property(unknown)  # type: ignore[method-assign, assignment]
+    Job.output_mintime = property(unknown)
 
 
 def begin_run(workflow: Any, root: Path, products: Products) -> None:

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from cazn.arrays import Mask
 from cazn.errors import InputError
+from cazn.parallel import ahead
 from cazn.tables.cells import GAPS, Numbers, plain_numbers
 from cazn.tables.grid import BYTES_PER_CELL, Block, Columns, Grid, require_room
 from cazn.tables.header import Header, find_header
@@ -40,7 +41,7 @@ def _one_pass(
 ) -> Columns | None:
     width, n, empty, complete, written_na = len(header.names), 0, 0, True, False
     values, lines, texts = np.empty((0, width)), [], []
-    for block, skipped in _squared(grid, header.last_line, width):
+    for block, skipped in ahead(_squared(grid, header.last_line, width)):
         empty += skipped
         if not (rows := len(block.lines)):
             continue

@@ -173,7 +173,8 @@ def _cut(text: bytes, spans: Indices, mark: bytes, line: int) -> tuple[Block, in
     if mark == b" ":
         offsets[1:] = np.cumsum(~dropped, dtype=np.int32)[ends]
     else:
-        offsets[1:] = ends - np.arange(len(ends)) - np.searchsorted(spans.ravel(), ends)
+        quotes = np.searchsorted(spans.ravel(), ends) if spans.size else 0
+        offsets[1:] = ends - np.arange(len(ends)) - quotes
     kept = pc.filter(pa.array(data), pa.array(~dropped)).buffers()[1]
     cells = pa.Array.from_buffers(pa.string(), len(ends), [None, pa.py_buffer(offsets), kept])
     if b'""' in text:
