@@ -21,7 +21,7 @@ RESPONSES = {
     "spi_survey.csv.gz": "health",
 }
 BUNDLED = ("breast_cancer", "diabetes", "digits", "wine")
-SEED = int(os.environ.get("CAZN_SEED", 20261222))
+SEED = int(os.environ.get("CAZN_SEED", 20261223))
 
 
 def generator(*purpose: Any) -> np.random.Generator:

@@ -157,6 +157,7 @@ def test_suspect_codes(read):
         ("PID", 526_300_000 + np.arange(60) ** 4 * 7919 % 9_999_991, "left out"),
         ("pupil", np.arange(60) // 3, "left out"),
         ("q8", np.arange(60) // 2, "questioned"),
+        ("visit date", 45_300 + np.arange(60) // 2, "questioned"),
         ("year", 1960 + np.arange(60), "used"),
         ("income", 20_000 + np.arange(60) ** 3 * 7919 % 70_001, "used"),
     ],

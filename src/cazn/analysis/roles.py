@@ -28,6 +28,7 @@ _DATE = re.compile(
     r"(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[./-]\d\d?[./-]\d{2,4}|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}"
     r"|[A-Za-z]{3,9} \d\d?, \d{4})([ T]\d.*)?"
 )
+_DATE_NAME = re.compile(r"(.*[^a-z])?(date|dob|datum|fecha)([^a-z].*)?")
 _CODE = re.compile(r"\D*\d+")
 _WITH_UNIT = re.compile(
     r"[<>≤≥~($€£+-]{0,2} ?(\d{1,3}([.,]\d{3})*|\d*)[.,]?\d+ ?(%|\)|[$€£*-]|[a-zA-Zµ°/]{1,5})?"
@@ -60,6 +61,11 @@ def judge(table: Table, column: int, whole: bool) -> Verdict | None:
         return identifier if named or codes else None
     if not whole or not values.size:
         return None
+    if _DATE_NAME.fullmatch(key) and values.min() > 10_000 and values.max() < 60_000:
+        return Verdict(
+            message=f"Column {name!r} was used as a number, but it looks like a spreadsheet's "
+            f"dates. If so, its effect is per day; --ignore {quote(name)} leaves it out."
+        )
     evidence = _evidence(values, int(table.rows[-1]))
     if named:
         return identifier if len(np.unique(values)) > 2 else None

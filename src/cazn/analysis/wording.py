@@ -59,10 +59,15 @@ def findings(analysis: Analysis) -> list[str]:
 def small_effects(analysis: Analysis) -> list[str]:
     if (share := getattr(analysis.estimator, "diffuse_share_", 0.0)) < 0.05:
         return []
-    return [
+    said = (
         f"Effects too small to tell apart make up about {share:.0%} of the fitted signal. "
         "Predictions use them; the list of terms does not show them."
-    ]
+    )
+    if not len(analysis.selected):
+        likeliest = analysis.coefficients["inclusion_probability"].nlargest(3)
+        named = ", ".join(f"{term!r} ({_percent(chance)})" for term, chance in likeliest.items())
+        said += f" The likeliest to stand out are {named}."
+    return [said]
 
 
 def shared_effects(analysis: Analysis) -> list[str]:
