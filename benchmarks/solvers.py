@@ -66,9 +66,11 @@ def weighted_lasso() -> None:
 
 
 def max_norm_projection() -> None:
-    cases = [*LEVELS.items(), ("multiplicative", 0.8)]
-    for kind, level in cases:
-        matrix = _moments(kind, level=level)[0].gram
+    # Under heavy tails the work varies widely between data sets, and most at the smallest n.
+    cases = [(kind, level, 553, 0) for kind, level in LEVELS.items()]
+    cases += [("multiplicative", 0.8, 442, replicate) for replicate in range(4)]
+    for kind, level, n, replicate in cases:
+        matrix = _moments(kind, level=level, n=n, replicate=replicate)[0].gram
         result = race(partial(max_norm, matrix), partial(algorithm4, matrix))
         ours, theirs = (
             np.abs(a.matrix - matrix).max() for a in (result.our_answer, result.their_answer)
@@ -77,7 +79,7 @@ def max_norm_projection() -> None:
         agrees = ours <= theirs and floor >= 1e-5 - 1e-12
         how = f"objective × {ours / theirs:.2f}"
         report(
-            f"max norm, {kind} {level}",
+            f"max norm, {kind} {level}, n = {n}",
             "Algorithm 4",
             result,
             1 / (20 if level == 0.8 else 15),

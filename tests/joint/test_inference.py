@@ -20,10 +20,10 @@ from cazn.joint.binomial import Binomial
 from cazn.joint.censoring import CensoredCells
 from cazn.joint.covariates import Covariates, estimate_covariates
 from cazn.joint.design import Design
-from cazn.joint.likelihood import Point, Rows
 from cazn.joint.poisson import count_slopes
 from cazn.joint.prior import Prior, select
 from cazn.joint.readings import Readings
+from cazn.joint.rows import Point, Rows
 from cazn.joint.sampler import Chain, Problem
 from tests.synthetic import correlated, regression
 

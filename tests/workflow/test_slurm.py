@@ -18,6 +18,7 @@ from tests.synthetic import noisy
 
 KILLED_ONCE = """
 import os, pathlib, signal
+from cazn.memory import memory_limit
 from cazn.solvers import oracle
 
 
@@ -25,7 +26,7 @@ class Solver(oracle.Solver):
     def fit(self, problem):
         if problem.Z.shape[1] == 30:
             with open("memory", "a") as file:
-                print(os.environ["SLURM_MEM_PER_NODE"], file=file)
+                print(round(memory_limit() / 2**20), file=file)
             if len(pathlib.Path("memory").read_text().split()) == 1:
                 os.system("scancel " + os.environ["SLURM_JOB_ID"])
                 signal.pause()

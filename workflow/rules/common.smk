@@ -11,12 +11,14 @@ from cazn.study.job import read_result
 from cazn.study.planning.plan import Plan
 from cazn.study.planning.products import Products
 from cazn.study.registry import load_solver
+from cazn.study.slurm import pass_memory_limit_on
 from cazn.study.snapshot import snapshot_folder, stored_products, take_snapshot
 from cazn.study.starting import FIRST, begin_run, ignore_times
 
 try:
     if QUEUED:
         PRODUCTS = stored_products(ROOT)
+        pass_memory_limit_on()
     else:
         RAW = with_defaults(config, ROOT / "config")
         PRODUCTS = Products(Plan(resolve_config(RAW, ROOT / "config" / "config.schema.yaml"), ROOT))

@@ -1,11 +1,14 @@
-"""Keep Snakemake's SLURM plugin from waiting for ever on a job that the cluster has forgotten.
+"""Mend two gaps in Snakemake's SLURM plugin: forgotten jobs, and a job's limit on memory.
 
 `sacct` fails where there is no accounting, and `squeue` drops a job after MinJobAge. The plugin
 asks one of them, and takes a job that it does not hear of to be still running.
 """
 
+import os
 import shlex
 from typing import Any
+
+from cazn.memory import memory_limit
 
 
 class _Everything(dict[str, str]):
@@ -31,3 +34,9 @@ def ask_both(plugin: Any) -> None:
         return _Everything((recorded or {}) | queued), (first or 0.0) + second
 
     plugin.query_job_status = query
+
+
+def pass_memory_limit_on() -> None:
+    """The plugin removes SLURM's variables before it starts a job's step."""
+    if "SLURM_MEM_PER_NODE" in os.environ:
+        os.environ["CAZN_MEMORY_GB"] = str(memory_limit() / 1e9)
