@@ -20,6 +20,7 @@ _MOST_ROUNDS = 40
 _MOST_LENGTHENING = 20
 _DEVIATIONS = 6
 _BLOCKS = 40
+_SLAB_DRIFT = 0.3
 _LONGEST_STEP = 1.5  # root mean square, in a log odds or log rate
 
 
@@ -69,6 +70,7 @@ def explore(
     point, spread = Point(np.zeros(p), np.zeros(n)), Spread(np.zeros((n, 0)), np.zeros(p), 0.0)
     sweeps = max(sweeps // 4, 10) if brief else sweeps
     length, final, pace, last = sweeps, False, 1.0, None
+    repeated = False
     for round_ in rounds(range(1, _MOST_ROUNDS + 1), "Sampling"):
         final |= round_ > _MOST_ROUNDS - 2
         rows: Any = None  # the last expansion's two tables go before the next are made
@@ -91,10 +93,15 @@ def explore(
             noise += last[1]
         allowed = rows.inflation * 0.2 * (1 + spread.count + len(prior.fixed)) + 5 * noise
         settled = round_ > 1 and move @ move < allowed * (5 if final else 1)
+        squares = float(np.mean([batch.square[prior.free].sum() for batch in batches]))
+        slab = min((squares + outcome.typical_effect) / (spread.count + 1), outcome.largest_effect)
         if final:
             error = probability_error(batches)
             longest = brief or length >= _MOST_LENGTHENING * sweeps
-            if (settled and (error <= AIM or longest)) or round_ == _MOST_ROUNDS:
+            # The slab came from a short run, which may have strayed. One more run mends that.
+            again = not (brief or repeated) and abs(np.log(slab / prior.slab)) > _SLAB_DRIFT
+            repeated = True
+            if (settled and not again and (error <= AIM or longest)) or round_ == _MOST_ROUNDS:
                 break
             if error > AIM and not brief:
                 length = int(length * max(1.5 * (error / AIM) ** 2, 2))
@@ -108,9 +115,7 @@ def explore(
         if not outcome.free_scale:
             share = min(share, _LONGEST_STEP * round_ / max(float(step.std()), 1e-300))
         point, last, final = point.towards(found, share), (step, noise), final or settled
-        squares = float(np.mean([batch.square[prior.free].sum() for batch in batches]))
-        slab = (squares + outcome.typical_effect) / (spread.count + 1)
-        prior = replace(prior, slab=min(slab, outcome.largest_effect))
+        prior = replace(prior, slab=slab)
     saturated = any(batch.saturated for batch in batches)
     diagnostics = Diagnostics(CHAINS, length, error, round_, bool(settled), saturated=saturated)
     return Exploration(rows, problem, batches, found, spread, diagnostics)
