@@ -112,10 +112,7 @@ def special_designs() -> None:
         Z = np.column_stack([X, 1 + 0.7 * X[:, 0] + 0.3 * X[:, 1] + rng.normal(0, 0.5, 4000)])
         Z[rng.random(4000) > 0.15, 0] = np.nan
         proxies.append(rmse(SparseEIVRegressor(auxiliary=[10]).fit(Z, y).coef_[:10], truth))
-    row(
-        "24 clusters of 12, no effect",
-        "false terms with groups, and without",
-        np.mean(false, axis=0),
-    )
+    for name, count in zip(("with", "without"), np.mean(false, axis=0), strict=True):
+        row("24 clusters of 12, no effect", f"false terms {name} groups", count)
     row("half of a column under a limit, n = 4,000", "RMSE", float(np.mean(limits)))
     row("a column seen in 15% beside a biased proxy, n = 4,000", "RMSE", float(np.mean(proxies)))

@@ -86,9 +86,7 @@ def _explain(
         names.append("published")
     caption = f"Bands are 95% Monte Carlo intervals. {protocol(study, layout['settings'])}"
     if flagged := int(rows["unconverged"].sum()):
-        caption += (
-            f" {flagged} fits are flagged; {int(rows['failed'].sum())} of them gave no estimate."
-        )
+        caption += f" Flagged fits: {flagged}, of which {rows['failed'].sum()} gave no estimate."
     return _finish(figure, handles, names, caption)
 
 
