@@ -109,7 +109,8 @@ import pathlib, time
 from cazn.study import compiling
 import cazn.compiled
 compiling.ROOT = pathlib.Path({str(tmp_path)!r})
-compiling.compile_once({{}}, lambda: print(cazn.compiled._saving) or time.sleep(0.3))
+compiling.compile_once({{"a": "b"}}, lambda: print(cazn.compiled._saving) or time.sleep(0.3))
+print(cazn.compiled._saving)
 """
     for cpu in ("", "generic"):  # a node of another kind compiles once more
         environment = os.environ | ({"NUMBA_CPU_NAME": cpu} if cpu else {})
@@ -120,6 +121,25 @@ compiling.compile_once({{}}, lambda: print(cazn.compiled._saving) or time.sleep(
         assert sorted(b"".join(job.communicate()[0] for job in jobs).split()) == [b"False"] * 3 + [
             b"True"
         ]
+
+
+@pytest.mark.parametrize("solver", ["caznrls", "cocolasso", "ncl", "sparse_eiv"])
+def test_a_fit_at_the_papers_size_needs_no_kernel_that_was_not_compiled_ahead(solver, tmp_path):
+    code = f"""
+import pathlib
+from cazn.compiled import _KERNELS
+from cazn.study import compiling
+from cazn.study.fit import fitting
+compiling.ROOT = pathlib.Path({str(tmp_path)!r})
+solver = fitting.ready_solver({{"solver": {solver!r}, "options": {{}}, "kernels": {{"a": "b"}}}})
+print([len(kernel.signatures) for kernel in _KERNELS])
+for kind in ("additive", "multiplicative", "missing"):
+    design = fitting._TOY | {{"p": 500, "error": {{"kind": kind, "level": 0.3}}}}
+    solver.fit(fitting._problem(solver, design, fitting.simulate(design, 270, 1), 0.2))
+print([len(kernel.signatures) for kernel in _KERNELS])
+"""
+    before, after = subprocess.check_output([sys.executable, "-c", code]).splitlines()
+    assert b"1" in before and before == after
 
 
 def test_make_run_says_little_and_keeps_the_log(project):
@@ -138,6 +158,12 @@ def test_make_run_says_little_and_keeps_the_log(project):
     assert "rule fit:" in (project.folder / done.stdout.split()[-1]).read_text()
     failed = run(replicats=2)
     assert failed.returncode and "Did you mean 'replicates'" in failed.stdout
+    (project.folder / "src/cazn/solvers/broken.py").write_text(
+        FLAKY.replace('ZeroDivisionError("on purpose")', 'MemoryError("on purpose")')
+    )
+    failed = run(solvers=["broken"])
+    assert failed.returncode and "MemoryError: on purpose" in failed.stdout
+    assert "sparsity" not in failed.stdout  # of the job's command, which runs to pages
 
 
 def test_a_truncated_fit_file_is_named_and_a_missing_one_is_made_again(project, finished):

@@ -35,7 +35,7 @@ def compiled_mark(root: Path, sources: dict[str, str]) -> Path:
 def compile_once(sources: dict[str, str], warm_up: Callable[[], object]) -> None:
     from cazn.compiled import stop_saving
 
-    if not (mark := compiled_mark(ROOT, sources)).exists():
+    if sources and not (mark := compiled_mark(ROOT, sources)).exists():
         # Where there are no locks, each job compiles for itself, which is slower but as safe.
         with suppress(ImportError, OSError):
             import fcntl
@@ -47,4 +47,3 @@ def compile_once(sources: dict[str, str], warm_up: Callable[[], object]) -> None
                     warm_up()
                     mark.touch()
     stop_saving()
-    warm_up()

@@ -17,6 +17,7 @@ VARIABLE = "CAZN_PROGRESS"  # names the file in which the Snakefile lists the jo
 _FINISHED = re.compile(r"Finished jobid: (\d+)")
 _TOLD = re.compile(r"\d+ of \d+ fits of |The report is |Nothing to be done|Warning: ")
 _FAULT = re.compile(r"Error|Exception|Traceback|error:")
+_COMMAND = re.compile(r"Command '|\s+shell:$|\s+printf %s ")  # it holds a job's whole specification
 _FORMAT = "{percentage:3.0f}% |{bar:30}| {desc}, {elapsed} so far, about {remaining} left"
 _LONGEST_FAULT = 60
 
@@ -56,7 +57,7 @@ def main(arguments: list[str]) -> int:
         start = next(
             (i for i, line in enumerate(lines) if _FAULT.search(line)), max(len(lines) - 10, 0)
         )
-        shown = lines[start : start + _LONGEST_FAULT]
+        shown = [line for line in lines[start:] if not _COMMAND.match(line)][:_LONGEST_FAULT]
     elif not progress and not shown:  # a dry run, a listing or the help
         shown = lines
     print("".join(shown) + f"The full log is {log}")

@@ -22,9 +22,11 @@ from cazn.study.simulate.designs import TUNING_REPLICATE, DataSet, simulate
 from cazn.study.simulate.problems import pose
 
 _TOY = {
-    "name": "toy", "seed": 0, "beta": "fixed", "p": 70, "sparsity": 2, "distribution": "normal",
+    "name": "toy", "seed": 0, "beta": "fixed", "sparsity": 2, "distribution": "normal",
     "correlation": {"kind": "ar", "rho": 0.8}, "off_support_sd": 1, "noise_sd": 0.5,
 }  # fmt: skip
+# Some kernels serve only wide tables. They are compiled once, and load quickly when first needed.
+_COMPILING_COLUMNS, _LOADING_COLUMNS = 420, 70
 
 
 def fit_block(
@@ -39,13 +41,14 @@ def ready_solver(spec: dict[str, Any]) -> BaseSolver:
     """The solver with its compiled code loaded, so that no replicate's time includes that."""
     with uncollected():
         solver = load_solver(spec["solver"], spec["options"])
-        compile_once(spec["kernels"], lambda: _warm_up(solver))
+        compile_once(spec["kernels"], lambda: _warm_up(solver, _COMPILING_COLUMNS))
+        _warm_up(solver, _LOADING_COLUMNS)
     return solver
 
 
-def _warm_up(solver: BaseSolver) -> None:
+def _warm_up(solver: BaseSolver, p: int) -> None:
     for kind in ("additive", "missing"):
-        toy = _TOY | {"error": {"kind": kind, "level": 0.3}}
+        toy = _TOY | {"p": p, "error": {"kind": kind, "level": 0.3}}
         with suppress(Exception):  # a real fault recurs in the fits, where it is reported
             solver.fit(_problem(solver, toy, simulate(toy, 40, 0), 0.2))
 
