@@ -21,6 +21,7 @@ _MOST_LENGTHENING = 20
 _DEVIATIONS = 6
 _BLOCKS = 40
 _SLAB_DRIFT = 0.3
+_MOST_OFFERS, _MOST_OFFERED = 3, 12
 _LONGEST_STEP = 1.5  # root mean square, in a log odds or log rate
 
 
@@ -70,7 +71,7 @@ def explore(
     point, spread = Point(np.zeros(p), np.zeros(n)), Spread(np.zeros((n, 0)), np.zeros(p), 0.0)
     sweeps = max(sweeps // 4, 10) if brief else sweeps
     length, final, pace, last = sweeps, False, 1.0, None
-    repeated = False
+    repeated, offers, largest = False, 0, outcome.largest_effect
     for round_ in rounds(range(1, _MOST_ROUNDS + 1), "Sampling"):
         final |= round_ > _MOST_ROUNDS - 2
         rows: Any = None  # the last expansion's two tables go before the next are made
@@ -94,7 +95,13 @@ def explore(
         allowed = rows.inflation * 0.2 * (1 + spread.count + len(prior.fixed)) + 5 * noise
         settled = round_ > 1 and move @ move < allowed * (5 if final else 1)
         squares = float(np.mean([batch.square[prior.free].sum() for batch in batches]))
-        slab = min((squares + outcome.typical_effect) / (spread.count + 1), outcome.largest_effect)
+        slab = min((squares + outcome.typical_effect) / (spread.count + 1), largest)
+        opposed, size = _opposed(problem, batches, 16 * outcome.typical_effect)
+        if opposed.size and offers < _MOST_OFFERS and round_ < _MOST_ROUNDS:
+            for chain in chains:
+                chain.take(opposed)
+            offers, settled = offers + 1, False
+            slab, largest = max(slab, size), max(largest, size)
         if final:
             error = probability_error(batches)
             longest = brief or length >= _MOST_LENGTHENING * sweeps
@@ -119,6 +126,24 @@ def explore(
     saturated = any(batch.saturated for batch in batches)
     diagnostics = Diagnostics(CHAINS, length, error, round_, bool(settled), saturated=saturated)
     return Exploration(rows, problem, batches, found, spread, diagnostics)
+
+
+def _opposed(problem: Problem, batches: Sequence[Batch], least: float) -> tuple[Indices, float]:
+    """Columns that explain what a chain has left only together, and the slab that they need.
+
+    Near twins, such as a year and its square, may have huge effects that almost cancel. Neither
+    helps alone, so a chain that adds one column at a time may never find them.
+    """
+    spectral, prior = problem.spectral, problem.prior
+    for batch in batches:
+        left = spectral.target - batch.large @ spectral.columns - spectral.spectrum * batch.small
+        noise = float(batch.rss[-1].min()) / spectral.dof
+        left *= left**2 > (2 * np.log(len(left) + 1) + 20) * noise
+        squares = (spectral.columns @ (left / spectral.spectrum)) ** 2 * prior.free
+        columns = np.flatnonzero(squares > squares.max(initial=0.0) / 25)
+        if 1 < len(columns) <= _MOST_OFFERED and squares.max() > least:
+            return columns, float(squares[columns].mean())
+    return np.empty(0, np.intp), 0.0
 
 
 def _halves(chains: Sequence[Chain], problem: Problem, sweeps: int, burn: int) -> list[Batch]:

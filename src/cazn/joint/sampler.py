@@ -46,6 +46,10 @@ class Chain:
     def __init__(self, rng: np.random.Generator, support: Indices, place: float) -> None:
         self._rng, self._support, self._place = rng, support, place
 
+    def take(self, columns: Indices) -> None:
+        """Go on with these columns in the support, and no small effects to stand in for them."""
+        self._support, self._place = np.append(columns, np.setdiff1d(self._support, columns)), 0.0
+
     def run(self, problem: "Problem", sweeps: int, burn: int = 0) -> Batch:
         (p, r), levels = problem.spectral.columns.shape, problem.levels
         every = -(-sweeps // _MOST_RECORDS)
