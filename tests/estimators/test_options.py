@@ -13,6 +13,7 @@ from cazn import (
     CaZnRLSCV,
     CaznWarning,
     Censored,
+    SparseEIVClassifier,
     SparseEIVRegressor,
     average_replicates,
     confidence_intervals,
@@ -155,6 +156,46 @@ def test_wild_values_are_named_and_left_as_they_are(kind):
     with pytest.warns(CaznWarning, match=r"2 wild values: 'y' is 190 in row 3.*-160 in row 40"):
         kind(error=error).fit(Z, responses)
     assert cells[17, 1] == 250
+
+
+@pytest.mark.parametrize(("n", "p"), [(300, 4), (1000, 40)])
+def test_a_year_and_its_square_are_found_though_neither_helps_alone(n, p):
+    rng = np.random.default_rng(n)
+    X, year = rng.standard_normal((n, p)), rng.integers(1990, 2021, n)
+    X[:, 1], X[:, 2] = year, year**2
+    y = X[:, 0] + (year - 2005) ** 2 / 70 + rng.standard_normal(n)
+    scale = X[:, :3].std(axis=0)
+    three = sm.add_constant((X[:, :3] - X[:, :3].mean(axis=0)) / scale)
+    assert_allclose(
+        SparseEIVRegressor().fit(X, y).coef_[:3] * scale,
+        sm.OLS(y, three).fit().params[1:],
+        rtol=0.03,
+    )
+    assert_allclose(
+        SparseEIVClassifier().fit(X, y > 1).coef_.ravel()[:3] * scale,
+        sm.Logit(y > 1, three).fit(disp=False).params[1:],
+        rtol=0.1,
+    )
+
+
+def test_a_tall_table_is_refitted_only_for_far_values_that_could_matter(monkeypatch):
+    rng, refits, refit = np.random.default_rng(0), [], SparseEIVRegressor._refit
+    monkeypatch.setattr(
+        SparseEIVRegressor, "_refit", lambda *given: refits.append(1) or refit(*given)
+    )
+    X = rng.standard_normal((20_000, 4))
+    X[:, 2] = X[:, 1] + 0.01 * rng.standard_normal(len(X))
+    y = X[:, 0] + 100 * (X[:, 1] - X[:, 2]) + rng.standard_normal(len(X))
+    Z = X.copy()
+    Z[5, 3] = 12.0
+    assert_allclose(SparseEIVRegressor().fit(Z, y).coef_, [1, 100, -100, 0], rtol=0.03, atol=0.03)
+    assert not refits
+    Z[5, 1] = 12.0  # as small a share of its column, but far from the twin column's value
+    with pytest.warns(CaznWarning, match="'x1' is 12 in row 5"):
+        SparseEIVRegressor().fit(Z, y)
+    y[7] = 1e4
+    with pytest.warns(CaznWarning, match="'y' is 10000 in row 7"):
+        SparseEIVRegressor().fit(X, y)
 
 
 @pytest.mark.parametrize("seed", range(6))

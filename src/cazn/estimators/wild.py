@@ -13,6 +13,7 @@ from cazn.estimators.inputs import Training
 # long tail of a skewed column stretches that yardstick too, so it seldom qualifies.
 _ISOLATION = 3.5
 _FEWEST_ROWS, _MOST_NAMED = 15, 5
+_TALL = 10_000
 
 
 def isolated(values: Floats, isolation: float = _ISOLATION) -> Indices:
@@ -35,6 +36,9 @@ def check_wild(
         explained = np.concatenate([np.empty(0, np.intp), *cells.values()])
         responses = np.union1d(responses, np.setdiff1d(isolated(residual), explained))
     if not cells and not responses.size:
+        return
+    suspects = np.unique(np.concatenate([responses, *cells.values()]))
+    if _cannot_matter(data, suspects, residual, np.count_nonzero(coef)):
         return
     Z = data.Z.copy() if cells else data.Z
     for column, rows in cells.items():
@@ -67,6 +71,23 @@ def check_wild(
         f"{'; '.join(named)}{more}. Leaving {them} out would move the coefficient of "
         f"{changes}. Nothing was changed: check {them}, and correct or blank any mistake."
     )
+
+
+def _cannot_matter(data: Training, rows: Indices, residual: Floats, terms: int) -> bool:
+    """Whether Cook's distance spares a tall table its refit. Among many rows, some are far out."""
+    n, p = data.Z.shape
+    if n < max(_TALL, 100 * p):
+        return False
+    others = np.delete(np.arange(n), rows)
+    some = others[:: max(n // max(_TALL, 50 * p), 1)]
+    sd = np.sqrt(np.maximum(data.summary.variance, 1e-300))
+    tame, wild = (np.nan_to_num((data.Z[own] - data.summary.mean) / sd) for own in (some, rows))
+    tame, wild = (np.column_stack([np.ones(len(part)), part]) for part in (tame, wild))
+    gram = (tame.T @ tame / len(tame) + 1e-12 * np.eye(p + 1)) * n
+    pulls, errors = np.linalg.solve(gram, wild.T), residual[rows]
+    leverage, distance = np.sum(wild.T * pulls), errors @ wild @ pulls @ errors
+    # A third of the move that is warned of, where the first-order step can be trusted.
+    return bool(leverage < 0.1 and distance < (terms + 1) * residual[others].var())
 
 
 def _named(data: Training, name: str, values: Floats, rows: Indices) -> str:

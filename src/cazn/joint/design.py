@@ -12,6 +12,7 @@ from cazn.joint.censoring import CensoredCells
 from cazn.joint.conditioning import cells_together, condition, covariance_times, row_tasks
 from cazn.joint.covariates import Covariates, inverse
 from cazn.joint.readings import Readings
+from cazn.measurement.columns import chunks
 from cazn.parallel import in_parallel
 
 _CENSORING_PASSES = 12
@@ -32,7 +33,8 @@ class Design:
         # X's mean is the filled readings less this map of them, in the noisy columns.
         self._correction = self._precision @ self._error[:, self._noisy]
         filled = self._fill(block) if self._doubtful else block.values - law.mean
-        filled[:, self._noisy] -= filled @ self._correction
+        for rows in chunks(*filled.shape):
+            filled[rows, self._noisy] -= filled[rows] @ self._correction
         filled += law.mean
 
         self.mean = readings.values
@@ -45,7 +47,7 @@ class Design:
             kept = 1 / (1 + error)
             self.mean *= kept
             self._lone_variance = (1 - kept).take(self._lone, axis=1)
-        for rows in row_tasks(n, p):
+        for rows in chunks(n, p):
             self.mean[rows, law.linked] = filled[rows]
         self.sd = np.ones(p)
         self.sd[law.linked] = np.sqrt(np.diag(law.covariance))
