@@ -38,7 +38,7 @@ def check_wild(
     if not cells and not responses.size:
         return
     suspects = np.unique(np.concatenate([responses, *cells.values()]))
-    if _cannot_matter(data, suspects, residual, np.count_nonzero(coef)):
+    if _cannot_matter(data, suspects, residual, int(np.count_nonzero(coef))):
         return
     Z = data.Z.copy() if cells else data.Z
     for column, rows in cells.items():

@@ -79,7 +79,8 @@ def _sweep(
     n, p = extra.shape
     most = min(together, p)
     doubtful, last, last_extra = np.empty(p, np.intp), np.empty(most, np.intp), np.empty(most)
-    lower, inverse, work = np.empty((most, most)), np.empty((most, most)), np.empty((most, most))
+    padded = (most + 3, most + 3)  # rows are taken four at a time
+    lower, inverse, work = np.zeros(padded), np.empty(padded), np.empty(padded)
     step, last_size = np.empty(most), 0
     for i in range(n):
         count, row = 0, filled[i]
@@ -125,34 +126,54 @@ def _sweep(
                         cell_variance[i, cells[a]] = part[a]
 
 
-@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"})
+@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy")
 def _factorise(precision: Floats, cells: Any, extra: Floats, lower: Floats) -> None:
     """Cholesky's factor, with reciprocals on its diagonal."""
-    for a in range(len(cells)):
+    size = len(cells)
+    for a in range(size):
         line, row = precision[cells[a]], lower[a]
         for b in range(a + 1):
-            entry, other = line[cells[b]], lower[b]
-            for c in range(b):
-                entry -= row[c] * other[c]
-            if b < a:
-                row[b] = entry * other[b]
-            else:
-                row[a] = 1 / np.sqrt(max(entry + 1 / extra[a], 1e-14 * line[cells[a]]))
+            row[b] = line[cells[b]]
+    for a in range(size, size + 3):
+        for b in range(size):
+            lower[a, b] = 0.0
+    for first in range(0, size, 4):
+        for b in range(first):
+            sums, pivot = _four_products(lower, first, lower, b, 0, b), lower[b, b]
+            for k in range(4):
+                lower[first + k, b] = (lower[first + k, b] - sums[k]) * pivot
+        for b in range(first, min(first + 4, size)):
+            sums = _four_products(lower, first, lower, b, 0, b)
+            left = lower[b, b] - sums[b - first] + 1 / extra[b]
+            pivot = 1 / np.sqrt(max(left, 1e-14 * lower[b, b]))
+            for k in range(b - first + 1, 4):
+                lower[first + k, b] = (lower[first + k, b] - sums[k]) * pivot
+            lower[b, b] = pivot
+
+
+@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy")
+def _invert(lower: Floats, size: int, work: Floats, inverse: Floats) -> None:
+    """The lower half of (L Lᵀ)⁻¹, by way of L⁻ᵀ in `work`."""
+    for first in range(0, size, 4):
+        for b in range(first, size):
+            sums, pivot = _four_products(work, first, lower, b, first, b), lower[b, b]
+            for k in range(4):
+                work[first + k, b] = ((b == first + k) - sums[k]) * pivot
+        for b in range(min(first + 4, size)):
+            sums = _four_products(work, first, work, b, first, size)
+            for k in range(4):
+                inverse[first + k, b] = sums[k]
 
 
 @kernel(fastmath={"reassoc", "contract", "arcp", "nsz"})
-def _invert(lower: Floats, size: int, work: Floats, inverse: Floats) -> None:
-    """The lower half of (L Lᵀ)⁻¹, by way of L⁻ᵀ in `work`."""
-    for a in range(size):
-        column = work[a]
-        column[a] = lower[a, a]
-        for b in range(a + 1, size):
-            entry, left, right = 0.0, lower[b, a:], column[a:]
-            for c in range(b - a):
-                entry -= left[c] * right[c]
-            column[b] = entry * lower[b, b]
-        for b in range(a + 1):
-            entry, left, right = 0.0, work[b, a:], column[a:]
-            for c in range(size - a):
-                entry += left[c] * right[c]
-            inverse[a, b] = entry
+def _four_products(
+    rows: Floats, at: int, others: Floats, other: int, start: int, stop: int
+) -> tuple:
+    """These products are short, and one at a time each would wait for the last."""
+    first = second = third = fourth = 0.0
+    for c in range(np.uintp(start), np.uintp(stop)):  # unsigned, so that it is vectorised
+        first += rows[at, c] * others[other, c]
+        second += rows[at + 1, c] * others[other, c]
+        third += rows[at + 2, c] * others[other, c]
+        fourth += rows[at + 3, c] * others[other, c]
+    return first, second, third, fourth
