@@ -1,4 +1,5 @@
 import dataclasses
+import os
 from pathlib import Path
 
 import pytest
@@ -15,7 +16,10 @@ MISSING = {"p": 20, "error": {"kind": "missing", "level": 0.2}}
 
 
 @pytest.mark.parametrize("file", STUDIES)
-def test_each_shipped_study_is_valid_and_has_its_own_folder(file, plan):
+def test_each_shipped_study_is_valid_and_has_its_own_folder(file, plan, tmp_path, monkeypatch):
+    # Planning looks for the R example's program but never runs it, so this needs no R.
+    (tmp_path / "Rscript").touch(mode=0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
     name = "quick" if file == "config.yaml" else file.removesuffix(".yaml")
     assert all(path.startswith(f"results/{name}/") for path in Products(plan(file)).targets)
 
