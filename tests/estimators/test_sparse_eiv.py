@@ -5,7 +5,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import RidgeCV
 
 from cazn import Additive, CaZnRLSCV, Multiplicative, SparseEIVRegressor
-from cazn.joint import diagnostics, exploring
+from cazn.joint import diagnostics
+from cazn.joint.normal import exploring
 from tests.synthetic import KINDS, correlated, corrupt, noisy, regression
 
 

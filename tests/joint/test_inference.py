@@ -15,16 +15,16 @@ from cazn import (
     confidence_intervals,
     selection_frequencies,
 )
-from cazn.joint import sampler
-from cazn.joint.binomial import Binomial
-from cazn.joint.censoring import CensoredCells
-from cazn.joint.covariates import Covariates, estimate_covariates
-from cazn.joint.design import Design
-from cazn.joint.poisson import count_slopes
+from cazn.joint.normal import sampler
+from cazn.joint.normal.censoring import CensoredCells
+from cazn.joint.normal.covariates import Covariates, estimate_covariates
+from cazn.joint.normal.design import Design
+from cazn.joint.normal.families.binomial import Binomial
+from cazn.joint.normal.families.poisson import count_slopes
+from cazn.joint.normal.readings import Readings
+from cazn.joint.normal.rows import Point, Rows
+from cazn.joint.normal.sampler import Chain, Problem
 from cazn.joint.prior import Prior, select
-from cazn.joint.readings import Readings
-from cazn.joint.rows import Point, Rows
-from cazn.joint.sampler import Chain, Problem
 from tests.synthetic import correlated, regression
 
 

@@ -17,11 +17,11 @@ from cazn.analysis.terms import Term, Values, evaluate
 from cazn.arrays import Floats
 from cazn.calibration.predictor import Predictor
 from cazn.errors import InputError, list_names
-from cazn.joint.binomial import log_odds
-from cazn.joint.covariates import Covariates
-from cazn.joint.cox import survival
-from cazn.joint.predictor import JointPredictor
-from cazn.joint.readings import Gauge
+from cazn.joint.normal.covariates import Covariates
+from cazn.joint.normal.families.binomial import log_odds
+from cazn.joint.normal.families.cox import survival
+from cazn.joint.normal.predictor import JointPredictor
+from cazn.joint.normal.readings import Gauge
 from cazn.tables.suspects import Suspect, find_suspects
 from cazn.tables.table import Table
 

@@ -14,8 +14,8 @@ from cazn.errors import InputError, list_names
 from cazn.estimators.checks import warn
 from cazn.estimators.inputs import Training
 from cazn.estimators.joint import JointEstimator
-from cazn.joint.binomial import Binomial, log_odds
-from cazn.joint.model import Posterior
+from cazn.joint.normal.families.binomial import Binomial, log_odds
+from cazn.joint.normal.model import Posterior
 from cazn.measurement.models import Censored
 
 

@@ -10,8 +10,8 @@ from cazn.compiled import kernel
 from cazn.errors import InputError, list_names
 from cazn.estimators.inputs import Training, check_rows_match, refuse_missing
 from cazn.estimators.joint import JointEstimator
-from cazn.joint.cox import Cox, survival
-from cazn.joint.model import Posterior
+from cazn.joint.normal.families.cox import Cox, survival
+from cazn.joint.normal.model import Posterior
 from cazn.measurement.models import Censored
 
 

@@ -15,9 +15,9 @@ from cazn.estimators.base import Estimator, Selector
 from cazn.estimators.checks import check_sample, usable_columns, warn
 from cazn.estimators.clustering import check_clusters
 from cazn.estimators.inputs import Training, per_row, seed_from
-from cazn.joint.marginals import Marginals
-from cazn.joint.model import Data, Posterior, Settings, fit_joint
-from cazn.joint.outcome import Outcome
+from cazn.joint.normal.families.family import Outcome
+from cazn.joint.normal.marginals import Marginals
+from cazn.joint.normal.model import Data, Posterior, Settings, fit_joint
 from cazn.measurement.layout import Layout
 from cazn.measurement.models import Censored, Errors, resolve
 from cazn.measurement.noise import Noise

@@ -11,8 +11,8 @@ from cazn.arrays import Floats
 from cazn.errors import InputError
 from cazn.estimators.inputs import Training, check_rows_match, per_row
 from cazn.estimators.joint import JointEstimator
-from cazn.joint.model import Posterior
-from cazn.joint.poisson import Poisson
+from cazn.joint.normal.families.poisson import Poisson
+from cazn.joint.normal.model import Posterior
 from cazn.measurement.models import Censored
 
 

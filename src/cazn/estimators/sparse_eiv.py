@@ -8,7 +8,7 @@ from sklearn.base import RegressorMixin
 from cazn.arrays import Floats
 from cazn.estimators.inputs import Training
 from cazn.estimators.joint import JointEstimator
-from cazn.joint.gaussian import Gaussian
+from cazn.joint.normal.families.gaussian import Gaussian
 from cazn.measurement.models import Censored
 
 

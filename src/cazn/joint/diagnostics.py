@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cazn.joint.sampler import Batch
+from cazn.joint.normal.sampler import Batch
 
 CHAINS = 4
 AIM = 0.02  # chains run longer until every inclusion probability is this precise

@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from cazn.joint.binomial import Binomial
-from cazn.joint.cox import Cox
-from cazn.joint.gaussian import Gaussian
-from cazn.joint.model import Data, Settings, fit_joint, memory_needed
-from cazn.joint.outcome import Outcome
-from cazn.joint.poisson import Poisson
+from cazn.joint.normal.families.binomial import Binomial
+from cazn.joint.normal.families.cox import Cox
+from cazn.joint.normal.families.family import Outcome
+from cazn.joint.normal.families.gaussian import Gaussian
+from cazn.joint.normal.families.poisson import Poisson
+from cazn.joint.normal.model import Data, Settings, fit_joint, memory_needed
 from cazn.measurement.columns import summarise
 from cazn.optim.fit import Fit
 from cazn.solvers.contract import FAMILIES, BaseSolver, Problem

@@ -8,8 +8,8 @@ estimator, and it treats ties as he does. A row is then a Poisson count of 0 or 
 import numpy as np
 
 from cazn.arrays import Floats, Mask
-from cazn.joint.outcome import Baseline, Outcome, Slopes
-from cazn.joint.poisson import count_slopes
+from cazn.joint.normal.families.family import Baseline, Outcome, Slopes
+from cazn.joint.normal.families.poisson import count_slopes
 
 _MOST_SPANS = 60
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from cazn.arrays import Floats, Indices
-from cazn.joint.exploring import Exploration
-from cazn.joint.likelihood import Likelihood, scatter
+from cazn.joint.normal.exploring import Exploration
+from cazn.joint.normal.likelihood import Likelihood, scatter
 
 
 @dataclass(frozen=True, eq=False)

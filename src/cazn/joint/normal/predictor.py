@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats, Indices
-from cazn.joint.covariates import Covariates
-from cazn.joint.design import Design
-from cazn.joint.readings import Gauge
+from cazn.joint.normal.covariates import Covariates
+from cazn.joint.normal.design import Design
+from cazn.joint.normal.readings import Gauge
 from cazn.measurement.columns import chunks
 from cazn.parallel import in_parallel
 

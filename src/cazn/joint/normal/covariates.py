@@ -12,10 +12,16 @@ from scipy.linalg import LinAlgError, cholesky, eigh
 from scipy.linalg.lapack import dpotri
 
 from cazn.arrays import Floats, Indices
-from cazn.joint.censoring import CensoredCells
-from cazn.joint.conditioning import cells_together, condition
-from cazn.joint.readings import Readings
-from cazn.joint.structure import Graph, choose_graph, factor_scores, orthonormal, sample_share
+from cazn.joint.normal.censoring import CensoredCells
+from cazn.joint.normal.conditioning import cells_together, condition
+from cazn.joint.normal.readings import Readings
+from cazn.joint.normal.structure import (
+    Graph,
+    choose_graph,
+    factor_scores,
+    orthonormal,
+    sample_share,
+)
 from cazn.output.progress import rounds
 
 _SEARCHES = 3  # passes that choose the links anew, as the gaps fill

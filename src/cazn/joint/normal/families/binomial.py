@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from cazn.arrays import Floats
-from cazn.joint.outcome import Outcome, Slopes
+from cazn.joint.normal.families.family import Outcome, Slopes
 
 _TINY = 1e-300
 

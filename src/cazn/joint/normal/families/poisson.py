@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import wrightomega
 
 from cazn.arrays import Floats
-from cazn.joint.outcome import Outcome, Slopes
+from cazn.joint.normal.families.family import Outcome, Slopes
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _LARGEST = 50.0  # log rate

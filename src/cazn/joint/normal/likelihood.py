@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats
-from cazn.joint.clusters import Clusters
-from cazn.joint.design import Design
-from cazn.joint.outcome import Outcome, Slopes
-from cazn.joint.rows import Point, Rows
+from cazn.joint.normal.clusters import Clusters
+from cazn.joint.normal.design import Design
+from cazn.joint.normal.families.family import Outcome, Slopes
+from cazn.joint.normal.rows import Point, Rows
 
 _MOST_STEPS = 30
 _PRIOR_ROWS = 10

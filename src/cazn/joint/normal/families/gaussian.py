@@ -3,7 +3,7 @@
 import numpy as np
 
 from cazn.arrays import Floats
-from cazn.joint.outcome import Outcome, Slopes
+from cazn.joint.normal.families.family import Outcome, Slopes
 
 
 class Gaussian(Outcome):

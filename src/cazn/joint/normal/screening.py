@@ -3,8 +3,8 @@
 import numpy as np
 
 from cazn.arrays import Floats, Indices
-from cazn.joint.readings import Gauge
-from cazn.joint.structure import scores_from_rows
+from cazn.joint.normal.readings import Gauge
+from cazn.joint.normal.structure import scores_from_rows
 from cazn.measurement.columns import chunks
 from cazn.parallel import in_parallel
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from cazn.arrays import Floats
-from cazn.joint.readings import Readings
+from cazn.joint.normal.readings import Readings
 
 _DAMPING = 0.8  # a row's cells are updated together, which could else overshoot
 _LEAST_PRECISION = 1e-6

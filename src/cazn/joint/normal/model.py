@@ -10,18 +10,18 @@ import numpy as np
 from cazn.arrays import Floats, Indices
 from cazn.calibration.neighbours import entry_bar, neighbours
 from cazn.errors import InputError, check_count, check_number
-from cazn.joint.clusters import Clusters
-from cazn.joint.covariates import Covariates, estimate_covariates
-from cazn.joint.design import Design
 from cazn.joint.diagnostics import Diagnostics
-from cazn.joint.exploring import Exploration, explore
-from cazn.joint.likelihood import Likelihood
-from cazn.joint.marginals import Marginals, calibration_variance, marginals, misfit
-from cazn.joint.outcome import Outcome
-from cazn.joint.predictor import JointPredictor
+from cazn.joint.normal.clusters import Clusters
+from cazn.joint.normal.covariates import Covariates, estimate_covariates
+from cazn.joint.normal.design import Design
+from cazn.joint.normal.exploring import Exploration, explore
+from cazn.joint.normal.families.family import Outcome
+from cazn.joint.normal.likelihood import Likelihood
+from cazn.joint.normal.marginals import Marginals, calibration_variance, marginals, misfit
+from cazn.joint.normal.predictor import JointPredictor
+from cazn.joint.normal.readings import fit_gauge
+from cazn.joint.normal.screening import WideTable, shortlist_size
 from cazn.joint.prior import Prior, select
-from cazn.joint.readings import fit_gauge
-from cazn.joint.screening import WideTable, shortlist_size
 from cazn.joint.sets import CredibleSet, credible_sets
 from cazn.measurement.columns import ColumnSummary
 from cazn.measurement.noise import Noise

@@ -13,8 +13,8 @@ import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.compiled import kernel
+from cazn.joint.normal.rows import Spectral
 from cazn.joint.prior import NONE_SMALL, Prior
-from cazn.joint.rows import Spectral
 
 _MOST_RECORDS = 150
 _MOST_SLOTS = 1000

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from cazn.arrays import Floats, Indices
-from cazn.joint.censoring import CensoredCells
-from cazn.joint.conditioning import cells_together, condition, covariance_times, row_tasks
-from cazn.joint.covariates import Covariates, inverse
-from cazn.joint.readings import Readings
+from cazn.joint.normal.censoring import CensoredCells
+from cazn.joint.normal.conditioning import cells_together, condition, covariance_times, row_tasks
+from cazn.joint.normal.covariates import Covariates, inverse
+from cazn.joint.normal.readings import Readings
 from cazn.measurement.columns import chunks
 from cazn.parallel import in_parallel
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from cazn.arrays import Floats, Indices
 from cazn.joint.diagnostics import AIM, CHAINS, Diagnostics, probability_error
-from cazn.joint.likelihood import Likelihood, Spread
+from cazn.joint.normal.likelihood import Likelihood, Spread
+from cazn.joint.normal.rows import Point, Rows
+from cazn.joint.normal.sampler import Batch, Chain, Problem
 from cazn.joint.prior import Prior
-from cazn.joint.rows import Point, Rows
-from cazn.joint.sampler import Batch, Chain, Problem
 from cazn.output.progress import rounds
 from cazn.parallel import in_parallel
 

@@ -1,0 +1,1 @@
+"""The normal engine: X is one normal, integrated out, and the likelihood is expanded."""

@@ -1,0 +1,1 @@
+"""The outcomes with X integrated out, one file a family."""
