@@ -10,6 +10,7 @@ dependencies:
   - pip:
       - charset-normalizer==3.5.3
       - click==8.5.1
+      - formulaic==1.2.2
       - jinja2==3.1.6
       - jsonschema==4.26.0
       - llvmlite==0.50.0

@@ -128,7 +128,8 @@ $defs:
   dataset:
     type: object
     additionalProperties: false
-    required: [name, table, response]
+    required: [name, table]
+    anyOf: [{required: [response]}, {required: [formula]}]
     properties:
       name: {$ref: "#/$defs/name"}
       table: {type: string}
@@ -136,6 +137,13 @@ $defs:
       solvers: {$ref: "#/$defs/names"}
       # The options of `cazn fit`.
       response: {type: string}
+      formula: {type: string}
+      select: {type: boolean}
+      engine: {enum: [auto, exact, normal]}
+      draws: {type: boolean}
+      misclassified:
+        type: object
+        additionalProperties: {type: [array, string], items: {type: number}, minItems: 2, maxItems: 2}
       ignore: {$ref: "#/$defs/names"}
       keep: {$ref: "#/$defs/names"}
       categorical: {$ref: "#/$defs/names"}

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from cazn.inference.intervals import confidence_intervals
     from cazn.inference.plots import plot_coefficients, plot_cv, plot_path, plot_sensitivity
     from cazn.inference.stability import selection_frequencies, sensitivity
-    from cazn.measurement.models import Additive, Censored, Missing, Multiplicative
+    from cazn.measurement.models import Additive, Censored, Misclassified, Missing, Multiplicative
     from cazn.measurement.replicates import average_replicates
     from cazn.projection.nearest import nearest_psd
 
@@ -29,6 +29,7 @@ __all__ = [
     "CoCoLasso",
     "CoCoLassoCV",
     "MatrixUncertaintySelector",
+    "Misclassified",
     "Missing",
     "Multiplicative",
     "NonconvexLasso",
@@ -62,7 +63,7 @@ _MODULES = {
     "estimators.sparse_eiv": ("SparseEIVRegressor",),
     "inference.intervals": ("confidence_intervals",),
     "inference.stability": ("selection_frequencies", "sensitivity"),
-    "measurement.models": ("Additive", "Censored", "Missing", "Multiplicative"),
+    "measurement.models": ("Additive", "Censored", "Misclassified", "Missing", "Multiplicative"),
     "measurement.replicates": ("average_replicates",),
     "projection.nearest": ("nearest_psd",),
 }

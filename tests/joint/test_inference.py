@@ -24,6 +24,7 @@ from cazn.joint.normal.families.poisson import count_slopes
 from cazn.joint.normal.readings import Readings
 from cazn.joint.normal.rows import Point, Rows
 from cazn.joint.normal.sampler import Chain, Problem
+from cazn.joint.outcomes import binomial
 from cazn.joint.prior import Prior, select
 from tests.synthetic import correlated, regression
 
@@ -152,7 +153,7 @@ def test_each_familys_score_is_the_derivative_of_its_integral(y, mean, variance)
     expected = slope(lambda eta: stats.poisson.pmf(y, np.exp(eta)))
     assert count_slopes(*arrays).score[0] == pytest.approx(expected, rel=5e-3)
     if y < 2:
-        found = Binomial(arrays[0], intercept=False).slopes(*arrays[1:]).score[0]
+        found = Binomial(binomial.Binomial(arrays[0]), intercept=False).slopes(*arrays[1:]).score[0]
         assert found == pytest.approx(slope(lambda eta: expit((2 * y - 1) * eta)), rel=1e-3)
 
 

@@ -10,7 +10,14 @@ import pandas as pd
 from cazn.analysis.options import FitOptions, PerColumn
 from cazn.analysis.terms import Term, Values
 from cazn.errors import InputError, list_names, suggest
-from cazn.measurement.models import Additive, Censored, ErrorModel, Missing, Multiplicative
+from cazn.measurement.models import (
+    Additive,
+    Censored,
+    ErrorModel,
+    Misclassified,
+    Missing,
+    Multiplicative,
+)
 from cazn.tables.names import name_key
 from cazn.tables.options import ReadOptions
 from cazn.tables.reading import read_table
@@ -69,23 +76,52 @@ def error_models(
                 f"{cells.sum()} values of {list_names(list(limits))} are known only to "
                 f"be {word} a limit."
             )
+    for name, stated in options.misclassified.items():
+        column = finder.find(name, "--misclassified")
+        if isinstance(stated, str):
+            models.append(Misclassified(matrix={column: _chances(stated)}))
+            sentences.append(
+                f"{column!r} is misclassified with the chances in {Path(stated).name}."
+            )
+        else:
+            hit, clear = stated
+            models.append(Misclassified(sensitivity={column: hit}, specificity={column: clear}))
+            sentences.append(f"{column!r} has sensitivity {hit:g} and specificity {clear:g}.")
     sentences.append("All other columns are exact." if models else "All columns are exact.")
     if given["missing_rate"]:
         models.append(Missing(rate=given["missing_rate"]))
     return models, sentences
 
 
-def terms_named(terms: list[Term], names: Sequence[str], option: str) -> list[str]:
-    """The terms with these names. A column of categories stands for all of its indicators."""
+def terms_named(
+    terms: list[Term], names: Sequence[str], option: str, *, formula: bool = False
+) -> list[str]:
+    """The terms with these names. A column of categories stands for all of its indicators.
+
+    A name that only a `formula` can resolve, such as a:b, is left to the estimator.
+    """
     found: list[str] = []
     for name in names:
-        own = [
-            t.name
-            for t in terms
-            if t.level is not None and name_key(t.columns[0]) == name_key(name)
-        ]
+        own = [t.name for t in terms if t.levels and name_key(name) in _spellings(t)]
+        if not own and formula and name_key(name) not in [name_key(t.name) for t in terms]:
+            own = [name]
         found += own or [_Finder(terms).find(name, f"--{option}")]
     return list(dict.fromkeys(found))
+
+
+def _spellings(term: Term) -> list[str]:
+    levels = term.levels if term.level is None else ()
+    return [name_key(term.columns[0] + end) for end in ("", *(f"={level}" for level in levels))]
+
+
+def _chances(file: str) -> pd.DataFrame:
+    """A first column of true levels, and a column for each reading."""
+    try:
+        table = read_table(Path(file), ReadOptions(header_row=1))
+        values = np.column_stack([table.numbers(j) for j in range(1, len(table.names))])
+        return pd.DataFrame(values, table.labels(0), table.names[1:])
+    except (InputError, ValueError) as error:
+        raise InputError(f"In the misclassification file {file}: {error}") from None
 
 
 class _Finder:
@@ -115,7 +151,7 @@ class _Finder:
             raise InputError(f"{flag} must be finite and not negative.")
         result = {}
         if (rest := stated.pop("*", None)) is not None:
-            result = {t.name: rest for t in self._terms if t.level is None and not _has_own_sd(t)}
+            result = {t.name: rest for t in self._terms if not t.levels and not _has_own_sd(t)}
         return result | {self.find(name, flag): number for name, number in stated.items()}
 
     def matrix(self, file: str) -> pd.DataFrame:

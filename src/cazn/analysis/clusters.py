@@ -15,7 +15,7 @@ _MOST_COLUMNS = 50
 
 def label_columns(table: Table, choice: Choice) -> dict[str, tuple[Indices, bool]]:
     """By name: each row's code, and whether the column is in the model as indicators."""
-    indicators = {term.columns[0] for term in choice.terms if term.level is not None}
+    indicators = {term.columns[0] for term in choice.terms if term.levels}
     unused = [j for j, role in choice.roles.items() if role.startswith(("left out", "ignored"))]
     columns = [*unused, *(j for j in choice.roles if table.names[j] in indicators)][:_MOST_COLUMNS]
     return {
@@ -43,7 +43,9 @@ def find_clusters(
         # As indicators, clusters leave no trace in the residuals, but still lend their
         # differences to any term that varies mostly between them.
         if in_model and codes.max() >= 7 and not shares[name]:
-            others = (selected[term] for term in selected if not term.startswith(f"{name}="))
+            others = (
+                selected[term] for term in selected if not term.startswith((f"{name}=", f"{name}["))
+            )
             if any(share(values.fillna(values.mean()).to_numpy()) > 0.5 for values in others):
                 shares[name] = share(y)
     if not any(shares.values()):

@@ -16,7 +16,7 @@ from cazn.analysis.options import FitOptions, check_options
 from cazn.analysis.response import Response, read_response, with_response
 from cazn.analysis.terms import Term, choose_terms, evaluate
 from cazn.errors import ClusterWarning, InputError
-from cazn.estimators.base import Estimator
+from cazn.estimators.base import Estimator, forced_of
 from cazn.estimators.refits import Refits
 from cazn.inference.intervals import intervals
 from cazn.inference.stability import MULTIPLES, at_multiples, frequencies, has_error_level
@@ -54,6 +54,15 @@ class Analysis:
         return self.method == "sparse_eiv"
 
     @property
+    def missing_shares(self) -> pd.Series:
+        """Of each of the table's columns that is in use."""
+        return self.Z.isna().mean()
+
+    @property
+    def forced(self) -> pd.Index:
+        return self.coefficients.index[forced_of(self.estimator)]
+
+    @property
     def selected(self) -> pd.DataFrame:
         """The selected terms, largest effect first."""
         chosen = self.coefficients[self.coefficients["selected"]]
@@ -64,7 +73,8 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
     """`remove_share` blanks that share of the covariates' cells first, as a demonstration."""
     check_options(method, options)
     table, notices = with_response(table, options)
-    response, choice = read_response(table, options), choose_terms(table, options)
+    choice = choose_terms(table, options, whole_categories=method == "sparse_eiv")
+    response = read_response(table, options)
     if not (terms := choice.terms):
         raise InputError("No column is left to use as a covariate.")
     account = account_for(table, choice)
@@ -82,9 +92,12 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         notices.append(f"Removed {remove_share:.0%} of the covariates' cells at random.")
     Z = pd.DataFrame(found.values, table.rows, [term.name for term in terms], copy=False)
     models, assumptions = error_models(options, terms, found)
-    always, auxiliary = (
-        terms_named(terms, getattr(options, k), k) for k in ("always", "auxiliary")
-    )
+    for j, term in enumerate(terms):
+        if term.levels and term.level is None:
+            codes = np.nan_to_num(found.values[:, j], nan=-1).astype(int)
+            Z.isetitem(j, pd.Categorical.from_codes(codes, list(term.levels)))
+    always = terms_named(terms, options.always, "always", formula=bool(options.formula))
+    auxiliary = terms_named(terms, options.auxiliary, "auxiliary")
     given = dict(response.given)
     groups = given.get("groups") if method == "sparse_eiv" else given.pop("groups", None)
     estimator = make_estimator(method, options, models, groups, len(Z), always, auxiliary)
@@ -100,9 +113,9 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         del refits.selector  # it holds the fit's whole design
         if options.sensitivity and has_error_level(refits):
             varied = at_multiples(refits, MULTIPLES, True)
-    said = [str(one.message) for one in caught if one.category is not ClusterWarning]
+    said = [_with_flag(str(one.message)) for one in caught if one.category is not ClusterWarning]
     if options.groups is None:
-        selected = Z.iloc[:, np.flatnonzero(estimator.coef_)[:30]]
+        selected = refits.selected_values(30)
         own = [_as_option(str(one.message)) for one in caught if one.category is ClusterWarning]
         notice = find_clusters(labels, refits.residual, selected, refits.data.y)
         said += [notice] if notice else own
@@ -110,6 +123,10 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         method, options, response, Z, terms, units, estimator, coefficients, varied, assumptions,
         account, notices, list(dict.fromkeys([*account.warnings, *said])),
     )  # fmt: skip
+
+
+def _with_flag(warning: str) -> str:
+    return re.sub(r'formula="(.*)"', lambda found: f"--formula {quote(found[1])}", warning)
 
 
 def _as_option(notice: str) -> str:
@@ -130,7 +147,7 @@ def _coefficients(refits: Refits, options: FitOptions) -> pd.DataFrame:
     if options.subsamples:
         frame["selection_frequency"] = frequencies(refits, options.subsamples, options.seed, True)
     frame["inclusion_probability"] = getattr(estimator, "inclusion_probabilities_", np.nan)
-    frame["missing_share"] = 1 - refits.data.summary.count / len(refits.data.y)
+    frame["missing_share"] = refits.missing_shares
     frame["interval"] = np.where(frame["lower"].notna(), bounds.attrs["interval"], "")
     sets = enumerate(getattr(estimator, "credible_sets_", ()), 1)
     numbers = {term: number for number, one in sets for term in one["terms"]}
@@ -139,4 +156,6 @@ def _coefficients(refits: Refits, options: FitOptions) -> pd.DataFrame:
         with np.errstate(over="ignore"):
             ratios = np.exp(frame[["coefficient", "lower", "upper"]].to_numpy())
         frame[["ratio", "ratio_lower", "ratio_upper"]] = ratios
+    if (mean := getattr(estimator, "posterior_mean_", None)) is not None:
+        frame["posterior_mean"] = mean
     return frame

@@ -8,7 +8,7 @@ from sklearn.model_selection import GroupKFold, KFold
 import cazn
 from cazn.analysis.options import FAMILIES, METHODS, FitOptions
 from cazn.errors import InputError, check_choice
-from cazn.estimators.base import Estimator
+from cazn.estimators.base import Estimator, name_levels
 from cazn.measurement.models import ErrorModel
 
 _TUNING = ("folds", "groups", "one_se")
@@ -42,6 +42,8 @@ def make_estimator(
         name = FAMILIES[options.family or "gaussian"]
         given |= {"random_state": options.seed, "fdr": options.fdr}
         given |= {"always": always or None, "auxiliary": auxiliary or None}
+        given |= {"formula": options.formula, "select": options.select}
+        given["engine"] = "exact" if options.draws else options.engine or "auto"
     elif _fixed(method, options):
         given["alpha"] = options.alpha
     else:
@@ -53,6 +55,7 @@ def make_estimator(
         given["projection"] = options.projection
     # By name, so that the pipeline's job for one method depends on no other's source.
     estimator: Estimator = getattr(cazn, name)(**given)
+    name_levels(estimator, "{}={}")
     return estimator
 
 

@@ -1,6 +1,7 @@
 """model.json: all that prediction needs, as versioned JSON.
 
-Version 2 adds the family and SparseEIV's own predictor. Version 1 reads as a special case of it.
+Version 2 added the family and SparseEIV's own predictor. Version 3 adds the terms of a formula, and
+holds that predictor as `joint/plain.py` writes it. Earlier versions read as special cases.
 """
 
 import base64
@@ -17,22 +18,28 @@ from cazn.analysis.terms import Term, Values, evaluate
 from cazn.arrays import Floats
 from cazn.calibration.predictor import Predictor
 from cazn.errors import InputError, list_names
+from cazn.joint.linear import Linear
 from cazn.joint.normal.covariates import Covariates
-from cazn.joint.normal.families.binomial import log_odds
-from cazn.joint.normal.families.cox import survival
 from cazn.joint.normal.predictor import JointPredictor
 from cazn.joint.normal.readings import Gauge
-from cazn.tables.suspects import Suspect, find_suspects
+from cazn.joint.plain import from_plain, to_plain
+from cazn.joint.sets import misses_signal
+from cazn.joint.terms import term as model
+from cazn.joint.terms.domains import require_finite
+from cazn.measurement.layout import Layout
+from cazn.tables.suspects import find_suspects
 from cazn.tables.table import Table
 
-FORMAT, FORMAT_VERSION = "cazn-model", 2
+FORMAT, FORMAT_VERSION = "cazn-model", 3
 _FAMILIES = ("gaussian", "binomial", "poisson", "cox")
 
 
-def model_text(facts: dict[str, Any], predictor: Predictor | JointPredictor) -> str:
+def model_text(facts: dict[str, Any], terms: Sequence[model.Term] | None, predictor: Any) -> str:
     """A line a key."""
-    stored = predictor.to_json() if isinstance(predictor, Predictor) else _joint_to_json(predictor)
-    content = {"format": FORMAT, "format_version": FORMAT_VERSION, **facts, "predictor": stored}
+    own = isinstance(predictor, Predictor)
+    content = {"format": FORMAT, "format_version": FORMAT_VERSION, **facts}
+    content["model_terms"] = to_plain(terms, text=True)
+    content["predictor"] = predictor.to_json() if own else to_plain(predictor, text=True)
     lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in content.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -41,8 +48,10 @@ def model_text(facts: dict[str, Any], predictor: Predictor | JointPredictor) -> 
 class SavedModel:
     intercept: float
     coefficients: Floats
-    terms: list[Term]
-    predictor: Predictor | JointPredictor
+    terms: list[Term]  # the predictor's columns
+    model_terms: Sequence[model.Term] | None  # over those; None if each is a term of the model
+    predictor: Any
+    diffuse_share: float
     na: Sequence[str]  # the gap codes of the training file, which new files share
     not_na: Sequence[str]
     family: str
@@ -51,9 +60,18 @@ class SavedModel:
     baseline: Floats  # (2, times): event times, and the cumulative hazard at each
 
     @property
+    def selected(self) -> list[int]:
+        """The terms that the nonzero coefficients read."""
+        chosen = np.flatnonzero(self.coefficients).tolist()
+        if self.model_terms is None:
+            return chosen
+        owners = [term for term in self.model_terms for _ in term.names]
+        return sorted(set().union(*(owners[k].columns for k in chosen)))
+
+    @property
     def columns(self) -> list[str]:
         """Those that a table is likeliest to have: the selected ones, or else any."""
-        terms = [self.terms[j] for j in np.flatnonzero(self.coefficients)] or self.terms[:100]
+        terms = [self.terms[j] for j in self.selected] or self.terms[:100]
         return [column for term in terms for column in term.columns]
 
     def predict(
@@ -62,35 +80,35 @@ class SavedModel:
         """The output's columns."""
         if times and self.family != "cox":
             raise InputError("--time applies to a model of the family cox.")
-        mean, variance = self._linear(table, exact, notices)
+        linear = self._linear(table, exact, notices)
         if self.family == "binomial":
-            odds = log_odds(mean, variance)
+            odds = linear.log_odds()
             labels = np.where(odds > 0, self.classes[1], self.classes[0])
             return {"prediction": np.exp(-np.logaddexp(0, -odds)), "label": labels}
         if self.family == "poisson":
-            rate = np.exp(mean + variance / 2)
+            rate = linear.rate()
             if self.exposure and not table.has(self.exposure):
                 notices.append(f"No column {self.exposure!r}: the counts are for one unit of it.")
             elif self.exposure:
                 rate *= exposure(table, self.exposure)
             return {"prediction": rate}
         hazard = np.append(0.0, self.baseline[1])[np.searchsorted(self.baseline[0], times, "right")]
-        curves = list(survival(mean, variance, hazard).T) if times else []
-        return {"prediction": mean} | {
+        curves = list(linear.survival(hazard).T) if times else []
+        return {"prediction": linear.mean} | {
             f"survival_{t:g}": s for t, s in zip(times, curves, strict=True)
         }
 
-    def suspects(self, table: Table) -> list[Suspect]:
-        """Likely codes for a gap, in the selected numeric columns."""
-        terms = [self.terms[j] for j in np.flatnonzero(self.coefficients)]
-        return find_suspects(
-            table, [table.find(c) for t in terms if t.level is None for c in t.columns]
-        )
+    def warnings(self, table: Table, exact: bool) -> list[str]:
+        """Of likely codes for a gap in the selected numeric columns, and of a misleading --exact."""
+        terms = [self.terms[j] for j in self.selected]
+        columns = [table.find(c) for t in terms if not t.levels for c in t.columns]
+        missed = misses_signal(self.diffuse_share, "--exact") if exact else None
+        return [*map(str, find_suspects(table, columns)), *([missed] if missed else [])]
 
-    def _linear(self, table: Table, exact: bool, notices: list[str]) -> tuple[Floats, Floats]:
-        for column in (c for j in np.flatnonzero(self.coefficients) for c in self.terms[j].columns):
+    def _linear(self, table: Table, exact: bool, notices: list[str]) -> Linear:
+        for column in (c for j in self.selected for c in self.terms[j].columns):
             table.find(column)  # a selected column must be there
-        used = np.flatnonzero(self.coefficients) if exact else self.predictor.columns
+        used = self.selected if exact else self.predictor.columns
         terms = [self.terms[j] for j in used]
         present = set(table.names)
         absent = {
@@ -110,15 +128,24 @@ class SavedModel:
             if len(term.columns) > 1 and (own := tuple(c for c in term.columns if c not in absent)):
                 terms[j] = replace(term, columns=own)
         found = evaluate(terms, table, notices)
-        if isinstance(self.predictor, JointPredictor) and not exact:
-            mean, variance = self.predictor.moments(
-                found.values, found.sd, found.sides, spread=self.family != "gaussian"
-            )
-            return mean, variance
-        _refuse_unusable(found, terms, table, exact)
+        if isinstance(self.predictor, Predictor) or exact:
+            _refuse_unusable(found, terms, table, exact)
         if isinstance(self.predictor, Predictor) and not exact:
-            return self.predictor.predict(found.values, found.sd), np.zeros(len(table.rows))
-        return self.intercept + found.values @ self.coefficients[used], np.zeros(len(table.rows))
+            return Linear.normal(self.predictor.predict(found.values, found.sd))
+        if exact and self.model_terms is None:
+            return Linear.normal(self.intercept + found.values @ self.coefficients[used])
+        values = dict.fromkeys(range(len(self.terms)), np.full(len(table.rows), np.nan))
+        values |= dict(zip(used, found.values.T, strict=True))
+        if exact:
+            chosen = self.coefficients != 0
+            design = model.design_of(self.model_terms or (), values)[chosen]
+            linear = Linear.normal(self.intercept + self.coefficients[chosen] @ design)
+        else:
+            spread = self.family != "gaussian"
+            linear = self.predictor.linear(found.values, found.sd, found.sides, spread=spread)
+        layout = Layout(len(table.rows), len(values), [t.name for t in self.terms], table.rows)
+        require_finite(linear.mean, self.model_terms or (), values, layout)
+        return linear
 
 
 def _refuse_unusable(found: Values, terms: list[Term], table: Table, exact: bool) -> None:
@@ -145,10 +172,11 @@ def load_model(path: Path) -> SavedModel:
             Term(**term | {"columns": tuple(term["columns"]), "levels": tuple(term["levels"])})
             for term in stored["terms"]
         ]
-        read = _joint_from_json if "gauge" in stored["predictor"] else Predictor.from_json
-        predictor, options = read(stored["predictor"]), stored["options"]
+        predictor, options = _predictor(stored["predictor"], len(terms)), stored["options"]
+        model_terms = from_plain(stored.get("model_terms"))
+        count = len(terms) if model_terms is None else int(model.starts_of(model_terms)[-1])
         family, classes = stored.get("family", "gaussian"), stored.get("classes", [])
-        if not np.isin(predictor.columns, range(len(terms))).all():
+        if any(term.columns - set(range(len(terms))) for term in model_terms or ()):
             raise ValueError("a term is missing")
         if family not in _FAMILIES or len(classes) != 2 * (family == "binomial"):
             raise ValueError("an unknown family")
@@ -157,35 +185,37 @@ def load_model(path: Path) -> SavedModel:
             f"{t.columns[0]}={level}" for t in terms for level in t.levels if level.lower() == "na"
         }
         return SavedModel(
-            float(stored["intercept"]), _array(stored["coefficients"], len(terms)), terms,
-            predictor,
-            [str(mark) for mark in options["na"]], [*map(str, options.get("not_na", [])), *levels],
-            family, classes, options.get("exposure"),
-            _array(stored["baseline"], 2, -1) if family == "cox" else np.empty((2, 0)),
-        )  # fmt: skip
+            intercept=float(stored["intercept"]),
+            coefficients=_array(stored["coefficients"], count),
+            terms=terms,
+            model_terms=model_terms,
+            predictor=predictor,
+            diffuse_share=float(stored.get("diffuse_share", 0.0)),
+            na=[str(mark) for mark in options["na"]],
+            not_na=[*map(str, options.get("not_na", [])), *levels],
+            family=family,
+            classes=classes,
+            exposure=options.get("exposure"),
+            baseline=_array(stored["baseline"], 2, -1) if family == "cox" else np.empty((2, 0)),
+        )
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, RecursionError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path} is not a model written by cazn fit ({error}).") from None
 
 
-def _joint_to_json(predictor: JointPredictor) -> dict[str, Any]:
-    gauge, law = dict(vars(predictor.gauge)), predictor.law
-    between = gauge.pop("between")
-    return {
-        "columns": predictor.columns.tolist(),
-        "baseline": predictor.baseline,
-        "group_variance": predictor.group_variance,
-        "effect": predictor.effect.tolist(),
-        "gauge": {name: values.tolist() for name, values in gauge.items()},
-        "between": None if between is None else _packed(between),
-        "linked": law.linked.tolist(),
-        "mean": law.mean.tolist(),
-        "covariance": _packed(law.covariance),
-    }
+def _predictor(stored: dict[str, Any], columns: int) -> Any:
+    if "record" not in stored:
+        predictor = (_joint_of_version_2 if "gauge" in stored else Predictor.from_json)(stored)
+    else:
+        predictor = from_plain(stored)
+        predictor.linear(np.full((1, len(predictor.columns)), np.nan))  # its parts must fit
+    if not np.isin(predictor.columns, range(columns)).all():
+        raise ValueError("a term is missing")
+    return predictor
 
 
-def _joint_from_json(stored: dict[str, Any]) -> JointPredictor:
+def _joint_of_version_2(stored: dict[str, Any]) -> JointPredictor:
     columns, linked = (np.array(stored[key], np.intp) for key in ("columns", "linked"))
     p, k = len(columns), len(linked)
     if not np.isin(linked, range(p)).all():
@@ -203,14 +233,8 @@ def _array(values: Any, *shape: int) -> Floats:
     return np.asarray_chkfinite(values, dtype=float).reshape(shape)
 
 
-def _packed(matrix: Floats) -> str:
-    """A symmetric matrix's lower triangle, by rows, as little-endian doubles in base64."""
-    return base64.b64encode(
-        matrix[np.tri(len(matrix), dtype=bool)].astype("<f8").tobytes()
-    ).decode()
-
-
 def _unpacked(text: str, size: int) -> Floats:
+    """A symmetric matrix from its lower triangle, by rows, as little-endian doubles in base64."""
     values = _array(np.frombuffer(base64.b64decode(text), "<f8"), size * (size + 1) // 2)
     matrix, lower = np.zeros((size, size)), np.tri(size, dtype=bool)
     matrix[lower] = matrix.T[lower] = values

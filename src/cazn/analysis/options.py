@@ -15,7 +15,11 @@ PerColumn: TypeAlias = float | Mapping[str, float] | None
 class FitOptions(ReadOptions):
     """`cazn fit --help` describes each."""
 
-    response: str
+    response: str = ""  # else the formula's left side
+    formula: str | None = None
+    select: bool = True
+    engine: str | None = None
+    draws: bool = False
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
     categorical: Sequence[str] = ()
@@ -37,6 +41,8 @@ class FitOptions(ReadOptions):
     multiplier_sd: PerColumn = None
     multiplier_covariance: str | None = None
     missing_rate: PerColumn = None
+    # A sensitivity and a specificity, or the file of a matrix.
+    misclassified: Mapping[str, Sequence[float] | str] = field(default_factory=dict)
 
     alpha: float | None = None
     radius: float | None = None
@@ -52,6 +58,11 @@ class FitOptions(ReadOptions):
     sensitivity: bool = True
     seed: int = 0
     jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        left, tilde, _ = (self.formula or "").partition("~")
+        if not self.response:
+            object.__setattr__(self, "response", left.strip().strip("`") if tilde else "")
 
     @property
     def named(self) -> tuple[list[str], list[str]]:
@@ -77,7 +88,11 @@ FAMILIES = {
 def check_options(method: str, options: FitOptions) -> None:
     """Refuse what a method cannot honour, and options that do not go together."""
     family = options.family or "gaussian"
-    asked = [f"--{key}" for key in ("always", "auxiliary", "fdr") if getattr(options, key)]
+    if not options.response:
+        raise InputError('Name the response: give --response, or a --formula such as "y ~ a + b".')
+    own = ("formula", "always", "auxiliary", "fdr", "engine", "draws", "misclassified")
+    asked = [f"--{key}" for key in own if getattr(options, key)]
+    asked += ["--no-select"] * (not options.select)
     asked += [f"--family {family}"] * (family != "gaussian")
     if asked and method != "sparse_eiv":
         raise InputError(f"The method {method} cannot honour {', '.join(asked)}; sparse_eiv can.")
@@ -86,5 +101,7 @@ def check_options(method: str, options: FitOptions) -> None:
             "--family cox and --event go together: --response names the time, and --event the "
             "column that is 1 where the event was seen."
         )
+    if options.draws and options.engine == "normal":
+        raise InputError("--draws needs the exact engine, so it does not go with --engine normal.")
     if options.exposure is not None and family != "poisson":
         raise InputError("--exposure applies to --family poisson.")

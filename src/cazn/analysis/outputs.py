@@ -1,4 +1,4 @@
-"""The three files of a fit: coefficients.csv, model.json and report.html."""
+"""The files of a fit: coefficients.csv, model.json and report.html, and on request its draws."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,18 +11,20 @@ from cazn.analysis.model_file import model_text
 from cazn.analysis.report import report_page
 from cazn.analysis.wording import cazn_version
 from cazn.errors import InputError
-from cazn.estimators.base import predictor_of
+from cazn.estimators.base import model_terms, predictor_of
 from cazn.output.atomic import replacing
 from cazn.output.spreadsheet import to_csv
 
 
 def write_outputs(analysis: Analysis, title: str, folder: Path) -> None:
-    """All three are written before any replaces an earlier fit's."""
+    """All are written before any replaces an earlier fit's."""
     texts = {
         "coefficients.csv": _coefficients_csv(analysis),
         "model.json": _model_json(analysis),
         "report.html": report_page(analysis, title),
     }
+    if analysis.options.draws:
+        texts["draws.csv"] = _draws_csv(analysis)
     with ExitStack() as stack:
         for name, text in texts.items():
             if (folder / name).is_dir():
@@ -42,6 +44,14 @@ def _coefficients_csv(analysis: Analysis) -> str:
     return to_csv(frame)
 
 
+def _draws_csv(analysis: Analysis) -> str:
+    estimator: Any = analysis.estimator
+    chains, length = next(iter(estimator.draws_.values())).shape
+    index = pd.MultiIndex.from_product([range(chains), range(length)], names=["chain", "draw"])
+    frame = pd.DataFrame({name: one.ravel() for name, one in estimator.draws_.items()}, index)
+    return to_csv(frame.reset_index(allow_duplicates=True))
+
+
 def _model_json(analysis: Analysis) -> str:
     estimator: Any = analysis.estimator
     facts = {
@@ -58,9 +68,12 @@ def _model_json(analysis: Analysis) -> str:
         "warnings": analysis.warnings,
         "credible_sets": getattr(estimator, "credible_sets_", []),
         "options": vars(analysis.options),
+        "engine": getattr(estimator, "engine_", None),
+        "diffuse_share": getattr(estimator, "diffuse_share_", 0.0),
+        "coefficient_names": analysis.coefficients.index.tolist(),
         "coefficients": estimator.coef_.tolist(),
         "terms": [vars(term) for term in analysis.terms],
     }
     if analysis.family == "cox":
         facts["baseline"] = [estimator.event_times_.tolist(), estimator.cumulative_hazard_.tolist()]
-    return model_text(facts, predictor_of(estimator))
+    return model_text(facts, model_terms(estimator), predictor_of(estimator))

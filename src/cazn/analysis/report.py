@@ -22,7 +22,7 @@ def report_page(analysis: Analysis, title: str) -> str:
     estimator: Any = analysis.estimator
     varied, selected = analysis.sensitivity, analysis.selected
     step = analysis.rows // _MOST_ROWS + 1
-    Z, shares = analysis.Z.iloc[::step], analysis.coefficients["missing_share"]
+    Z, shares = analysis.Z.iloc[::step], analysis.missing_shares
     figures = {"fit": _draw(lambda ax: _plot_fit(analysis, step, ax))}
     if len(selected):
         height = 1.1 + 0.28 * min(max(len(selected), 2), 30)
@@ -47,6 +47,7 @@ def report_page(analysis: Analysis, title: str) -> str:
         headline=wording.headline(analysis),
         findings=wording.findings(analysis),
         selected=wording.selected_table(analysis).to_dict("split"),
+        convergence=wording.convergence(analysis),
         ratio=wording.RATIOS.get(analysis.family),
         assumed=[*analysis.assumptions, *wording.assumed(analysis)],
         methods=wording.methods_paragraph(analysis),

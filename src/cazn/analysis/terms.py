@@ -1,11 +1,13 @@
 """The model's terms: how each is made from a table's columns, at fitting and at prediction."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from cazn.analysis.formulas import formula_columns
 from cazn.analysis.options import FitOptions
 from cazn.analysis.roles import Verdict, is_text, judge, why_no_categories
 from cazn.arrays import Floats
@@ -19,7 +21,7 @@ from cazn.tables.table import Table
 
 @dataclass(frozen=True)
 class Term:
-    """A numeric column, one level's indicator, or the mean of several readings."""
+    """A numeric column, a category's codes, one level's indicator, or the mean of several readings."""
 
     name: str
     columns: tuple[str, ...]
@@ -45,8 +47,11 @@ class Values:
     sides: Any  # −1 where a value is a limit that the cell is under, +1 over; None if none is
 
 
-def choose_terms(table: Table, options: FitOptions) -> Choice:
-    """A term for each covariate. Whatever is left out or recoded gets a notice."""
+def choose_terms(table: Table, options: FitOptions, *, whole_categories: bool = False) -> Choice:
+    """A term for each covariate. Whatever is left out or recoded gets a notice.
+
+    With `whole_categories`, a category is one term of codes, and not a term for each level.
+    """
     choice = Choice()
     roles, terms = choice.roles, choice.terms
 
@@ -75,9 +80,16 @@ def choose_terms(table: Table, options: FitOptions) -> Choice:
     kept = categorical | {table.find(name) for name in options.keep}
     kept |= {table.find(name) for name in (*options.always, *options.auxiliary) if table.has(name)}
 
+    named, others = formula_columns(table, options, roles)
+    kept |= named.keys()
+
     whole = _whole_columns(table.values)
     for column, name in enumerate(table.names):
         if column in roles:
+            continue
+        if not others and column not in named and not _is_auxiliary(name, options):
+            roles[column] = "left out as not in the formula"
+            sd_columns.pop(column, None)
             continue
         verdict = None if column in kept else judge(table, column, whole[column])
         if verdict and not verdict.left_out:
@@ -86,9 +98,14 @@ def choose_terms(table: Table, options: FitOptions) -> Choice:
             _leave_out(choice, column, verdict)
             continue
         if column in categorical or is_text(table, column):
-            _add_indicators(choice, table, column, column in kept)
+            first = len(terms)
+            _add_indicators(choice, table, column, column in kept, bool(options.formula))
+            if whole_categories and terms[first:] and not _names_a_level(name, options):
+                terms[first:] = [Term(named.get(column, name), (name,), None, terms[-1].levels)]
         else:
-            terms.append(Term(name, (name,), sd_column=sd_columns.pop(column, None)))
+            terms.append(
+                Term(named.get(column, name), (name,), sd_column=sd_columns.pop(column, None))
+            )
     if sd_columns:
         names = list_names([table.names[column] for column in sd_columns])
         raise InputError(f"An SD column is given for {names}, which is not a numeric covariate.")
@@ -112,11 +129,12 @@ def evaluate(terms: list[Term], table: Table, notices: list[str]) -> Values:
     for j, (term, column) in enumerate(zip(terms, sources, strict=True)):
         if column < 0:
             values[:, j] = np.nan
-        elif term.level is not None:
+        elif term.levels:
             if column not in codes:
                 codes[column] = _codes(table, column, term, notices)
             code = codes[column]
-            values[:, j] = np.where(np.isnan(code), np.nan, code == term.levels.index(term.level))
+            own = code if term.level is None else code == term.levels.index(term.level)
+            values[:, j] = np.where(np.isnan(code), np.nan, own)
         elif term.reading_variance is not None and sd is not None:
             readings = _stack(table, term.columns)
             values[:, j], sd[:, j] = mean_of_readings(readings, term.reading_variance)
@@ -129,6 +147,17 @@ def evaluate(terms: list[Term], table: Table, notices: list[str]) -> Values:
             if term.sd_column and sd is not None:
                 sd[:, j] = _stated_sd(table, table.find(term.sd_column), values[:, j])
     return Values(values, sd, sides)
+
+
+def _is_auxiliary(name: str, options: FitOptions) -> bool:
+    return name_key(name) in map(name_key, options.auxiliary)
+
+
+def _names_a_level(name: str, options: FitOptions) -> bool:
+    """Whether an option treats one of this category's indicators as a column of its own."""
+    given = [options.auxiliary, options.error_sd, options.reliability, options.missing_rate]
+    keys = (key for one in given if isinstance(one, Collection) for key in one)
+    return any(name_key(key).startswith(f"{name_key(name)}=") for key in keys)
 
 
 def _whole_columns(values: Floats) -> Any:
@@ -164,7 +193,10 @@ def levels_of(table: Table, column: int) -> list[str | None]:
     return [None if label is None else usual[label] for label in labels]
 
 
-def _add_indicators(choice: Choice, table: Table, column: int, forced: bool) -> None:
+def _add_indicators(
+    choice: Choice, table: Table, column: int, forced: bool, in_order: bool
+) -> None:
+    """Against the commonest level, or the first if `in_order`, as a formula has it."""
     name = table.names[column]
     counts = Counter(level for level in levels_of(table, column) if level is not None)
     if not forced and (verdict := why_no_categories(table, column, counts)):
@@ -175,6 +207,14 @@ def _add_indicators(choice: Choice, table: Table, column: int, forced: bool) -> 
         )
     reference = min(counts, key=lambda level: (-counts[level], name_key(level)))
     levels = (reference, *sorted(set(counts) - {reference}, key=name_key))
+    if in_order:
+        codes = dict(
+            zip(levels_of(table, column), np.nan_to_num(table.values[:, column]), strict=True)
+        )
+        levels = tuple(sorted(counts, key=lambda level: (codes[level], level)))
+        choice.roles[column] = f"{len(levels)} levels"
+        choice.terms += [Term(f"{name}={level}", (name,), level, levels) for level in levels[1:]]
+        return None
     choice.roles[column] = f"{len(levels)} levels, against {reference!r}"
     choice.notices.append(
         f"Column {name!r} became indicators, against its commonest level {reference!r}."

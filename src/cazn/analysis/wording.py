@@ -8,12 +8,13 @@ import pandas as pd
 
 from cazn.analysis.fit import Analysis
 from cazn.errors import list_names
+from cazn.estimators.base import model_terms
 
 RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
 _MODELS = {
     "gaussian": "linear regression",
     "binomial": "logistic regression",
-    "poisson": "Poisson regression (with a normal term in each log rate for overdispersion)",
+    "poisson": "Poisson regression (with a random factor in each rate for overdispersion)",
     "cox": "proportional hazards regression (with Breslow's treatment of ties)",
 }
 _PAPERS = {
@@ -29,16 +30,17 @@ def headline(analysis: Analysis) -> str:
     estimator: Any = analysis.estimator
     penalty = f" at alpha = {estimator.alpha_:.4g}" if hasattr(estimator, "alpha_") else ""
     intercept = "" if analysis.family == "cox" else f" The intercept is {estimator.intercept_:.4g}."
+    count = f"selected {len(analysis.selected)} of" if analysis.options.select else "fitted"
     return (
-        f"{type(estimator).__name__}{penalty} selected {len(analysis.selected)} of "
-        f"{len(analysis.terms)} terms for {_outcome(analysis)}, from {analysis.rows} "
+        f"{type(estimator).__name__}{penalty} {count} "
+        f"{len(analysis.coefficients)} terms for {_outcome(analysis)}, from {analysis.rows} "
         f"rows.{intercept}"
     )
 
 
 def findings(analysis: Analysis) -> list[str]:
     rows, estimator = analysis.selected, analysis.estimator
-    forced = rows.index.isin(getattr(estimator, "always", None) or [])
+    forced = rows.index.isin(analysis.forced)
     clear = ~forced & ~(rows["inclusion_probability"] < _CLEAR)
     told = pd.concat([rows[forced], rows[clear][:_MOST_SENTENCES]])
     sentences = [_effect(analysis, str(name), row) for name, row in told.iterrows()]
@@ -47,8 +49,9 @@ def findings(analysis: Analysis) -> list[str]:
     sentences += shared_effects(analysis)
     shared = {term for one in getattr(estimator, "credible_sets_", ()) for term in one["terms"]}
     if doubtful := [name for name in rows.index[~forced & ~clear] if name not in shared]:
+        subject = "it has" if len(doubtful) == 1 else "each has"
         sentences.append(
-            f"The evidence for {list_names(doubtful)} is weaker: each has a probability under "
+            f"The evidence for {list_names(doubtful)} is weaker: {subject} a probability under "
             f"{_CLEAR:.0%} of mattering on its own."
         )
     if not len(rows) and not sentences:
@@ -71,13 +74,14 @@ def small_effects(analysis: Analysis) -> list[str]:
 
 
 def shared_effects(analysis: Analysis) -> list[str]:
+    owner = {name: term.label for name, term in _owners(analysis).items()}
     return [
         f"At least one of the {len(one['terms'])} terms {list_names(one['terms'])} has an effect "
         f"(probability {_percent(one['probability'])}). They correlate by "
         f"{np.floor(100 * one['least_correlation']) / 100:.2f} or more, so the data "
         "cannot say which."
         for one in getattr(analysis.estimator, "credible_sets_", ())
-        if len(one["terms"]) > 1
+        if len({owner.get(name, name) for name in one["terms"]}) > 1
     ]
 
 
@@ -94,10 +98,10 @@ def selected_table(analysis: Analysis) -> pd.DataFrame:
         shown["refit"], heading = rows["refit"].map("{:.4g}".format), f"conditional {heading}"
     if rows["lower"].notna().any():
         shown[heading] = [f"{a:.4g} to {b:.4g}" for a, b in bounds.to_numpy()]
-    if analysis.is_joint:
-        forced = rows.index.isin(getattr(analysis.estimator, "always", None) or [])
+    if analysis.is_joint and analysis.options.select:
+        forced = rows.index.isin(analysis.forced)
         shown["probability"] = rows["inclusion_probability"].map(_percent).mask(forced, "always in")
-    if rows["selection_frequency"].notna().any():
+    if rows["selection_frequency"].notna().any() and analysis.options.select:
         shown["in subsamples"] = rows["selection_frequency"].map("{:.0%}".format)
     return shown
 
@@ -107,6 +111,9 @@ def assumed(analysis: Analysis) -> list[str]:
     options, estimator = analysis.options, analysis.estimator
     scale = {"binomial": "log odds", "poisson": "log rate", "cox": "log hazard"}
     linear = f"The {scale.get(analysis.family, 'response')} is linear in the true covariates"
+    if options.formula:
+        stated = options.formula.rpartition("~")[2].strip()
+        linear = linear.replace("the true covariates", f"{stated}, computed from the true values")
     if analysis.is_joint and options.groups:
         sentences = [f"{linear}. Each level of {options.groups!r} has a normal random intercept."]
     else:
@@ -122,7 +129,11 @@ def assumed(analysis: Analysis) -> list[str]:
             if analysis.is_joint
             else "Gaps fall completely at random."
         )
-    if analysis.is_joint and (has_gaps or estimator.error is not None):
+    if shapes := getattr(estimator, "shapes_", None):
+        sentences += _shapes(shapes)
+    elif getattr(estimator, "engine_", "") == "normal" and (
+        has_gaps or estimator.error is not None
+    ):
         sentences.append("The true covariates are related linearly, and are modelled as normal.")
     if auxiliary := getattr(estimator, "auxiliary", None):
         sentences.append(
@@ -135,9 +146,7 @@ def assumed(analysis: Analysis) -> list[str]:
 def methods_paragraph(analysis: Analysis) -> str:
     estimator: Any = analysis.estimator
     options, level = analysis.options, f"{100 * analysis.options.level:g}%"
-    start = (
-        f"We related {_outcome(analysis)} to {len(analysis.terms)} terms in {analysis.rows} rows"
-    )
+    start = f"We related {_outcome(analysis)} to {len(analysis.coefficients)} terms in {analysis.rows} rows"
     software = f"cazn {cazn_version()}" if cazn_version() else "cazn"
     if not analysis.is_joint:
         tuned = ", chosen by cross-validation" * hasattr(estimator, "alphas_")
@@ -149,37 +158,115 @@ def methods_paragraph(analysis: Analysis) -> str:
             "are conditional on the selected terms.",
         ]
     else:
-        rule = f"an inclusion probability of at least {estimator.threshold:g}"
-        rule = f"an expected false discovery share of {options.fdr:g}" if options.fdr else rule
-        sentences = [
-            f"{start} by Bayesian {_MODELS[analysis.family]} on the true covariates (SparseEIV in "
-            f"{software}), with a spike-and-slab prior that also allows many small effects.",
-            f"Terms were selected for {rule}.",
-            f"Estimates are posterior means, and the {level} intervals are posterior "
-            "intervals that "
-            "allow for the selection and for any measurement error and missing values.",
-            f"The posterior came from {estimator.diagnostics_.chains} Gibbs chains of "
-            f"{estimator.n_iter_} sweeps on a normal approximation to the likelihood, which "
-            f"{'met' if estimator.converged_ else 'did not meet'} the convergence criteria.",
-        ]
-        if estimator.always:
-            adjusted = f", adjusting for {list_names(estimator.confounders_, 30)}" * bool(
-                estimator.confounders_
-            )
-            sentences.insert(
-                1,
-                f"We kept {list_names(estimator.always, 30)} in the model without "
-                f"shrinkage{adjusted}.",
-            )
-        if options.exposure:
-            sentences.insert(1, f"The logarithm of {options.exposure!r} was an offset.")
-    if share := analysis.coefficients["missing_share"].mean():
+        sentences = _bayesian_methods(analysis, start, software, level)
+    if share := analysis.missing_shares.mean():
         sentences.append(
             f"Of the covariates' values, {share:.1%} were missing; no row was dropped for that."
         )
     return " ".join(
         [*sentences, "We assumed the following.", *analysis.assumptions, *assumed(analysis)]
     )
+
+
+def convergence(analysis: Analysis) -> str:
+    estimator: Any = analysis.estimator
+    if not analysis.is_joint:
+        return ""
+    found = estimator.diagnostics_
+    said = f"{found.chains} chains from different starts ran {found.sweeps} sweeps each."
+    if found.r_hat is not None:
+        said += (
+            f" The largest rank-normalised R-hat is {found.r_hat:.3f}, and the fewest effective "
+            f"draws of a coefficient are {found.effective_draws:.0f}."
+        )
+    if analysis.options.select:
+        said += (
+            f" No probability has a Monte Carlo standard error above {found.probability_error:.3f}."
+        )
+    return said
+
+
+def _bayesian_methods(analysis: Analysis, start: str, software: str, level: str) -> list[str]:
+    estimator: Any = analysis.estimator
+    options, exact = analysis.options, estimator.engine_ == "exact"
+    prior = "wide normal priors and no selection"
+    if options.select:
+        small = not exact or estimator.diagnostics_.shortlist
+        prior = "a spike-and-slab prior" + " that also allows many small effects" * bool(small)
+    sentences = [
+        f"{start} by Bayesian {_MODELS[analysis.family]} on the true covariates (SparseEIV in "
+        f"{software}), with {prior}."
+    ]
+    if options.exposure:
+        sentences.append(f"The logarithm of {options.exposure!r} was an offset.")
+    if options.select and estimator.always:
+        others = estimator.confounders_
+        adjusted = f", adjusting for {list_names(others, 30)}" * bool(others)
+        kept = list_names(estimator.always, 30)
+        sentences.append(f"We kept {kept} in the model without shrinkage{adjusted}.")
+    if options.select:
+        rule = (
+            f"A term was selected if its inclusion probability was at least {estimator.threshold:g}"
+        )
+        if options.fdr:
+            rule += (
+                f", likeliest first, while the expected false share stayed within {options.fdr:g}"
+            )
+        sentences.append(f"{rule}.")
+    sentences.append(
+        f"Estimates are posterior means, and the {level} intervals are posterior intervals that "
+        f"allow for {'the selection and for ' * options.select}any measurement error and missing values."
+    )
+    if count := estimator.diagnostics_.shortlist:
+        sentences.append(f"A normal approximation first shortlisted {count} of the terms.")
+    target = "Markov chains" if exact else "Gibbs chains"
+    on = "the joint model" if exact else "a normal approximation to the likelihood"
+    met = "met" if estimator.converged_ else "did not meet"
+    sentences.append(
+        f"The posterior came from {estimator.diagnostics_.chains} {target} of {estimator.n_iter_} "
+        f"sweeps on {on}, which {met} the convergence criteria."
+    )
+    return sentences
+
+
+def _shapes(shapes: dict[str, str]) -> list[str]:
+    alike: dict[str, list[str]] = {}
+    for name, words in shapes.items():
+        alike.setdefault(words, []).append(name)
+    return [
+        f"Given the other covariates, the true value of {list_names(names)} is {words}."
+        for words, names in alike.items()
+    ]
+
+
+def _owners(analysis: Analysis) -> dict[str, Any]:
+    """The model's term of each coefficient, where terms are not simply columns."""
+    return {name: term for term in model_terms(analysis.estimator) or () for name in term.names}
+
+
+def _cause(analysis: Analysis, name: str) -> str | None:
+    """What a coefficient is the effect of, if it alone speaks of that column."""
+    owners = _owners(analysis)
+    if (own := owners.get(name)) is None:
+        term = next(term for term in analysis.terms if term.name == name)
+        level, reference = term.level, term.levels[:1]
+    else:
+        if not own.is_column or any(
+            t is not own and t.columns & own.columns for t in owners.values()
+        ):
+            return None
+        term, level = analysis.terms[min(own.columns)], None
+        if (codes := getattr(own.factors[0], "levels", None)) is not None:
+            labels = term.levels or [
+                f"{v:g}" for v in sorted(analysis.Z[term.name].dropna().unique())
+            ]
+            used = [term.levels[int(code)] if term.levels else f"{code:g}" for code in codes]
+            level, reference = used[own.names.index(name)], tuple(set(labels) - set(used))
+            if not reference:
+                return None
+    if level is not None:
+        return f"{term.columns[0]!r} being {level} rather than {reference[0]}"
+    return f"An increase of 1 {analysis.units.get(term.columns[0]) or 'unit'} in {name!r}"
 
 
 def cazn_version() -> str | None:
@@ -199,20 +286,20 @@ def _outcome(analysis: Analysis) -> str:
 
 
 def _effect(analysis: Analysis, name: str, row: pd.Series) -> str:
-    term = next(term for term in analysis.terms if term.name == name)
-    cause = f"An increase of 1 {analysis.units.get(term.columns[0]) or 'unit'} in {name!r}"
-    if term.level is not None:
-        cause = f"{term.columns[0]!r} being {term.level} rather than {term.levels[0]}"
+    cause = _cause(analysis, name)
     value, low, high = row["coefficient"], row["lower"], row["upper"]
     if analysis.family in RATIOS:
         ratio, low, high = RATIOS[analysis.family], row["ratio_lower"], row["ratio_upper"]
         effect = f"has {'an' if ratio[0] == 'o' else 'a'} {ratio} of {row['ratio']:.4g}"
+    elif cause is None:
+        effect = f"has a coefficient of {value:+.4g}"
     else:
         unit = analysis.units.get(analysis.response.name, "")
         effect = (
             f"goes with a change of {value:+.4g} {unit}".rstrip()
             + f" in {analysis.response.name!r}"
         )
+    cause = cause or f"The term {name!r}"
     if not analysis.is_joint:
         return f"{cause} {effect}."
     return f"{cause} {effect} ({100 * analysis.options.level:g}% interval {low:.4g} to {high:.4g})."

@@ -33,6 +33,13 @@ def _pairs(convert: Callable[[str], Any], bare: bool = False) -> Callable[..., A
     return callback
 
 
+def _rates(text: str) -> list[float] | str:
+    if Path(text).is_file():
+        return text
+    sensitivity, specificity = map(float, text.split(","))
+    return [sensitivity, specificity]
+
+
 def _numbers(flag: str, value: str, text: str) -> Any:
     callback = _pairs(float, bare=True)
     return click.option(
@@ -75,7 +82,19 @@ jobs_option = click.option(
 )
 
 fit_options = _all_of(
-    click.option("--response", required=True, metavar="COLUMN", help="The column to explain."),
+    click.option("--response", default="", metavar="COLUMN", help="The column to explain."),
+    click.option(
+        "--formula",
+        metavar="TEXT",
+        help='The candidate terms, such as "y ~ a * arm + log(c)". It can stand for --response.',
+    ),
+    _default("--select/--no-select", bool, "Select among the terms, or keep them all, unshrunk."),
+    click.option(
+        "--engine",
+        type=click.Choice(["auto", "exact", "normal"]),
+        help="sparse_eiv: the exact sampler, or the quicker normal approximation.  [default: auto]",
+    ),
+    click.option("--draws", is_flag=True, help="Use the exact engine, and write its draws.csv."),
     click.option(
         "--method",
         type=click.Choice(list(METHODS)),
@@ -122,6 +141,14 @@ fit_options = _all_of(
     _numbers("--multiplier-mean", "MEAN", "Multiplicative error: the multiplier's mean (1)."),
     _numbers("--multiplier-sd", "SD", "Multiplicative error: the multiplier's SD."),
     _file("--multiplier-covariance", "Multiplicative error: a square table of covariances."),
+    click.option(
+        "--misclassified",
+        multiple=True,
+        metavar="COLUMN=SENSITIVITY,SPECIFICITY",
+        callback=_pairs(_rates),
+        help="A 0/1 column that is sometimes misread. For any category, COLUMN=FILE names a table "
+        "with a row for each true level and a column for each reading.",
+    ),
     _numbers("--missing-rate", "SHARE", "Use a known rate of gaps instead of counting them."),
     click.option(
         "--alpha", type=click.FloatRange(0), help="caznrls, cocolasso, ncl: the penalty λ."

@@ -103,7 +103,9 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
         click.echo(f"... and {more} more\n" if more > 0 else "")
     for sentence in [*wording.shared_effects(analysis), *wording.small_effects(analysis)]:
         click.echo(sentence)
-    click.echo(f"Wrote coefficients.csv, model.json and report.html to {out}")
+    click.echo(
+        f"Wrote coefficients.csv, {'draws.csv, ' * options.draws}model.json and report.html to {out}"
+    )
 
 
 @main.command()
@@ -176,7 +178,7 @@ def predict(
         raise InputError(f"--copy {min(clash)} would be overwritten by the output of that name.")
     frame = pd.DataFrame(copied | predicted)
     _say("Note", notices)
-    _say("Warning", [str(suspect) for suspect in saved.suspects(rows)])
+    _say("Warning", saved.warnings(rows, exact))
     if out is None:
         click.echo(to_csv(frame), nl=False)
     else:

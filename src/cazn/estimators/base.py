@@ -1,15 +1,16 @@
 """What all estimators share: reading the input, and the steps of a fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from cazn.arrays import Floats, Indices
+from cazn.arrays import Floats, Indices, Mask
 from cazn.errors import InputError
 from cazn.estimators.checks import check_finite, check_units
 from cazn.estimators.inputs import Training, check_rows_match, refuse_missing, with_gaps
@@ -34,10 +35,12 @@ class Estimator(BaseEstimator, ABC):
     scale_: Floats
     _predictor: Any
     _family = "gaussian"
+    _indicator = "{}[T.{}]"
     # Values for what an earlier release's pickle lacks.
     n_jobs: int | None = None
     _labels: list[Any] | None = None
     _references: tuple[tuple[str, int, int], ...] = ()
+    _levels: Mapping[int, Sequence[Any]] = MappingProxyType({})  # of the columns of categories
 
     @abstractmethod
     def _learn(self, data: Training) -> tuple[Selector, Floats]:
@@ -87,7 +90,7 @@ class Estimator(BaseEstimator, ABC):
             self._references = tuple(data.layout.references)
             check_units(data.Z, data.summary, self.error)
             selector, residual = self._learn(data)
-            check_wild(data, self.coef_, residual, self._refit, self._family)
+            check_wild(self, data, residual)
         return data, selector, residual
 
     def _response(self, y: Any, *, reset: bool, **given: Any) -> tuple[Any, Floats | None]:
@@ -102,12 +105,21 @@ class Estimator(BaseEstimator, ABC):
         name = getattr(y, "name", None)
         y, besides = self._response(y, reset=reset, **given)
         Z, y = validate_data(
-            self, with_gaps(X), y, reset=reset, y_numeric=True, ensure_min_samples=2, **_ARRAY
+            self,
+            self._as_numbers(X, reset=reset),
+            y,
+            reset=reset,
+            y_numeric=True,
+            ensure_min_samples=2,
+            **_ARRAY,
         )
         layout = self._layout(X, Z, reset=reset)
         noise = resolve(self.error, Z, layout)
         name = name if isinstance(name, str) else "y"
         return Training(Z, y.astype(float), noise, layout, besides, groups, name)
+
+    def _as_numbers(self, X: Any, *, reset: bool) -> Any:
+        return with_gaps(X)
 
     def _layout(self, X: Any, Z: Floats, *, reset: bool) -> Layout:
         framed = hasattr(X, "loc") and hasattr(X, "columns")
@@ -122,7 +134,8 @@ class Estimator(BaseEstimator, ABC):
         ):
             raise InputError("The columns must be in the order that they had in the fit.")
         n, p = Z.shape
-        layout = Layout(n, p, self._labels or self._names, X.index if framed else None, Z)
+        index = X.index if framed else None
+        layout = Layout(n, p, self._labels or self._names, index, Z, self._levels)
         check_finite(Z, layout)
         return layout
 
@@ -132,20 +145,31 @@ class Estimator(BaseEstimator, ABC):
 
     def _new_rows(self, X: Any) -> tuple[Floats, Layout]:
         check_is_fitted(self)
-        Z = validate_data(self, with_gaps(X), reset=False, **_ARRAY)
+        Z = validate_data(self, self._as_numbers(X, reset=False), reset=False, **_ARRAY)
         return Z, self._layout(X, Z, reset=False)
 
     def _linear_form(self, Z: Floats, layout: Layout, **unused: Any) -> Floats:
         for name, value in unused.items():
             if value is not None:
                 raise InputError(f"{name} does not go with exact=True, which means no error.")
-        support = np.flatnonzero(self.coef_)
-        if (gaps := np.isnan(Z[:, support]).any(axis=0)).any():
+        support, used = np.flatnonzero(self.coef_), np.flatnonzero(self._columns_in_use())
+        if (gaps := np.isnan(Z[:, used]).any(axis=0)).any():
             raise InputError(
                 f"exact=True needs every selected value, but column "
-                f"{layout.listed(support[gaps])} has gaps. Leave it out to allow for them."
+                f"{layout.listed(used[gaps])} has gaps. Leave it out to allow for them."
             )
-        return self.intercept_ + Z[:, support] @ self.coef_[support]
+        return self.intercept_ + self._design(Z, support) @ self.coef_[support]
+
+    def _coefficient_names(self) -> list[str]:
+        layout = Layout(0, self.n_features_in_, self._labels or self._names)
+        return [layout.name(column) for column in range(layout.p)]
+
+    def _design(self, Z: Floats, coefficients: Indices) -> Floats:
+        """What these coefficients multiply, with the readings taken as true."""
+        return Z[:, coefficients]
+
+    def _columns_in_use(self) -> Mask:
+        return self.coef_ != 0
 
     def _cell_sd(self, Z: Floats, layout: Layout, stated: Any) -> Floats | None:
         """For the predictor's columns: those stated, else those that the fit read from Z."""
@@ -167,8 +191,22 @@ class Estimator(BaseEstimator, ABC):
 
 def term_names(estimator: Estimator) -> list[str]:
     check_is_fitted(estimator)
-    layout = Layout(0, estimator.n_features_in_, estimator._labels or estimator._names)
-    return [layout.name(column) for column in range(layout.p)]
+    return estimator._coefficient_names()
+
+
+def name_levels(estimator: Estimator, pattern: str) -> None:
+    """Set how a category's name and level make a term's name, where there is no formula."""
+    estimator._indicator = pattern
+
+
+def model_terms(estimator: Estimator) -> Any:
+    """SparseEIV's terms, or None where each column is one."""
+    return getattr(estimator, "_terms", None)
+
+
+def forced_of(estimator: Estimator) -> Mask:
+    """The coefficients that were in the model whatever the data said."""
+    return getattr(estimator, "_forced", np.zeros(len(estimator.coef_), bool))
 
 
 def predictor_of(estimator: Estimator) -> Any:

@@ -14,8 +14,9 @@ from cazn.errors import InputError, list_names
 from cazn.estimators.checks import warn
 from cazn.estimators.inputs import Training
 from cazn.estimators.joint import JointEstimator
-from cazn.joint.normal.families.binomial import Binomial, log_odds
-from cazn.joint.normal.model import Posterior
+from cazn.joint.outcomes.binomial import Binomial
+from cazn.joint.posterior import Posterior
+from cazn.measurement.columns import summarise
 from cazn.measurement.models import Censored
 
 
@@ -37,7 +38,7 @@ class SparseEIVClassifier(ClassifierMixin, JointEstimator):
         censored: Censored | None = None,
     ) -> Floats:
         """The log odds of `classes_[1]`, averaging the chance over what is unknown of the row."""
-        return log_odds(*self._linear(X, exact, cell_sd, censored))
+        return self._linear(X, exact, cell_sd, censored).log_odds()
 
     def predict_proba(self, X: ArrayLike, **options: Any) -> Floats:
         """(n, 2), in the order of `classes_`."""
@@ -79,17 +80,18 @@ class SparseEIVClassifier(ClassifierMixin, JointEstimator):
         return np.isin(labels, self.classes_[1:]).astype(float), None
 
     def _outcome(self, data: Training) -> Binomial:
-        return Binomial(data.y, self.fit_intercept)
+        return Binomial(data.y)
 
     def _record(self, data: Training, posterior: Posterior) -> None:
         support = np.flatnonzero(self.coef_)
-        values, second = data.Z[:, support], data.y == 1
+        values, second = self._design(data.Z, support), data.y == 1
         alone = [j for j, column in zip(support, values.T, strict=True) if _splits(column, second)]
-        combined = np.nan_to_num(values - data.summary.mean[support]) @ self.coef_[support]
+        combined = np.nan_to_num(values - summarise(values).mean) @ self.coef_[support]
         if alone or (support.size and _splits(combined, second)):
+            names = self._coefficient_names()
             warn(
                 f"Perfect separation: the classes do not overlap on "
-                f"{data.layout.listed(alone or support)}. Only the prior keeps the coefficients "
+                f"{list_names([names[j] for j in alone or support])}. Only the prior keeps the coefficients "
                 "finite, so trust their signs and not their sizes."
             )
 

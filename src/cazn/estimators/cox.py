@@ -10,8 +10,8 @@ from cazn.compiled import kernel
 from cazn.errors import InputError, list_names
 from cazn.estimators.inputs import Training, check_rows_match, refuse_missing
 from cazn.estimators.joint import JointEstimator
-from cazn.joint.normal.families.cox import Cox, survival
-from cazn.joint.normal.model import Posterior
+from cazn.joint.outcomes.cox import Cox
+from cazn.joint.posterior import Posterior
 from cazn.measurement.models import Censored
 
 
@@ -36,7 +36,7 @@ class SparseEIVCox(JointEstimator):
         censored: Censored | None = None,
     ) -> Floats:
         """Risk scores: each row's expected log hazard ratio against an average row."""
-        return self._linear(X, exact, cell_sd, censored)[0]
+        return self._linear(X, exact, cell_sd, censored).mean
 
     def predict_survival_function(
         self,
@@ -48,12 +48,12 @@ class SparseEIVCox(JointEstimator):
         censored: Censored | None = None,
     ) -> Floats:
         """(n, times): the chance of no event by each time, by default each of `event_times_`."""
-        mean, variance = self._linear(X, exact, cell_sd, censored)
+        linear = self._linear(X, exact, cell_sd, censored)
         at = self.event_times_ if times is None else np.asarray(times, dtype=float).ravel()
         if not (at >= 0).all():
             raise InputError("times must be numbers, none negative.")
         steps = np.searchsorted(self.event_times_, at, "right")
-        return survival(mean, variance, np.append(0.0, self.cumulative_hazard_)[steps])
+        return linear.survival(np.append(0.0, self.cumulative_hazard_)[steps])
 
     def score(self, X: ArrayLike, y: Any) -> float:
         """Harrell's concordance of the risk scores."""
@@ -82,9 +82,8 @@ class SparseEIVCox(JointEstimator):
         return Cox(np.asarray(data.besides, bool), data.y)
 
     def _record(self, data: Training, posterior: Posterior) -> None:
-        outcome = posterior.outcome
-        assert isinstance(outcome, Cox)
-        self.event_times_, self.cumulative_hazard_ = outcome.times, outcome.cumulative_hazard()
+        self.event_times_ = np.unique(data.y[np.asarray(data.besides, bool)])
+        self.cumulative_hazard_ = posterior.parameters["cumulative_hazard"]
 
 
 def _events_and_times(y: Any) -> tuple[Mask, Floats]:

@@ -72,7 +72,7 @@ def with_gaps(table: Any) -> Any:
 
 
 def _numeric(column: pd.Series) -> Any:
-    kind, remedy = "text", "Turn it into indicators with pandas.get_dummies, or drop it"
+    kind, remedy = "text", "The SparseEIV estimators take it; for this one, use pandas.get_dummies"
     if isinstance(column.dtype, pd.SparseDtype):
         return column
     if isinstance(column.dtype, pd.CategoricalDtype):

@@ -9,20 +9,32 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from cazn.arrays import Floats, Indices
+from cazn.arrays import Floats, Indices, Mask
 from cazn.errors import InputError
-from cazn.estimators.base import Estimator, Selector
-from cazn.estimators.checks import check_sample, usable_columns, warn
+from cazn.estimators.base import Estimator, Selector, term_names
+from cazn.estimators.categories import encoded, find_levels, non_numeric
+from cazn.estimators.checks import check_sample, warn
 from cazn.estimators.clustering import check_clusters
-from cazn.estimators.inputs import Training, per_row, seed_from
-from cazn.joint.normal.families.family import Outcome
-from cazn.joint.normal.marginals import Marginals
-from cazn.joint.normal.model import Data, Posterior, Settings, fit_joint
+from cazn.estimators.derived import MOST_COLUMNS, check_derived, quoted
+from cazn.estimators.inputs import Training, seed_from, with_gaps
+from cazn.estimators.posing import Posed, columns_named, common_limit, pose, read_formula, terms_of
+from cazn.joint.data import Settings
+from cazn.joint.engines import fit_joint
+from cazn.joint.linear import Linear
+from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.plain import from_plain, to_plain
+from cazn.joint.posterior import Marginals, Posterior
+from cazn.joint.sets import misses_signal
+from cazn.joint.terms.domains import require_finite
+from cazn.joint.terms.term import Term, design_of
 from cazn.measurement.layout import Layout
 from cazn.measurement.models import Censored, Errors, resolve
 from cazn.measurement.noise import Noise
 from cazn.measurement.sample import Sample
 from cazn.parallel import using
+
+_PICKLE_FORMAT = 3
+_RECORDS = ("_predictor", "_marginals", "_terms", "diagnostics_")  # pickled as plain data
 
 
 class JointEstimator(Estimator):
@@ -30,30 +42,42 @@ class JointEstimator(Estimator):
     always: Any = None
     auxiliary: Any = None
     fdr: float | None = None
+    formula: str | None = None
+    select = True
+    engine = "auto"
     _marginals: Marginals | None = None
     _limits: tuple[Floats | None, Floats | None] = (None, None)
+    _terms: tuple[Term, ...] | None = None  # None where each column is one
+    _unused: tuple[int, ...] = ()  # columns of text or dates that the formula does not name
+    _has_intercept = True  # by the formula
 
     def __init__(
         self,
         *,
         error: Errors = None,
+        formula: str | None = None,
+        select: bool = True,
         always: Any = None,
         auxiliary: Any = None,
         fdr: float | None = None,
         fit_intercept: bool = True,
         standardize: bool = True,
         threshold: float = Settings.threshold,
+        engine: str = Settings.engine,
         sweeps: int = Settings.sweeps,
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.error = error
+        self.formula = formula
+        self.select = select
         self.always = always
         self.auxiliary = auxiliary
         self.fdr = fdr
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.threshold = threshold
+        self.engine = engine
         self.sweeps = sweeps
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -65,6 +89,26 @@ class JointEstimator(Estimator):
         """
         return self._fit(X, y, groups=groups)
 
+    @property
+    def term_names_(self) -> list[str]:
+        """A name for each entry of `coef_`."""
+        return term_names(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        records = {name: to_plain(state[name]) for name in _RECORDS if name in state}
+        return state | records | {"_format": _PICKLE_FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version = state.pop("_format", 2)
+        if version > _PICKLE_FORMAT:
+            raise InputError(f"This pickle has format {version}, from a later cazn. Upgrade cazn.")
+        if version == _PICKLE_FORMAT:
+            state |= {name: from_plain(state[name]) for name in _RECORDS if name in state}
+        elif "coef_" in state:
+            state |= {"engine_": "normal", "draws_": None, "shapes_": {}}
+        super().__setstate__(state)
+
     @abstractmethod
     def _outcome(self, data: Training) -> Outcome: ...
 
@@ -73,109 +117,164 @@ class JointEstimator(Estimator):
 
     @property
     def _centres(self) -> bool:
-        return self.fit_intercept
+        return self.fit_intercept and self._has_intercept
+
+    def _as_numbers(self, X: Any, *, reset: bool) -> Any:
+        if reset:
+            self._levels, self._unused, self._terms = {}, (), None
+        if reset and isinstance(X, pd.DataFrame) and (odd := non_numeric(X)):
+            if self.formula is not None:
+                layout = Layout(*X.shape, list(X.columns))
+                named = read_formula(self.formula, layout, ()).names
+                used = layout.find(named, "The formula")
+                used += columns_named(self.auxiliary, "auxiliary", layout)
+                self._unused = tuple(j for j in odd if j not in used)
+            self._levels = find_levels(X, self._unused)
+        return with_gaps(encoded(X, self._levels, self._unused))
 
     def _learn(self, data: Training) -> tuple[Selector, Floats]:
-        joint, twins = self._pose(data, named=True)
-        columns, layout = joint.columns, data.layout
+        if not isinstance(self.select, bool | np.bool_):
+            raise InputError(f"select must be True or False, not {self.select!r}.")
+        if self.fdr is not None and not self.select:
+            raise InputError("fdr bounds a selection, so it does not go with select=False.")
+        layout, formula, settings = data.layout, None, self._settings()
+        if self.formula is not None:
+            left_out = [*data.barred, *columns_named(self.auxiliary, "auxiliary", layout)]
+            formula = read_formula(self.formula, layout, left_out)
+        self._has_intercept = formula is None or formula.intercept
+        self._terms = terms_of(data, formula, self._centres, self._indicator)
+        posed = self._pose(data, named=True)
+        joint = posed.data
         view = Sample(
-            data.Z, data.y, joint.noise, center=True, columns=columns, summary=joint.summary
+            data.Z, data.y, joint.noise, center=True, columns=joint.columns, summary=joint.summary
         )
-        check_sample(view, data.Z, columns, layout)
-        found = fit_joint(joint, self._settings())
-        self.coef_, self.intercept_ = self._placed(found.coef, columns), found.intercept
-        self.inclusion_probabilities_ = self._placed(found.inclusion, columns)
-        self.scale_, self.group_sd_ = (
-            self._placed(found.scale, columns),
-            found.predictor.group_variance**0.5,
+        check_sample(view, data.Z, joint.columns, layout)
+        found = self._posterior(posed, settings, brief=False)
+        self._keep(found, posed)
+        self._fingerprint = data.fingerprint
+        self._limits = (
+            common_limit(data.noise.lower, np.min),
+            common_limit(data.noise.upper, np.max),
         )
-        self.confounders_ = [layout.name(column) for column in columns[found.confounders]]
-        self.diffuse_share_, self.credible_sets_ = found.diffuse_share, []
-        for one in found.sets:
-            members = columns[one.columns].tolist()
-            members += [twin for twin, kept in twins.items() if kept in members]
-            self.credible_sets_.append(
-                {
-                    "terms": [layout.name(column) for column in members],
-                    "probability": one.probability,
-                    "least_correlation": one.least_correlation,
-                }
-            )
-        self.diagnostics_, fault = found.diagnostics, found.diagnostics.fault
-        self.converged_, self.n_iter_ = not fault, found.diagnostics.sweeps
-        self._marginals, self._fingerprint = found.marginals, data.fingerprint
-        self._limits = _common(data.noise.lower, np.min), _common(data.noise.upper, np.max)
         self._record(data, found)
         self._predictor = found.predictor
-        if fault:
+        if fault := found.diagnostics.fault:
             warn(f"The fit did not converge: {fault}.", ConvergenceWarning)
+        for message in found.warnings:
+            warn(message)
+        self._check_derived(data, posed)
         if data.groups is None:
             check_clusters(data, found.residual)
-        return _selector(found, columns), found.residual
+        return found.reselect, found.residual
+
+    def _keep(self, found: Posterior, posed: Posed) -> None:
+        self.coef_, self.intercept_, self.posterior_mean_ = found.coef, found.intercept, found.mean
+        self.inclusion_probabilities_, self.scale_ = found.inclusion, found.scale
+        self.group_sd_ = found.parameters.get("group_sd", 0.0)
+        self.engine_, self.draws_, self.shapes_ = found.engine, found.draws, found.shapes
+        self.diffuse_share_, self._marginals = found.diffuse_share, found.marginals
+        self.diagnostics_, self.n_iter_ = found.diagnostics, found.diagnostics.sweeps
+        self.converged_, self.credible_sets_ = not found.diagnostics.fault, []
+        self._forced, layout = found.forced > 0, posed.data.layout
+        name = layout.name if self._terms is None else self._coefficient_names().__getitem__
+        self.confounders_ = [name(j) for j in found.confounders]
+        for one in found.sets:
+            members = [name(j) for j in one.columns]
+            members += [layout.name(j) for j, k in posed.twins.items() if layout.name(k) in members]
+            facts = {"probability": one.probability, "least_correlation": one.least_correlation}
+            self.credible_sets_.append({"terms": members, **facts})
+
+    def _check_derived(self, data: Training, posed: Posed) -> None:
+        joint, layout = posed.data, data.layout
+        terms = joint.terms or ()
+        columns = np.setdiff1d(joint.columns, [*joint.columns[joint.auxiliary], *layout.levels])
+        if self._terms is None:
+            likeliest = np.argsort(-self.inclusion_probabilities_[columns], kind="stable")
+            labels = [quoted(layout.name(j)) for j in columns[: 2 * MOST_COLUMNS]]
+            columns = np.sort(columns[likeliest[:MOST_COLUMNS]])
+        else:
+            labels = [
+                quoted(t.label) if t.label in map(layout.name, t.columns) else t.label
+                for t in terms
+            ]
+            binary = [
+                j for j, levels in layout.levels.items() if len(levels) == 2 and j in joint.place
+            ]
+            in_use = self._columns_in_use()
+            columns = np.array(sorted([*columns, *binary], key=lambda j: not in_use[j]), np.intp)
+            columns = columns[:MOST_COLUMNS]
+        uncertain = joint.uncertain[np.searchsorted(joint.columns, columns)]
+        check_derived(data, columns, uncertain, list(dict.fromkeys(labels)))
 
     def _refit(self, data: Training) -> Floats:
-        joint, _ = self._pose(data)
-        return self._placed(fit_joint(joint, self._settings(), brief=True).coef, joint.columns)
+        return self._posterior(self._pose(data), self._settings(), brief=True).coef
 
     def _selector(self, data: Training) -> Selector:
-        joint, _ = self._pose(data)
-        return _selector(fit_joint(joint, self._settings(), brief=True), joint.columns)
+        return self._posterior(self._pose(data), self._settings(), brief=True).reselect
+
+    def _posterior(self, posed: Posed, settings: Settings, *, brief: bool) -> Posterior:
+        size = self.n_features_in_ if self._terms is None else len(self._coefficient_names())
+        return fit_joint(posed.data, settings, brief=brief).placed(posed.positions, size)
 
     def _settings(self) -> Settings:
-        return Settings(self.threshold, self.sweeps, seed_from(self.random_state), self.fdr)
+        seed = seed_from(self.random_state)
+        return Settings(self.threshold, self.sweeps, seed, self.fdr, self.engine)
 
-    def _pose(self, data: Training, *, named: bool = False) -> tuple[Data, dict[int, int]]:
-        layout = data.layout
-        always, auxiliary = (_columns(getattr(self, k), k, layout) for k in ("always", "auxiliary"))
-        if both := set(always) & set(auxiliary):
-            raise InputError(f"Column {layout.listed(both)} cannot be both always and auxiliary.")
-        if both := data.barred & {*always, *auxiliary}:
-            raise InputError(
-                f"Column {layout.listed(both)} holds SDs or limits, and is no covariate."
-            )
-        rank = np.ones(layout.p, np.intp)
-        rank[always], rank[auxiliary] = 0, 2
-        columns, twins = usable_columns(
-            data.Z, data.summary, self._centres, layout if named else None, data.barred, rank
+    def _pose(self, data: Training, *, named: bool = False) -> Posed:
+        return pose(
+            data,
+            self._terms,
+            always=self.always,
+            auxiliary=self.auxiliary,
+            select=self.select,
+            stated=self.formula is not None,
+            center=self._centres,
+            standardize=self.standardize,
+            outcome=self._outcome(data),
+            named=named,
         )
-        if named and (lost := np.setdiff1d(always, columns)).size:
-            raise InputError(
-                f"Column {layout.listed(lost)} is in always, but it is constant, nearly empty or "
-                "a copy of another such column, so its effect cannot be estimated."
-            )
-        if named and len(always) >= len(data.y) - 1:
-            raise InputError(f"always names {len(always)} columns, for only {len(data.y)} rows.")
-        if not np.setdiff1d(columns, auxiliary).size:
-            raise InputError(
-                "No column varies, other than auxiliary ones: there is nothing to fit."
-            )
-        joint = Data(
-            data.Z, columns, data.noise.columns(columns), data.summary.columns(columns),
-            self._outcome(data), _group_codes(data), np.flatnonzero(np.isin(columns, always)),
-            np.flatnonzero(np.isin(columns, auxiliary)), self._centres, self.standardize,
-        )  # fmt: skip
-        return joint, twins
 
-    def _linear(
-        self, X: ArrayLike, exact: bool, cell_sd: Any, censored: Censored | None
-    ) -> tuple[Floats, Floats]:
-        """The mean and variance of each row's linear predictor."""
+    def _coefficient_names(self) -> list[str]:
+        if self._terms is None:
+            return super()._coefficient_names()
+        return [name for term in self._terms for name in term.names]
+
+    def _design(self, Z: Floats, coefficients: Indices) -> Floats:
+        if self._terms is None:
+            return Z[:, coefficients]
+        design = design_of(self._terms, dict(enumerate(Z.T)))[coefficients].T
+        return np.where(np.isfinite(design), design, np.nan)
+
+    def _columns_in_use(self) -> Mask:
+        if self._terms is None:
+            return self.coef_ != 0
+        owners = [term for term in self._terms for _ in term.names]
+        used = [j for k in np.flatnonzero(self.coef_) for j in owners[k].columns]
+        return np.isin(range(self.n_features_in_), used)
+
+    def _linear(self, X: ArrayLike, exact: bool, cell_sd: Any, censored: Censored | None) -> Linear:
         Z, layout = self._new_rows(X)
         if exact:
-            return self._linear_form(Z, layout, cell_sd=cell_sd, censored=censored), np.zeros(
-                len(Z)
-            )
+            found = Linear.normal(self._linear_form(Z, layout, cell_sd=cell_sd, censored=censored))
+            if said := misses_signal(getattr(self, "diffuse_share_", 0.0), "exact=True"):
+                warn(said)
+        else:
+            found = self._averaged(Z, layout, cell_sd, censored)
+        if self._terms is not None:
+            require_finite(found.mean, self._terms, dict(enumerate(Z.T)), layout)
+        return found
+
+    def _averaged(
+        self, Z: Floats, layout: Layout, cell_sd: Any, censored: Censored | None
+    ) -> Linear:
         sd, columns = self._cell_sd(Z, layout, cell_sd), self._predictor.columns
         if self._marginals is None:  # the first release's predictor
-            return self._predictor.predict(Z[:, columns], sd), np.zeros(len(Z))
+            return Linear.normal(self._predictor.predict(Z[:, columns], sd))
         values, side = self._limits_of(Z, layout, censored).censor(Z)
         if len(columns) < layout.p:
             values, side = values[:, columns], None if side is None else side[:, columns]
         with using(self.n_jobs):
-            mean, variance = self._predictor.moments(
-                values, sd, side, spread=self._family != "gaussian"
-            )
-        return mean, variance
+            return self._predictor.linear(values, sd, side, spread=self._family != "gaussian")
 
     def _limits_of(self, Z: Floats, layout: Layout, censored: Censored | None) -> Noise:
         if censored is not None:
@@ -195,34 +294,3 @@ class JointEstimator(Estimator):
         if self._marginals is None or not np.allclose(data.fingerprint, self._fingerprint, 1e-6, 0):
             return None
         return self._marginals.sd, *self._marginals.interval(level, self.coef_[self.coef_ != 0])
-
-
-def _selector(found: Posterior, columns: Indices) -> Selector:
-    return lambda rows, seed: columns[found.reselect(rows, seed)]
-
-
-def _columns(given: Any, what: str, layout: Layout) -> list[int]:
-    if given is None:
-        return []
-    return layout.find([given] if isinstance(given, str | int | np.integer) else given, what)
-
-
-def _group_codes(data: Training) -> Indices | None:
-    if data.groups is None:
-        return None
-    codes, labels = pd.factorize(per_row(data.groups, len(data.y), "groups"))
-    if not 1 < len(labels) < len(codes):
-        raise InputError(
-            f"groups has {len(labels)} different labels in {len(codes)} rows. A random intercept "
-            "needs at least two groups, and a group with two rows."
-        )
-    return np.asarray(codes)
-
-
-def _common(limit: Floats | None, outermost: Any) -> Floats | None:
-    """For new rows: of limits that differed by row, the one that is past them all."""
-    if limit is None or limit.ndim == 1:
-        return limit
-    unset = np.inf if outermost is np.min else -np.inf
-    found = outermost(limit, axis=0, where=np.isfinite(limit), initial=unset)
-    return np.where(np.isfinite(found), found, -unset)

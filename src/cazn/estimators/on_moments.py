@@ -53,9 +53,10 @@ class MomentRegressor(RegressorMixin, Estimator):
         return np.asarray(self._predictor.predict(Z[:, self._predictor.columns], sd))
 
     def _learn(self, data: Training) -> tuple[Selector, Floats]:
-        if data.noise.censored.any():
+        if data.noise.censored.any() or data.noise.misreadings:
+            kind = "Misclassified" if data.noise.misreadings else "Censored"
             raise InputError(
-                f"{type(self).__name__} cannot use Censored values; SparseEIVRegressor can."
+                f"{type(self).__name__} cannot use {kind} values; SparseEIVRegressor can."
             )
         sample, positions = self._sample(data, named=True)
         if not positions.size:

@@ -11,8 +11,8 @@ from cazn.arrays import Floats
 from cazn.errors import InputError
 from cazn.estimators.inputs import Training, check_rows_match, per_row
 from cazn.estimators.joint import JointEstimator
-from cazn.joint.normal.families.poisson import Poisson
-from cazn.joint.normal.model import Posterior
+from cazn.joint.outcomes.poisson import Poisson
+from cazn.joint.posterior import Posterior
 from cazn.measurement.models import Censored
 
 
@@ -20,8 +20,8 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
     """Sparse log-linear regression of counts on the true covariates.
 
     It has SparseEIVRegressor's parameters and attributes; `coef_` holds log rate ratios. Each
-    row's log rate has a normal term too, which takes up overdispersion: `overdispersion_` is its
-    SD, and is near 0 for Poisson counts.
+    row's rate has a random factor too, which takes up overdispersion: `overdispersion_` is the SD
+    of its logarithm, and is near 0 for Poisson counts.
     """
 
     _family = "poisson"
@@ -50,8 +50,8 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
     ) -> Floats:
         """The expected count, for one unit of exposure unless another is given."""
         check_rows_match(X, exposure=exposure, offset=offset)
-        mean, variance = self._linear(X, exact, cell_sd, censored)
-        return np.exp(mean + variance / 2) * _exposure(len(mean), exposure, offset)
+        rate = self._linear(X, exact, cell_sd, censored).rate()
+        return rate * _exposure(len(rate), exposure, offset)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None, **options: Any) -> float:
         """The share of the Poisson deviance explained, as for scikit-learn's PoissonRegressor."""
@@ -82,10 +82,10 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
         if not y.any():
             raise InputError("Every count is zero: with no events there is nothing to fit.")
         assert data.besides is not None
-        return Poisson(whole, data.besides, self.fit_intercept)
+        return Poisson(whole, data.besides, self._centres)
 
     def _record(self, data: Training, posterior: Posterior) -> None:
-        self.overdispersion_ = max(posterior.outcome.variance, 0.0) ** 0.5
+        self.overdispersion_ = posterior.parameters["overdispersion"]
 
 
 def _exposure(n: int, exposure: Any, offset: Any) -> Floats:

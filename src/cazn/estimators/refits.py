@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from cazn.arrays import Floats
-from cazn.estimators.base import Estimator, Selector, term_names
+from cazn.estimators.base import Estimator, Selector, model_terms, term_names
 from cazn.estimators.checks import beyond_chance, overstated
 from cazn.estimators.inputs import Training
 from cazn.measurement.sample import Sample
@@ -35,6 +36,21 @@ class Refits:
     @cached_property
     def selector(self) -> Selector:
         return self.estimator._selector(self.data)
+
+    @property
+    def missing_shares(self) -> Floats:
+        """For each coefficient, the share of rows that lack a value which it needs."""
+        data, terms = self.data, model_terms(self.estimator)
+        if terms is None:
+            return 1 - data.summary.count / len(data.y)
+        shares = [np.isnan(data.Z[:, list(term.columns)]).any(axis=1).mean() for term in terms]
+        return np.repeat(shares, [len(term.names) for term in terms])
+
+    def selected_values(self, most: int) -> pd.DataFrame:
+        """What the first selected coefficients multiply, with the readings taken as true."""
+        chosen = np.flatnonzero(self.estimator.coef_)[:most]
+        values = self.estimator._design(self.data.Z, chosen)
+        return pd.DataFrame(values, columns=[self.terms[j] for j in chosen])
 
     def posterior_intervals(self, level: float) -> tuple[Floats, Floats, Floats] | None:
         """The selected terms' posterior SDs and bounds, if there is a posterior for these data."""

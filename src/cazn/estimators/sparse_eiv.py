@@ -8,29 +8,34 @@ from sklearn.base import RegressorMixin
 from cazn.arrays import Floats
 from cazn.estimators.inputs import Training
 from cazn.estimators.joint import JointEstimator
-from cazn.joint.normal.families.gaussian import Gaussian
+from cazn.joint.outcomes.gaussian import Gaussian
 from cazn.measurement.models import Censored
 
 
 class SparseEIVRegressor(RegressorMixin, JointEstimator):
     """Sparse linear regression in one Bayesian model of X, its readings and y. Try it first.
 
-    error : Additive, Multiplicative, Censored, or a list of them; gaps need none
-    always : columns that are always in the model, and not shrunk
+    error : Additive, Multiplicative, Censored, Misclassified, or a list of them; gaps need none
+    formula : the candidate terms, such as "a * arm + log(c) + bs(age, df=4)"; else each column
+    select : False keeps every term in, unshrunk
+    always : terms that are always in the model, and not shrunk
     auxiliary : columns that inform the others' true values, and have no coefficient
     fdr : select as many terms as keep the expected share of false ones within this
     fit_intercept : whether to fit one
     standardize : whether the prior is on effects per SD, or per unit of each column
-    threshold : the least inclusion probability of a selected column
-    sweeps : passes of each chain; they are lengthened until the chains agree
+    threshold : the least inclusion probability of a selected term
+    engine : "exact", "normal", or "auto" to choose from the table
+    sweeps : the unit of each chain's length; chains run on until they agree
     random_state : a seed, a generator or None
     n_jobs : threads; None uses the cores available. Results do not depend on it.
 
-    A fit sets `coef_` (p,), the selected terms' posterior means; `intercept_`;
-    `inclusion_probabilities_` (p,); `credible_sets_`, each a dict of `terms`, `probability` and
-    `least_correlation`; `confounders_`, the columns adjusted for because they predict a term in
-    `always`; `diffuse_share_`, the part of the fitted signal that `coef_` leaves out;
-    `group_sd_`; `scale_` (p,); `converged_`, `diagnostics_` and `n_iter_`.
+    A fit sets, with an entry for each of `term_names_`: `coef_`, the selected terms' posterior
+    means; `posterior_mean_`, those of all terms; `inclusion_probabilities_`; and `scale_`. It also
+    sets `intercept_`; `credible_sets_`, each a dict of `terms`, `probability` and
+    `least_correlation`; `confounders_`, the terms adjusted for because they predict one in
+    `always`; `diffuse_share_`, the part of the fitted signal that `coef_` leaves out; `group_sd_`;
+    `engine_`, `converged_`, `diagnostics_` and `n_iter_`. The exact engine gives `draws_`, arrays
+    of (chains, draws) by name, and `shapes_`, each uncertain variable's law in words.
     """
 
     def predict(
@@ -44,14 +49,14 @@ class SparseEIVRegressor(RegressorMixin, JointEstimator):
         """The posterior mean of y, for rows measured like the training rows, in a new group.
 
         exact
-            The rows hold true values: return intercept_ + X @ coef_.
+            The rows hold true values: return intercept_ + their terms @ coef_.
         cell_sd
             These rows' own additive error SDs, as an array like X or a DataFrame over some of
             its columns. Without them, each column has its average training error.
         censored
             These rows' own limits, if they are not the training rows'.
         """
-        return self._linear(X, exact, cell_sd, censored)[0]
+        return self._linear(X, exact, cell_sd, censored).mean
 
     def _outcome(self, data: Training) -> Gaussian:
-        return Gaussian(data.y, self.fit_intercept)
+        return Gaussian(data.y, self._centres)

@@ -1,13 +1,17 @@
 """Name the wild values that a fit depends on. None is dropped or changed."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cazn.arrays import Floats, Indices
+from cazn.arrays import Floats, Indices, Mask
 from cazn.estimators.checks import warn
 from cazn.estimators.inputs import Training
+from cazn.measurement.columns import summarise
+
+if TYPE_CHECKING:
+    from cazn.estimators.base import Estimator
 
 # A wild value is this many times further from the median than all but the outer 2% are. The
 # long tail of a skewed column stretches that yardstick too, so it seldom qualifies.
@@ -26,11 +30,10 @@ def isolated(values: Floats, isolation: float = _ISOLATION) -> Indices:
     return seen[distance > isolation * yardstick] if yardstick > 0 else seen[:0]
 
 
-def check_wild(
-    data: Training, coef: Floats, residual: Floats, refit: Callable[[Training], Floats], family: str
-) -> None:
+def check_wild(estimator: "Estimator", data: Training, residual: Floats) -> None:
     """Refit once without all suspects, and warn if that moves the fit by more than chance would."""
-    n, cells = len(data.y), _suspect_cells(data, coef, residual)
+    coef, family = estimator.coef_, estimator._family
+    n, cells = len(data.y), _suspect_cells(data, estimator._columns_in_use(), residual)
     responses = isolated(data.y) if family in ("gaussian", "poisson") else np.empty(0, np.intp)
     if family == "gaussian" and residual.std() > 1e-6 * np.abs(residual).mean():
         explained = np.concatenate([np.empty(0, np.intp), *cells.values()])
@@ -45,23 +48,26 @@ def check_wild(
         Z[rows, column] = np.nan
     tame = replace(data, Z=Z)
     tame = tame.rows(np.delete(np.arange(n), responses)) if responses.size else tame
-    without = refit(tame)
+    without = estimator._refit(tame)
 
     used = np.flatnonzero((coef != 0) | (without != 0))
-    values = np.nan_to_num(tame.Z[:, used] - tame.summary.mean[used])
+    values = estimator._design(tame.Z, used)
+    values = np.nan_to_num(values - summarise(values).mean)
     fitted, change = values @ without[used], values @ (without - coef)[used]
     noise = float(np.std(tame.y - fitted)) if family == "gaussian" else 2.0
     if change.std() <= max(3 * noise * np.sqrt((len(used) + 1) / n), 0.1 * fitted.std()):
         return
-    moves = np.abs(without - coef) * np.sqrt(tame.summary.variance)
+    moves, names = np.zeros(len(coef)), estimator._coefficient_names()
+    moves[used] = np.abs(without - coef)[used] * values.std(axis=0)
     found = [(data.response, data.y, responses)] if responses.size else []
-    order = sorted(cells, key=lambda column: -moves[column])
+    by_name = dict(zip(names, moves, strict=True))
+    order = sorted(cells, key=lambda column: -by_name.get(data.layout.name(column), 0.0))
     found += [(data.layout.name(column), data.Z[:, column], cells[column]) for column in order]
     named = [_named(data, *one) for one in found[:_MOST_NAMED]]
     count = sum(len(rows) for _, _, rows in found)
     more = f"; and some in {len(found) - len(named)} more columns" if found[_MOST_NAMED:] else ""
     changes = ", ".join(
-        f"{data.layout.name(column)!r} from {coef[column]:.3g} to {without[column]:.3g}"
+        f"{names[column]!r} from {coef[column]:.3g} to {without[column]:.3g}"
         for column in np.argsort(-moves)[:3]
         if moves[column] > 0.2 * moves.max()
     )
@@ -97,12 +103,12 @@ def _named(data: Training, name: str, values: Floats, rows: Indices) -> str:
     return f"{name!r} is {cells}{more}, where most lie between {low:.3g} and {high:.3g}"
 
 
-def _suspect_cells(data: Training, coef: Floats, residual: Floats) -> dict[int, Indices]:
+def _suspect_cells(data: Training, in_use: Mask, residual: Floats) -> dict[int, Indices]:
     """Wild cells in the columns that are selected, or might be without them."""
     summary, (n, p), cells = data.summary, data.Z.shape, {}
     reach = np.maximum(np.fmax.reduce(data.Z) - summary.mean, summary.mean - np.fmin.reduce(data.Z))
     far = reach > np.clip(0.3 * np.sqrt(n), 2.0, 7.0) * np.sqrt(summary.variance)
-    far[list(data.barred)] = False
+    far[[*data.barred, *data.layout.levels]] = False
     # Clipped, so that wild responses cannot hide a column's relation to the others.
     residual = np.clip(residual, *np.quantile(residual, [0.02, 0.98]))
     residual = residual - residual.mean()
@@ -116,6 +122,6 @@ def _suspect_cells(data: Training, coef: Floats, residual: Floats) -> dict[int, 
             values = np.nan_to_num(values - np.nanmean(values))
             chance = max(float(values @ values) * residual.var(), 1e-300)
             # In a narrow table every suspect counts, since one can mask another.
-            if coef[column] or p <= 30 or (values @ residual) ** 2 / chance > 2 * np.log(p) + 2:
+            if in_use[column] or p <= 30 or (values @ residual) ** 2 / chance > 2 * np.log(p) + 2:
                 cells[column] = rows
     return cells

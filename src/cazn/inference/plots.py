@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from cazn.arrays import Floats, Indices
 from cazn.errors import InputError
-from cazn.estimators.base import Estimator, family_of, term_names
+from cazn.estimators.base import Estimator, family_of, forced_of, term_names
 from cazn.output.drawing import PALETTE, literal
 from cazn.tuning.cross_validation import Scores
 
@@ -53,8 +53,9 @@ def plot_coefficients(
             "size": "small",
         }
         ax.text(1.02, 0.7, "probability", color="0.35", **place)
-        for height, chance in zip(heights, chances[shown], strict=True):
-            ax.text(1.02, float(height), ">99%" if chance > 0.99 else f"{chance:.0%}", **place)
+        for height, j in zip(heights, shown, strict=True):
+            said = ">99%" if chances[j] > 0.99 else f"{chances[j]:.0%}"
+            ax.text(1.02, float(height), "always in" if forced_of(estimator)[j] else said, **place)
     ax.set_ylim(-len(shown) + 0.4, 0.6)
     ax.set_yticks(heights, [literal(terms[column], _NAME_LENGTH) for column in shown])
     hidden = np.count_nonzero(estimator.coef_) - len(shown)

@@ -26,5 +26,5 @@ class _Former(ModuleType):
         return moved(self.__name__.rpartition(".")[2], name)
 
 
-for _name in _MOVED:
+for _name in _MOVED.keys() - {"readings"}:  # which is a package now, and asks for itself
     sys.modules[f"{__name__}.{_name}"] = _Former(f"{__name__}.{_name}")

@@ -36,9 +36,7 @@ class Prior:
         return variances
 
     def log_odds(self, slots: int) -> Floats:
-        """Of one more large effect in a given column, by how many there are."""
-        sizes = np.arange(slots + 1)
-        return np.log((sizes + 1) / np.maximum(2 * self.searched - sizes - 1, 1))
+        return log_odds(self.searched, slots)
 
     def small_variances(self, spectrum: Floats) -> tuple[Floats, float]:
         """The grid for h, zero first, and the h above which single small effects can be told."""
@@ -57,6 +55,16 @@ class Prior:
         return np.append(
             levels, np.exp(np.linspace(ends[1], highest, _HIGH_LEVELS + 1)[1:])
         ), levels[-1]
+
+
+def log_odds(searched: int, most: int) -> Floats:
+    """Of one more large effect in a given term, by how many there are, up to `most`."""
+    sizes = np.arange(most + 1)
+    return np.log((sizes + 1) / np.maximum(2 * searched - sizes - 1, 1))
+
+
+def draw_slab(effects: Floats, typical: float, rng: np.random.Generator) -> float:
+    return (typical + float(effects @ effects) / 2) / rng.standard_gamma(1 + len(effects) / 2)
 
 
 def select(inclusion: Floats, threshold: float, fdr: float | None) -> Mask:

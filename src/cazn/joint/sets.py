@@ -9,6 +9,7 @@ from cazn.arrays import Floats, Indices, Mask
 _LEVEL = 0.95
 _LEAST_CORRELATION = 0.5  # as in SuSiE (Wang, Sarkar, Carbonetto and Stephens, 2020)
 _LEAST_SEED = 0.02
+_MOST_LEFT_OUT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,3 +54,20 @@ def credible_sets(supports: Mask, inclusion: Floats, values: Floats) -> list[Cre
             least = min(float(correlation[np.ix_(members, members)].min()), 1.0)
             sets.append(CredibleSet(visited[members], chance, least))
     return sets
+
+
+def diffuse_share(whole: Floats, rest: Floats) -> float:
+    """The share of the fitted signal that `rest` is. Both are in the rows' standard errors."""
+    # Less than this is what averaging over pure noise leaves.
+    return min(float(rest @ rest / (whole @ whole)), 1.0) if rest @ rest > 10 else 0.0
+
+
+def misses_signal(share: float, option: str) -> str | None:
+    """The warning for a prediction from the selected terms alone."""
+    if share <= _MOST_LEFT_OUT:
+        return None
+    return (
+        f"{option} uses only the selected terms, which leave out {share:.0%} of the fitted signal: "
+        "most of it lies in effects too small to select. Predict without it, or use the posterior "
+        "mean of every effect."
+    )

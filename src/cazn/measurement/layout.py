@@ -22,6 +22,8 @@ class Layout:
     names: Sequence[Any] | None = None
     index: Any = None
     values: Floats | None = None
+    # The labels of each column of categories, which holds their places in that list.
+    levels: Mapping[int, Sequence[Any]] = field(default_factory=dict)
     # (what, column, source) wherever one of the table's columns gave another its numbers
     references: list[tuple[str, int, int]] = field(default_factory=list)
 
@@ -57,6 +59,8 @@ class Layout:
             raise InputError(f"{what} holds NaN; give a number for each column that it covers.")
         result = np.full(self.p, default)
         result[columns] = numbers
+        if not numbers.shape:  # one number for all is for the columns of numbers
+            result[list(self.levels)] = default
         return result
 
     def varies_by_row(self, value: Any) -> bool:

@@ -1,4 +1,4 @@
-"""The error models that users write: Additive, Multiplicative, Censored and Missing."""
+"""The error models that users write: Additive, Multiplicative, Censored and so on."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -10,6 +10,7 @@ from cazn.arrays import Floats
 from cazn.errors import InputError
 from cazn.measurement.columns import summarise
 from cazn.measurement.layout import Layout
+from cazn.measurement.misclassification import from_matrices, from_rates
 from cazn.measurement.noise import Noise
 
 
@@ -168,6 +169,39 @@ class Censored(_Model):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Misclassified(_Model):
+    """A category is sometimes read as another, whatever y and the other columns are.
+
+    sensitivity, specificity
+        For columns of 0 and 1 (or no and yes): mappings from a column's name to the chance that a
+        true 1 is read as 1, and that a true 0 is read as 0. One that is left out is 1.
+    matrix
+        A mapping from a column's name to a DataFrame with a row for each true level and a column
+        for each reading, whose rows sum to 1.
+
+    Only the SparseEIV estimators can use this. To learn the rates from rows that have the true
+    level too, leave gaps in the true column and give the misread one as `auxiliary`.
+    """
+
+    sensitivity: Any = None
+    specificity: Any = None
+    matrix: Any = None
+
+    def __post_init__(self) -> None:
+        if not self._given():
+            raise InputError("Misclassified takes sensitivity and specificity, or matrix.")
+
+    def _apply(self, noise: Noise, Z: Floats, layout: Layout) -> Noise:
+        found = noise.misreadings
+        rates = from_rates(self.sensitivity, self.specificity, Z, layout)
+        for more in (rates, from_matrices(self.matrix, Z, layout)):
+            if twice := found.keys() & more.keys():
+                raise InputError(f"The misclassification of {layout.listed(twice)} is given twice.")
+            found = found | more
+        return replace(noise, misreadings=found)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Missing(_Model):
     """Cells are NaN completely at random, as the paper's estimators assume.
 
@@ -187,7 +221,7 @@ class Missing(_Model):
         return replace(noise, observed=np.where(unnamed, noise.observed, 1 - rate))
 
 
-ErrorModel: TypeAlias = Additive | Multiplicative | Censored | Missing
+ErrorModel: TypeAlias = Additive | Multiplicative | Censored | Misclassified | Missing
 Errors: TypeAlias = ErrorModel | Sequence[ErrorModel] | None
 
 
@@ -201,8 +235,8 @@ def resolve(error: Errors, Z: Floats, layout: Layout | None = None) -> Noise:
     for model in as_list(error):
         if not isinstance(model, ErrorModel):
             raise InputError(
-                "error must be Additive, Multiplicative, Censored, Missing or a list of them, "
-                f"not {model!r}. For an error SD, write Additive(sd=...)."
+                "error must be Additive, Multiplicative, Censored, Misclassified, Missing or a "
+                f"list of them, not {model!r}. For an error SD, write Additive(sd=...)."
             )
         noise = model._apply(noise, Z, layout or Layout(*Z.shape))
     return noise

@@ -1,11 +1,17 @@
 """An error model worked out for the columns of one table."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Misreading:
+    levels: Floats  # rising
+    chances: Floats  # of each reading (across), given each true level (down)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,7 @@ class Noise:
     lower: Floats | None = None  # a value at or under this means "under it": (p,) or (n, p)
     upper: Floats | None = None
     estimated_on: Floats | None = None  # the degrees of freedom of `variance`, (p,)
+    misreadings: dict[int, Misreading] = field(default_factory=dict)  # by column
 
     @classmethod
     def none(cls, p: int) -> Self:
@@ -34,6 +41,13 @@ class Noise:
     @property
     def independent(self) -> bool:
         return self.between is None and self.factor_between is None
+
+    @property
+    def inexact(self) -> Mask:
+        """The columns whose readings may differ from their true values."""
+        found = np.atleast_2d(self.variance).any(axis=0) | (self.factor_variance > 0)
+        found[list(self.misreadings)] = True
+        return found
 
     @property
     def censored(self) -> Mask:
@@ -63,19 +77,48 @@ class Noise:
         def block(matrix: Floats | None) -> Floats | None:
             return None if matrix is None else matrix[np.ix_(keep, keep)]
 
+        def own(values: Floats | None) -> Floats | None:
+            return None if values is None else values[..., keep]
+
+        misread = np.flatnonzero(np.isin(keep, list(self.misreadings))).tolist()
         return type(self)(
-            self.variance[..., keep],
-            self.factor_mean[keep],
-            self.factor_variance[keep],
-            self.lognormal[keep],
-            self.observed[keep],
-            block(self.between),
-            block(self.factor_between),
-            *(
-                None if v is None else v[..., keep]
-                for v in (self.lower, self.upper, self.estimated_on)
-            ),
+            variance=self.variance[..., keep],
+            factor_mean=self.factor_mean[keep],
+            factor_variance=self.factor_variance[keep],
+            lognormal=self.lognormal[keep],
+            observed=self.observed[keep],
+            between=block(self.between),
+            factor_between=block(self.factor_between),
+            lower=own(self.lower),
+            upper=own(self.upper),
+            estimated_on=own(self.estimated_on),
+            misreadings={place: self.misreadings[keep[place]] for place in misread},
         )
+
+    def only(self, kept: Mask) -> Self:
+        """With the other columns exact."""
+
+        def block(matrix: Floats | None) -> Floats | None:
+            return None if matrix is None else matrix * np.outer(kept, kept)
+
+        return replace(
+            self,
+            variance=self.variance * kept,
+            factor_mean=np.where(kept, self.factor_mean, 1.0),
+            factor_variance=self.factor_variance * kept,
+            lognormal=self.lognormal & kept,
+            between=block(self.between),
+            factor_between=block(self.factor_between),
+            lower=None if self.lower is None else np.where(kept, self.lower, -np.inf),
+            upper=None if self.upper is None else np.where(kept, self.upper, np.inf),
+            misreadings={j: one for j, one in self.misreadings.items() if kept[j]},
+        )
+
+    def for_new_rows(self, count: Indices) -> Self:
+        """With each column's average variance over its `count` cells, known, and with no limits."""
+        variance = self.variance
+        variance = variance if variance.ndim == 1 else variance.sum(axis=0) / np.maximum(count, 1)
+        return replace(self, variance=variance, lower=None, upper=None, estimated_on=None)
 
     def rows(self, keep: Indices) -> Self:
         own = {name: getattr(self, name) for name in ("variance", "lower", "upper")}

@@ -1,6 +1,6 @@
 """A progress bar that shows only on a terminal, and only once the work has taken a while."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -32,3 +32,17 @@ def rounds(items: Iterable[Item], label: str) -> Iterable[Item]:
         return items
     form = "{desc}: round {n}, {elapsed}"
     return tqdm(iter(items), label, leave=False, disable=None, delay=1, bar_format=form)
+
+
+@contextmanager
+def counting(label: str, unit: str, shown: bool) -> Iterator[Callable[[int, int], None]]:
+    """For work whose total may grow. It gives a function of the steps just made and that total."""
+    form = f"{{desc}}: {{percentage:3.0f}}%|{{bar}}| {{n}}/{{total}} {unit}, {{elapsed}}"
+    hidden, delay = None if shown else True, 1 if _WATCHED.get() else 5
+    with tqdm(None, label, 1, leave=False, disable=hidden, delay=delay, bar_format=form) as bar:
+
+        def advance(steps: int, total: int) -> None:
+            bar.total = max(total, bar.n + steps)
+            bar.update(steps)
+
+        yield advance

@@ -5,13 +5,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from cazn.joint.normal.families.binomial import Binomial
-from cazn.joint.normal.families.cox import Cox
-from cazn.joint.normal.families.family import Outcome
-from cazn.joint.normal.families.gaussian import Gaussian
-from cazn.joint.normal.families.poisson import Poisson
-from cazn.joint.normal.model import Data, Settings, fit_joint, memory_needed
+from cazn.joint.data import Data, Settings
+from cazn.joint.engines import fit_joint
+from cazn.joint.normal.model import memory_needed
+from cazn.joint.outcomes.binomial import Binomial
+from cazn.joint.outcomes.cox import Cox
+from cazn.joint.outcomes.gaussian import Gaussian
+from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.outcomes.poisson import Poisson
 from cazn.measurement.columns import summarise
+from cazn.measurement.layout import Layout
 from cazn.optim.fit import Fit
 from cazn.solvers.contract import FAMILIES, BaseSolver, Problem
 
@@ -31,9 +34,9 @@ class Solver(Settings, BaseSolver):
         summary, coef = summarise(problem.Z), np.zeros(problem.Z.shape[1])
         usable = np.flatnonzero(summary.variance > 0)
         noise = problem.noise.columns(usable)
-        found = fit_joint(
-            Data(problem.Z, usable, noise, summary.columns(usable), _outcome(problem)), self
-        )
+        outcome, layout = _outcome(problem), Layout(*problem.Z.shape)
+        data = Data(problem.Z, usable, noise, summary.columns(usable), outcome, layout)
+        found = fit_joint(data, self)
         coef[usable], fault = found.coef, found.diagnostics.fault
         return Fit(
             coef, not fault, found.diagnostics.sweeps, found.diagnostics.probability_error, fault,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats, Indices
-from cazn.joint.diagnostics import AIM, CHAINS, Diagnostics, probability_error
+from cazn.joint.diagnostics import AIM, CHAINS, MOST_LENGTHENING, Diagnostics
 from cazn.joint.normal.likelihood import Likelihood, Spread
 from cazn.joint.normal.rows import Point, Rows
 from cazn.joint.normal.sampler import Batch, Chain, Problem
@@ -17,7 +17,6 @@ from cazn.output.progress import rounds
 from cazn.parallel import in_parallel
 
 _MOST_ROUNDS = 40
-_MOST_LENGTHENING = 20
 _DEVIATIONS = 6
 _BLOCKS = 40
 _SLAB_DRIFT = 0.3
@@ -71,7 +70,7 @@ def explore(
     point, spread = Point(np.zeros(p), np.zeros(n)), Spread(np.zeros((n, 0)), np.zeros(p), 0.0)
     sweeps = max(sweeps // 4, 10) if brief else sweeps
     length, final, pace, last = sweeps, False, 1.0, None
-    repeated, offers, largest = False, 0, outcome.largest_effect
+    repeated, offers, largest = False, 0, outcome.law.largest_effect
     for round_ in rounds(range(1, _MOST_ROUNDS + 1), "Sampling"):
         final |= round_ > _MOST_ROUNDS - 2
         rows: Any = None  # the last expansion's two tables go before the next are made
@@ -95,8 +94,8 @@ def explore(
         allowed = rows.inflation * 0.2 * (1 + spread.count + len(prior.fixed)) + 5 * noise
         settled = round_ > 1 and move @ move < allowed * (5 if final else 1)
         squares = float(np.mean([batch.square[prior.free].sum() for batch in batches]))
-        slab = min((squares + outcome.typical_effect) / (spread.count + 1), largest)
-        opposed, size = _opposed(problem, batches, 16 * outcome.typical_effect)
+        slab = min((squares + outcome.law.typical_effect) / (spread.count + 1), largest)
+        opposed, size = _opposed(problem, batches, 16 * outcome.law.typical_effect)
         if opposed.size and offers < _MOST_OFFERS and round_ < _MOST_ROUNDS:
             for chain in chains:
                 chain.take(opposed)
@@ -104,7 +103,7 @@ def explore(
             slab, largest = max(slab, size), max(largest, size)
         if final:
             error = probability_error(batches)
-            longest = brief or length >= _MOST_LENGTHENING * sweeps
+            longest = brief or length >= MOST_LENGTHENING * sweeps
             # The slab came from a short run, which may have strayed. One more run mends that.
             again = not (brief or repeated) and abs(np.log(slab / prior.slab)) > _SLAB_DRIFT
             repeated = True
@@ -112,7 +111,7 @@ def explore(
                 break
             if error > AIM and not brief:
                 length = int(length * max(1.5 * (error / AIM) ** 2, 2))
-                length = min(length, _MOST_LENGTHENING * sweeps)
+                length = min(length, MOST_LENGTHENING * sweeps)
         if last is not None and not (final or settled) and round_ > 2:
             # A secant rule: shorter steps if they swing back, longer if they creep.
             ratio = float(step @ (likelihood.weight * last[0]))
@@ -126,6 +125,12 @@ def explore(
     saturated = any(batch.saturated for batch in batches)
     diagnostics = Diagnostics(CHAINS, length, error, round_, bool(settled), saturated=saturated)
     return Exploration(rows, problem, batches, found, spread, diagnostics)
+
+
+def probability_error(batches: Sequence[Batch]) -> float:
+    """From the halves of chains with different starts, so a stuck or drifting one shows."""
+    inclusion = np.array([batch.notable for batch in batches])
+    return float(inclusion.std(axis=0, ddof=1).max(initial=0.0) / np.sqrt(len(batches)))
 
 
 def _opposed(problem: Problem, batches: Sequence[Batch], least: float) -> tuple[Indices, float]:

@@ -13,7 +13,7 @@ import numpy as np
 from cazn.arrays import Floats
 from cazn.joint.normal.clusters import Clusters
 from cazn.joint.normal.design import Design
-from cazn.joint.normal.families.family import Outcome, Slopes
+from cazn.joint.normal.families.family import Family, Slopes
 from cazn.joint.normal.rows import Point, Rows
 
 _MOST_STEPS = 30
@@ -47,7 +47,7 @@ def scatter(found: Floats, claimed: Floats) -> Any:
 @dataclass(eq=False)
 class Likelihood:
     design: Design
-    outcome: Outcome
+    outcome: Family
     clusters: Clusters | None
     unit: Floats  # (p,) a coefficient on the readings is this times one in the prior's units
     origin: Floats  # (p,) where the readings' zero lies from the model's
@@ -136,7 +136,7 @@ class Likelihood:
 
     @cached_property
     def _ranks(self) -> Floats:
-        summaries = self.outcome.summaries().T
+        summaries = self.outcome.law.summaries().T
         ranks = np.array([np.searchsorted(np.sort(one), one) for one in summaries], float).T
         ranks = np.hstack([ranks, np.abs(ranks - ranks.mean(axis=0))])
         return (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-9)
@@ -208,7 +208,7 @@ class _Whitening:
     """Weights the rows, makes them independent within groups, and projects the baseline out."""
 
     def __init__(
-        self, residual: Floats, weight: Floats, clusters: Clusters | None, outcome: Outcome,
+        self, residual: Floats, weight: Floats, clusters: Clusters | None, outcome: Family,
         slopes: Slopes,
     ) -> None:  # fmt: skip
         self.root, self._clusters = np.sqrt(weight), clusters

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from cazn.arrays import Floats, Indices
+from cazn.arrays import Floats, Indices, Mask
 from cazn.joint.normal.exploring import Exploration
 from cazn.joint.normal.likelihood import Likelihood, scatter
 
@@ -29,6 +29,13 @@ class Marginals:
         tail = (1 - level) / 2
         lower, upper = self._quantile(self.centre, tail), -self._quantile(-self.centre, tail)
         return np.minimum(lower, estimate) + 0.0, np.maximum(upper, estimate) + 0.0
+
+    def or_zero(self, chance: Floats, kept: Mask) -> "Marginals":
+        """The `kept` terms, each with this chance and else zero."""
+        nothing = np.zeros(len(chance))
+        parts = (self.weight * chance, 1 - chance), (self.centre, nothing), (self.scale, nothing)
+        weight, centre, scale = (np.vstack(part)[:, kept] for part in parts)
+        return Marginals(weight, centre, scale, self.dof)
 
     def _quantile(self, centre: Floats, chance: float) -> Floats:
         # Each t is replaced by the normal that has the same quantile here, which is far quicker.

@@ -1,11 +1,12 @@
 """The linear predictor of new rows, under the posterior mean of β and the fitted law of X."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cazn.arrays import Floats, Indices
+from cazn.joint.linear import Linear
 from cazn.joint.normal.covariates import Covariates
 from cazn.joint.normal.design import Design
 from cazn.joint.normal.readings import Gauge
@@ -15,8 +16,6 @@ from cazn.parallel import in_parallel
 
 @dataclass(frozen=True, eq=False)
 class JointPredictor:
-    """All of it comes from the training rows, so a prediction does not depend on its batch."""
-
     columns: Indices  # (k,) positions in the user's table
     gauge: Gauge
     law: Covariates
@@ -24,14 +23,9 @@ class JointPredictor:
     baseline: float  # where those are all zero
     group_variance: float = 0.0  # which a row of a new group has besides
 
-    def moments(
+    def linear(
         self, Z: Floats, cell_sd: Floats | None = None, side: Any = None, *, spread: bool = True
-    ) -> Floats:
-        """(2, n): the linear predictor's mean and variance, given each row's readings.
-
-        Z, cell_sd and side hold `columns` only. A NaN SD stands for the training average.
-        """
-
+    ) -> Linear:
         def task(rows: slice) -> Floats:
             stated = None if cell_sd is None else cell_sd[rows] ** 2
             readings = self.gauge.read(Z[rows], stated, None if side is None else side[rows])
@@ -42,4 +36,9 @@ class JointPredictor:
 
         # Each piece inverts the covariance, so it is at least as tall as that is wide.
         pieces = chunks(len(Z), Z.shape[1], fewest=4 * len(self.law.linked) + 1)
-        return np.hstack([np.empty((2, 0)), *in_parallel(task, pieces)])
+        return Linear.normal(*np.hstack([np.empty((2, 0)), *in_parallel(task, pieces)]))
+
+    def without(self, columns: Indices) -> "JointPredictor":
+        """The other columns' part of the linear predictor, which is zero at their means."""
+        effect = np.where(np.isin(self.columns, columns), 0.0, self.effect)
+        return replace(self, effect=effect, baseline=0.0, group_variance=0.0)

@@ -41,14 +41,19 @@ def ready_solver(spec: dict[str, Any]) -> BaseSolver:
     """The solver with its compiled code loaded, so that no replicate's time includes that."""
     with uncollected():
         solver = load_solver(spec["solver"], spec["options"])
-        compile_once(spec["kernels"], lambda: _warm_up(solver, _COMPILING_COLUMNS))
-        _warm_up(solver, _LOADING_COLUMNS)
+        family = spec.get("design", {}).get("family", "gaussian")
+        # Another family may need other kernels, which a study of the paper's is spared.
+        other = {} if family == "gaussian" or not spec["kernels"] else {"family": family}
+        compile_once(spec["kernels"] | other, lambda: _warm_up(solver, _COMPILING_COLUMNS, family))
+        _warm_up(solver, _LOADING_COLUMNS, family)
     return solver
 
 
-def _warm_up(solver: BaseSolver, p: int) -> None:
+def _warm_up(solver: BaseSolver, p: int, family: str) -> None:
     for kind in ("additive", "missing"):
         toy = _TOY | {"p": p, "error": {"kind": kind, "level": 0.3}}
+        if family != "gaussian":
+            toy |= {"family": family, "distribution": "student_t", "p": 6}
         with suppress(Exception):  # a real fault recurs in the fits, where it is reported
             solver.fit(_problem(solver, toy, simulate(toy, 40, 0), 0.2))
 

@@ -234,6 +234,9 @@ def _file_problems(config: dict[str, Any]) -> Iterable[str]:
     for dataset in config["datasets"]:
         if names.count(dataset["name"]) > 1:
             yield f"datasets: the name {dataset['name']!r} is used twice."
+        for file in dataset.get("misclassified", {}).values():
+            if isinstance(file, str) and not Path(file).is_file():
+                yield f"datasets.{dataset['name']}.misclassified: there is no file {file!r}."
         for key in DATASET_FILE_KEYS:
             if (
                 key in dataset

@@ -76,6 +76,7 @@ class Products:
             for key in DATASET_FILE_KEYS
             if entry.get(key, BUNDLED_TABLE) != BUNDLED_TABLE
         ]
+        files += [one for one in entry.get("misclassified", {}).values() if isinstance(one, str)]
         spec: dict[str, Any] = {"dataset": {"seed": plan.config["seed"] % 2**32} | entry}
         spec["bundled"] = entry["table"] == BUNDLED_TABLE
         spec["file_digests"] = plan.digests(files)

@@ -4,9 +4,8 @@ import numpy as np
 from scipy.special import expit
 
 from cazn.arrays import Floats
-from cazn.joint.normal.families.family import Outcome, Slopes
-
-_TINY = 1e-300
+from cazn.joint.normal.families.family import Family, Slopes
+from cazn.joint.outcomes.outcome import Outcome
 
 
 def _rule(variance: Floats) -> tuple[Floats, Floats]:
@@ -16,24 +15,11 @@ def _rule(variance: Floats) -> tuple[Floats, Floats]:
     return nodes, weights / weights.sum()
 
 
-def log_odds(mean: Floats, variance: Floats) -> Floats:
-    """Of y = 1, when the linear predictor is N(mean, variance)."""
-    nodes, weights = _rule(np.array([np.inf]))  # one rule, whatever else is in the batch
-    rarer = expit(np.sqrt(variance)[:, None] * nodes - np.abs(mean)[:, None]) @ weights
-    averaged = np.sign(mean) * (np.log1p(-rarer) - np.log(np.maximum(rarer, _TINY)))
-    return np.where(variance > 0, averaged, mean)
-
-
-class Binomial(Outcome):
-    typical_effect = 1.0
-
-    def __init__(self, y: Floats, intercept: bool = True) -> None:
-        super().__init__(len(y), intercept)
-        self._y = y
+class Binomial(Family):
+    def __init__(self, law: Outcome, intercept: bool = True) -> None:
+        super().__init__(law, intercept)
+        self._y = y = law.y
         self.location += np.log((y.sum() + 0.5) / (len(y) - y.sum() + 0.5))
-
-    def summaries(self) -> Floats:
-        return self._y[:, None]
 
     def slopes(self, mean: Floats, variance: Floats) -> Slopes:
         mean = np.clip(mean + self.location.sum(), -100, 100)

@@ -7,29 +7,18 @@ estimator, and it treats ties as he does. A row is then a Poisson count of 0 or 
 
 import numpy as np
 
-from cazn.arrays import Floats, Mask
-from cazn.joint.normal.families.family import Baseline, Outcome, Slopes
+from cazn.arrays import Floats
+from cazn.joint.normal.families.family import Baseline, Family, Slopes
 from cazn.joint.normal.families.poisson import count_slopes
+from cazn.joint.outcomes import cox
 
 _MOST_SPANS = 60
 
 
-def survival(mean: Floats, variance: Floats, cumulative_hazard: Floats) -> Floats:
-    """(rows, times): the chance of no event, when the log hazard ratio is N(mean, variance)."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(21)
-    total = np.zeros((len(mean), len(cumulative_hazard)))
-    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-        ratio = np.exp(np.minimum(mean + node * np.sqrt(variance), 300.0))
-        total += weight * np.exp(-np.outer(ratio, cumulative_hazard))
-    return np.minimum(total, 1.0)
-
-
-class Cox(Outcome):
-    typical_effect = 0.4
-
-    def __init__(self, event: Mask, time: Floats) -> None:
-        super().__init__(len(time), False)
-        self._event = event.astype(float)
+class Cox(Family):
+    def __init__(self, law: cox.Cox, intercept: bool = False) -> None:
+        super().__init__(law, False)
+        self._event, event, time = law.event, law.event > 0, law.y
         self.times, deaths = np.unique(time[event], return_counts=True)
         self._jumps = deaths / (len(time) - np.searchsorted(np.sort(time), self.times))
         self._span = np.arange(len(self.times))
@@ -47,10 +36,6 @@ class Cox(Outcome):
         ]
         self._at_risk = np.clip(self._marginal[:, None] - (ends - lengths), 0.0, lengths)
 
-    def summaries(self) -> Floats:
-        # White and Royston (2009) for the first two.
-        return np.column_stack([self._event, self._marginal, np.log(self._marginal + 1 / self.n)])
-
     def slopes(self, mean: Floats, variance: Floats) -> Slopes:
         return count_slopes(self._event, mean + np.log(self._hazard()), variance)
 
@@ -64,9 +49,9 @@ class Cox(Outcome):
     def intercept(self) -> float:
         return 0.0
 
-    def cumulative_hazard(self) -> Floats:
+    def parameters(self) -> dict[str, Floats]:
         """At `times`, for Xβ = 0."""
-        return np.cumsum(self._jumps * np.exp(self.location[self._span]))
+        return {"cumulative_hazard": np.cumsum(self._jumps * np.exp(self.location[self._span]))}
 
     def _hazard(self) -> Floats:
         return np.maximum(self._at_risk @ np.exp(self.location), 1e-30)

@@ -1,4 +1,4 @@
-"""y given X: what a family must tell the fit.
+"""What the normal engine needs of a family, beside its law in `outcomes/`.
 
 Given Z, a row's linear predictor is N(mean, variance), so its likelihood is one integral,
 ℓ(mean, variance). A family gives that function's derivatives, and keeps its own parameters.
@@ -6,7 +6,7 @@ Given Z, a row's linear predictor is N(mean, variance), so its likelihood is one
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -33,22 +33,14 @@ class Baseline:
     information: Floats | float = 0.0
 
 
-class Outcome(ABC):
-    typical_effect: ClassVar[float]  # the prior's first guess at β² per SD
-    largest_effect: ClassVar[float] = 25.0  # the most for the slab's variance
-    forced_effect: ClassVar[float] = 100.0  # the prior variance of a term that is always in
+class Family(ABC):
     free_scale: ClassVar[bool] = False  # whether the sampler integrates over the noise's scale
 
-    unit = 1.0  # of the linear predictor, in the user's units
     variance = 0.0  # of a normal term that the family adds to each row's linear predictor
 
-    def __init__(self, n: int, intercept: bool) -> None:
-        self.n = n
+    def __init__(self, law: Any, intercept: bool) -> None:
+        self.law, self.n = law, len(law.y)
         self.location = np.zeros(int(intercept))
-
-    @abstractmethod
-    def summaries(self) -> Floats:
-        """(n, k) columns on which X's regression is about linear, for filling gaps."""
 
     @abstractmethod
     def slopes(self, mean: Floats, variance: Floats) -> Slopes:
@@ -64,3 +56,7 @@ class Outcome(ABC):
     @property
     def intercept(self) -> float:
         return float(self.location.sum())
+
+    def parameters(self) -> dict[str, Any]:
+        """As the law names them."""
+        return {}

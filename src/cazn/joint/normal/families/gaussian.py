@@ -1,29 +1,18 @@
 """y given X is normal, so y given Z is N(mᵀβ, σ² + βᵀVβ)."""
 
-import numpy as np
-
 from cazn.arrays import Floats
-from cazn.joint.normal.families.family import Outcome, Slopes
+from cazn.joint.normal.families.family import Family, Slopes
 
 
-class Gaussian(Outcome):
+class Gaussian(Family):
     """Works on y in units of its SD; `variance` is σ²."""
 
-    typical_effect, largest_effect, forced_effect = 0.25, np.inf, 1e4
     free_scale = True
-
-    def __init__(self, y: Floats, intercept: bool = True) -> None:
-        super().__init__(len(y), intercept)
-        self._shift = float(y[0] + np.mean(y - y[0])) if intercept else 0.0
-        self.unit = float(np.sqrt(np.mean((y - self._shift) ** 2))) or 1.0
-        self._y, self.variance = (y - self._shift) / self.unit, 1.0
-
-    def summaries(self) -> Floats:
-        return self._y[:, None]
+    variance = 1.0
 
     def slopes(self, mean: Floats, variance: Floats) -> Slopes:
         weight = 1 / (self.variance + variance)
-        score = (self._y - mean - self.location.sum()) * weight
+        score = (self.law.y - mean - self.location.sum()) * weight
         return Slopes(score, weight, None, score**2 - weight, 2 * weight**2)
 
     def least_variance(self, others: Floats) -> float:
@@ -32,4 +21,4 @@ class Gaussian(Outcome):
 
     @property
     def intercept(self) -> float:
-        return self._shift / self.unit + float(self.location.sum())
+        return self.law.origin / self.law.unit + float(self.location.sum())

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import wrightomega
 
 from cazn.arrays import Floats
-from cazn.joint.normal.families.family import Outcome, Slopes
+from cazn.joint.normal.families.family import Family, Slopes
+from cazn.joint.outcomes import poisson
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _LARGEST = 50.0  # log rate
@@ -29,20 +30,14 @@ def count_slopes(y: Floats, mean: Floats, variance: Floats) -> Slopes:
     return Slopes(score, weight, lean, score**2 - weight - lean * score, 2 * weight**2)
 
 
-class Poisson(Outcome):
-    typical_effect = 0.25
-
-    def __init__(self, y: Floats, exposure: Floats, intercept: bool = True) -> None:
-        super().__init__(len(y), intercept)
-        self._y, self._offset = y, np.log(exposure)
-        self._expected = exposure * max(y.sum(), 0.5) / exposure.sum()
-        self.location += np.log(self._expected[0] / exposure[0])
-        excess = np.sum((y - self._expected) ** 2 - y) / np.sum(self._expected**2)
+class Poisson(Family):
+    def __init__(self, law: poisson.Poisson, intercept: bool = True) -> None:
+        super().__init__(law, intercept)
+        self._y, self._offset = law.y, np.log(law.exposure)
+        expected = law.exposure * max(law.y.sum(), 0.5) / law.exposure.sum()
+        self.location += np.log(expected[0] / law.exposure[0])
+        excess = np.sum((law.y - expected) ** 2 - law.y) / np.sum(expected**2)
         self.variance = float(np.log1p(max(excess, 0.0)))
-
-    def summaries(self) -> Floats:
-        columns = [np.log((self._y + 0.5) / (self._expected + 0.5)), self._y == 0, self._offset]
-        return np.column_stack(columns)
 
     def slopes(self, mean: Floats, variance: Floats) -> Slopes:
         mean = mean + self._offset + self.location.sum()
@@ -55,3 +50,6 @@ class Poisson(Outcome):
     def intercept(self) -> float:
         """Of the mean count, which the normal term raises."""
         return float(self.location.sum()) + self.variance / 2
+
+    def parameters(self) -> dict[str, float]:
+        return {"overdispersion": max(self.variance, 0.0) ** 0.5}

@@ -1,0 +1,32 @@
+"""Match a formula's names to a table's columns."""
+
+from cazn.analysis.options import FitOptions
+from cazn.errors import InputError
+from cazn.joint.terms.formula import parse_formula
+from cazn.tables.names import name_key
+from cazn.tables.table import Table
+
+_OTHERS = "\0"  # stands for the columns that a dot would bring
+
+
+def formula_columns(
+    table: Table, options: FitOptions, roles: dict[int, str]
+) -> tuple[dict[int, str], bool]:
+    """The columns that the formula names, as it spells them, and whether it takes all others."""
+    if options.formula is None:
+        return {}, True
+    formula = parse_formula(options.formula, [_OTHERS])
+    if formula.response and name_key(formula.response) != name_key(options.response):
+        raise InputError(
+            f"The formula explains {formula.response!r}, but --response is {options.response!r}."
+        )
+    named: dict[int, str] = {}
+    for name in formula.names:
+        if name == _OTHERS or name in options.replicates:
+            continue
+        column = table.find(name)
+        if column in roles:
+            raise InputError(f"Column {name!r} cannot be both in the formula and {roles[column]}.")
+        if named.setdefault(column, name) != name:
+            raise InputError(f"The formula spells one column both {named[column]!r} and {name!r}.")
+    return named, _OTHERS in formula.names

@@ -1,0 +1,94 @@
+"""Notice a column that was computed from an uncertain one, and so carries its error or gaps."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices, Mask
+from cazn.estimators.checks import warn
+from cazn.estimators.inputs import Training
+
+MOST_COLUMNS = 30  # that are examined, the likeliest first
+_PROBED_ROWS, _FEWEST_ROWS = 100, 12
+_MATCH = 2e-3  # the most of a column's variance that rounding would leave unexplained
+_MOST_WRITTEN = 8  # other terms, in the formula that is suggested
+
+
+def check_derived(data: Training, columns: Indices, uncertain: Mask, terms: Sequence[str]) -> None:
+    """`uncertain` marks some of `columns`, and `terms` are the model's, as a formula has them."""
+    layout = data.layout
+    names = [quoted(layout.name(j)) for j in columns]
+    derived = {}
+    for target, first, second, kind in _derivations(data.Z[:, columns], uncertain):
+        if target not in derived and not {first, second} & derived.keys():
+            derived[target] = first, second, kind
+    written = {
+        "product": "{0} * {1}",
+        "square": "{0} + I({0}**2)",
+        "logarithm": "log({0})",
+    }
+    kept = [term for term in terms if term not in [names[target] for target in derived]]
+    added = [written[kind].format(names[a], names[b]) for a, b, kind in derived.values()]
+    inside = {names[j] for a, b, kind in derived.values() if kind != "logarithm" for j in (a, b)}
+    rest = [term for term in kept if term not in inside]
+    formula = " + ".join([*added, *(rest if len(rest) <= _MOST_WRITTEN else ["..."])])
+    for target, (first, second, kind) in derived.items():
+        source, other, name = (layout.name(columns[j]) for j in (first, second, target))
+        of = f"{source!r} and {other!r}" if kind == "product" else repr(source)
+        warn(
+            f"Column {name!r} is the {kind} of {of}, and the true value of {source!r} is "
+            "uncertain. Taken as a column of its own, it gives wrong effects. Have it computed "
+            f'from the true values instead: formula="{quoted(data.response)} ~ {formula}".'
+        )
+
+
+def quoted(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
+
+
+def _derivations(Z: Floats, uncertain: Mask) -> Iterator[tuple[int, int, int, str]]:
+    """Each column that is a line in a product, square or logarithm, with its sources."""
+    first, second = np.nonzero(
+        uncertain[:, None] & (np.tri(len(uncertain), dtype=bool).T | ~uncertain)
+    )
+    own, probed = np.flatnonzero(uncertain), Z[:: len(Z) // _PROBED_ROWS + 1].astype(float)
+    if not own.size:
+        return
+    means = np.nanmean(Z, axis=0)
+
+    def candidates(rows: Floats, kind: str, a: Indices, b: Indices) -> Floats:
+        if kind == "logarithm":
+            return np.log(np.where(rows[:, a] > 0, rows[:, a], np.nan))
+        rows = rows - means * (kind == "centred")
+        return rows[:, a] * rows[:, b]
+
+    for kind, a, b in (("raw", first, second), ("centred", first, second), ("logarithm", own, own)):
+        hopeful = _unexplained(candidates(probed, kind, a, b), probed) < 10 * _MATCH
+        hopeful[np.arange(len(a)), a] = hopeful[np.arange(len(a)), b] = False
+        for k, target in np.argwhere(hopeful)[:200].tolist():
+            rows = np.column_stack(
+                [candidates(Z, kind, a[k : k + 1], b[k : k + 1]), Z[:, [a[k], b[k]]]]
+            )
+            match, *plain = _unexplained(rows, Z[:, [target]])[:, 0]
+            # A near copy of one source would match any function that is nearly a line in it.
+            if match < min(_MATCH, min(plain) / 20 - 1e-12):
+                product = "square" if a[k] == b[k] else "product"
+                yield target, int(a[k]), int(b[k]), kind if kind == "logarithm" else product
+
+
+def _unexplained(left: Floats, right: Floats) -> Floats:
+    """1 − r² for each pair of columns, over the rows that have both."""
+    (x, seen_x), (y, seen_y) = (_centred(one) for one in (left, right))
+    count = np.maximum(seen_x.T @ seen_y, 1)
+    sum_x, sum_y = x.T @ seen_y, seen_x.T @ y
+    spread_x, spread_y = (x**2).T @ seen_y - sum_x**2 / count, seen_x.T @ y**2 - sum_y**2 / count
+    cross = x.T @ y - sum_x * sum_y / count
+    varies = (spread_x > 1e-9) & (spread_y > 1e-9) & (count >= _FEWEST_ROWS)
+    return 1 - np.divide(cross**2, spread_x * spread_y, out=np.zeros_like(cross), where=varies)
+
+
+def _centred(values: Floats) -> tuple[Floats, Floats]:
+    seen = np.isfinite(values)
+    values = np.where(seen, values, 0.0).astype(float)
+    values = (values - values.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)) * seen
+    return values / np.maximum(np.abs(values).max(axis=0), 1e-300), seen * 1.0

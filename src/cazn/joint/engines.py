@@ -1,0 +1,74 @@
+"""Choose an engine from the table alone, and fit. docs/sparse-eiv.md has the rule as a table."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cazn.arrays import Indices
+from cazn.errors import InputError, list_names
+from cazn.joint.data import Data, Settings
+from cazn.joint.normal.families.integrated import FAMILIES
+from cazn.joint.normal.flattening import fit_normal
+from cazn.joint.posterior import Posterior
+from cazn.joint.readings.factors import beyond_the_sampler
+from cazn.joint.shortlist import finish, shortlist
+from cazn.joint.suitability import beyond_normal, contradictions, shape_matters
+
+# Uncertain columns and coefficients that the sampler takes without a shortlist.
+_WHOLE = {"auto": (12, 60), "exact": (40, 500)}
+# Past either, only the normal engine is affordable: a sweep would take about 0.1 s.
+_MOST_UNCERTAIN, _MOST_CELLS = 30, 400_000
+_LAPLACE_ROWS = 10_000  # from which a posterior with nothing unknown but β is as good as normal
+
+
+def fit_joint(data: Data, settings: Settings, *, brief: bool = False) -> Posterior:
+    """A `brief` fit is a refit, of which only the coefficients and the selection are used."""
+    needed = beyond_normal(data)
+    required = bool(needed.size or data.noise.misreadings or type(data.outcome) not in FAMILIES)
+    unsampled = data.columns[beyond_the_sampler(data.noise)]
+    if settings.engine == "normal" and required:
+        raise InputError(
+            "The normal engine takes no misclassified column, and only terms that are linear in "
+            f"the uncertain values: not {list_names([data.all_terms[t].label for t in needed])}. "
+            "The exact engine does."
+        )
+    required |= settings.engine == "exact"
+    if unsampled.size and required:
+        raise InputError(
+            f"The exact engine cannot take column {data.layout.listed(unsampled)}, whose error is "
+            "correlated with another column's and that has a limit or both kinds of error."
+        )
+    if settings.engine == "normal" or unsampled.size or not (required or _prefers_exact(data)):
+        return _checked(data, fit_normal(data, settings, brief=brief))
+
+    uncertain, coefficients = _WHOLE[settings.engine]
+    whole = data.uncertain.sum() <= uncertain and data.coefficients <= coefficients
+    if whole and (required or _affordable(data)):
+        return finish(data, shortlist(data, None, needed, settings), None, settings, brief)
+    first = fit_normal(data, settings, brief=brief, screen=required)
+    listed = shortlist(data, first, needed, settings)
+    if required or (_affordable(listed.data) and listed.terms.size and _prefers_exact(listed.data)):
+        return finish(data, listed, first, settings, brief)
+    return _checked(data, first)
+
+
+def _prefers_exact(data: Data) -> bool:
+    if any(not term.is_column for term in data.terms or ()):
+        return True
+    if not data.outcome.normal:
+        return bool(data.uncertain.any()) or len(data.Z) < _LAPLACE_ROWS
+    return bool(shape_matters(data).any())
+
+
+def _affordable(data: Data) -> bool:
+    uncertain = int(data.uncertain.sum())
+    cells = len(data.Z) * (uncertain + 1 + data.coefficients / 20)
+    return uncertain <= _MOST_UNCERTAIN and cells <= _MOST_CELLS
+
+
+def _checked(data: Data, found: Posterior) -> Posterior:
+    used: Indices = np.flatnonzero(found.coef)
+    if data.terms is not None:
+        owners = [term for term in data.terms for _ in term.names]
+        used = np.array(sorted({data.place[j] for k in used for j in owners[k].columns}), np.intp)
+    return replace(found, warnings=contradictions(data, used))

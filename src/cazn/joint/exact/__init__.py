@@ -1,0 +1,1 @@
+"""The exact engine: Markov chain Monte Carlo on the joint model."""

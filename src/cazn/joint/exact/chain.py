@@ -1,0 +1,53 @@
+"""One Markov chain. It knows its factors only by their interface."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cazn.joint.updates.move import Factor, Law, Move, Uniforms
+from cazn.joint.variables.variable import Truth
+
+
+class Chain:
+    def __init__(self, truth: Truth, laws: Mapping[int, Law], others: Sequence[Factor]) -> None:
+        self.truth, self.laws, self._others = truth, laws, others
+        factors = [*laws.values(), *others]
+        self._readers = {j: [factor for factor in factors if j in factor.reads] for j in laws}
+
+    def start(self, rng: np.random.Generator) -> None:
+        """Give the factors parameters that suit the first values."""
+        for factor in (*self.laws.values(), *self._others):
+            factor.draw(rng)
+
+    def sweep(self, rng: np.random.Generator) -> None:
+        for column, law in self.laws.items():
+            self.move(column, rng)
+            law.draw(rng)
+        for factor in self._others:
+            factor.draw(rng)
+
+    def move(self, column: int, rng: Uniforms) -> None:
+        """Metropolis steps on one variable's true values, against every factor that reads it."""
+        truth, readers = self.truth, self._readers[column]
+        for move in self.laws[column].moves(rng):
+            move.before, move.shift_of = truth.values[column][move.rows], truth.shift_of
+            ratio = move.log_ratio
+            for factor in readers:
+                ratio = ratio + factor.log_ratio(move)
+            self._decide(move, ratio, rng)
+            for factor in readers:
+                factor.commit(move)
+            truth.commit(move)
+
+    def tune(self) -> None:
+        for factor in (*self.laws.values(), *self._others):
+            factor.tune()
+
+    def _decide(self, move: Move, ratio: np.ndarray, rng: Uniforms) -> None:
+        """A ratio that is not a number, as of a logarithm of a negative value, is refused."""
+        if move.scope == "row":
+            move.accepted = ratio > np.log(rng.random(len(ratio)).astype(np.float32))
+        elif move.scope == "group" and (groups := self.truth.groups):
+            move.accepted = (groups.sum(ratio) > np.log(rng.random(len(groups))))[groups.codes]
+        else:
+            move.accepted = np.full(len(ratio), ratio.sum() > np.log(rng.random(1)[0]))

@@ -1,0 +1,144 @@
+"""Sample one table's posterior, and summarise it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices, Mask
+from cazn.errors import list_names
+from cazn.joint.data import Data, Settings
+from cazn.joint.exact.model import Model
+from cazn.joint.exact.predictor import ExactPredictor, laws_for_new_rows
+from cazn.joint.exact.running import Run, run_chains
+from cazn.joint.posterior import Posterior
+from cazn.joint.prior import select
+from cazn.joint.sets import credible_sets, diffuse_share
+from cazn.joint.terms.term import coefficients_of, design_of, starts_of
+from cazn.joint.variables.shapes import Shape
+from cazn.joint.variables.variable import Variable
+from cazn.memory import require_memory
+
+_SWEEPS_ON_A_HALF = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    values: Floats  # (draws, selected coefficients)
+
+    @property
+    def sd(self) -> Floats:
+        return self.values.std(axis=0, ddof=1)
+
+    def interval(self, level: float, estimate: Floats) -> tuple[Floats, Floats]:
+        """Equal tails, stretched to the estimate where a rare other mode pulls that outside."""
+        lower, upper = np.quantile(self.values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        return np.minimum(lower, estimate) + 0.0, np.maximum(upper, estimate) + 0.0
+
+
+def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posterior:
+    terms, (n, q) = data.all_terms, (len(data.Z), int(data.uncertain.sum()))
+    starts = starts_of(terms)
+    needed = 8.0 * (n * (50 * q + 12 * starts[-1] + 60) + 12 * starts[-1] ** 2)
+    require_memory(needed, "The exact engine", "Keep fewer rows or terms.")
+    model = Model(data)
+    run = run_chains(model, settings.sweeps, settings.seed, brief)
+    sizes, names = np.diff(starts), [name for term in terms for name in term.names]
+    coefs = run.draws["coef"].reshape(-1, starts[-1])
+    mean, inclusion = coefs.mean(axis=0), run.draws["included"].mean(axis=(0, 1))
+    coef = np.where(_selected(model, run, settings).repeat(sizes), mean, 0.0)
+
+    tables = [model.variables.known | snapshot for snapshot in run.snapshots]
+    design = sum(design_of(terms, table) for table in tables) / len(tables)
+    average, centre = design.mean(axis=1), model.equation.scaling.centre
+    variance = np.mean([design_of(terms, table).var(axis=1) for table in tables], axis=0)
+    draws = {name: run.draws["coef"][:, :, j] for j, name in enumerate(names)}
+    own = {k: v for k, v in run.draws.items() if k not in ("coef", "included", "intercept")}
+    parameters = {name: float(np.sqrt(np.mean(one**2))) for name, one in own.items()}
+    if data.outcome.has_intercept:
+        intercepts = run.draws["intercept"] - run.draws["coef"] @ centre
+        baseline, parameters = float(intercepts.mean()), parameters | run.means
+        own = ({"Intercept": intercepts} if data.center else {}) | own
+    else:  # the linear predictor is zero for an average row
+        baseline, moved = -float(mean @ average), np.exp(mean @ (average - centre))
+        parameters |= {name: curve * moved for name, curve in run.means.items()}
+
+    # With the other terms at their means, the sparse form predicts what the whole does.
+    intercept = baseline + float((mean - coef) @ average + np.mean(data.offset))
+    weight = run.weight / data.outcome.unit**2
+    supports = run.draws["included"].reshape(-1, len(terms)) & ~model.selection.forced
+    sets = credible_sets(supports, inclusion * ~model.selection.forced, design[starts[:-1]].T)
+    variables = model.variables
+    places = np.array([data.place[variable.column] for variable in variables.ordered])
+    return Posterior(
+        engine="exact",
+        coef=coef,
+        mean=mean,
+        intercept=intercept if data.center else 0.0,
+        inclusion=inclusion.repeat(sizes),
+        forced=model.selection.forced.repeat(sizes) * 1.0,
+        scale=np.sqrt(variance),
+        marginals=Draws(coefs[:, coef != 0]),
+        sets=[replace(one, columns=coefficients_of(terms, one.columns)) for one in sets],
+        confounders=coefficients_of(terms, model.confounders),
+        predictor=ExactPredictor(
+            variables=tuple(variables.ordered),
+            laws=() if brief else laws_for_new_rows(variables, run.snapshots),
+            noise=data.noise.for_new_rows(data.summary.count).columns(places),
+            terms=tuple(terms),
+            coef=mean,
+            intercept=baseline,
+            group_variance=parameters.get("group_sd", 0.0) ** 2,
+        ),
+        diagnostics=run.diagnostics,
+        diffuse_share=diffuse_share(
+            *(_centred(one @ design + data.offset) * weight**0.5 for one in (mean, mean - coef))
+        ),
+        residual=run.residual,
+        reselect=lambda rows, seed: _on_rows(model, settings, rows, seed),
+        parameters=parameters,
+        draws=draws | {name: one for name, one in own.items() if name not in draws},
+        shapes={
+            data.layout.name(variable.column): _in_words(variable)
+            for variable in variables.ordered
+            if variable.column in variables.shown
+        },
+        warnings=_aliased(model, names),
+    )
+
+
+def _selected(model: Model, run: Run, settings: Settings) -> Mask:
+    """A term that a selected term brings is at least as likely, so it is selected too."""
+    always = np.isin(range(len(model.terms)), [*model.data.always, *model.data.held])
+    inclusion = run.draws["included"].mean(axis=(0, 1)) * ~model.selection.forced
+    chosen = select(inclusion, settings.threshold, settings.fdr) | always
+    return model.selection.included(chosen)
+
+
+def _on_rows(model: Model, settings: Settings, rows: Indices, seed: int) -> Indices:
+    data, terms = model.data, model.terms
+    if not model.selection.searches:
+        return coefficients_of(terms, range(len(terms)))
+    half = Model(replace(data.rows(rows), held=np.flatnonzero(model.selection.forced)))
+    run = run_chains(half, _SWEEPS_ON_A_HALF, seed, brief=True)
+    return coefficients_of(terms, np.flatnonzero(_selected(half, run, settings)))
+
+
+def _centred(values: Floats) -> Floats:
+    return values - values.mean()
+
+
+def _in_words(variable: Variable) -> str:
+    if isinstance(kind := variable.kind, Shape):
+        words = "normal" if str(kind) == "normal" else f"continuous, {kind}"
+    else:
+        words = "binary" if len(kind) == 2 else f"a category with {len(kind)} levels"
+    return words + ", with one value a group" * variable.per_group
+
+
+def _aliased(model: Model, names: list[str]) -> tuple[str, ...]:
+    lost = [names[j] for j in np.flatnonzero(model.equation.scaling.aliased)]
+    said = (
+        f"The term {list_names(lost)} is constant or is fixed by its lower terms, as when a "
+        "combination of levels has no row: coefficient 0."
+    )
+    return (said,) if lost else ()

@@ -1,0 +1,89 @@
+"""Put the factors together for one table, and start chains on them."""
+
+from copy import copy
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices, Mask
+from cazn.joint.confounders import confounders
+from cazn.joint.data import Data
+from cazn.joint.exact.chain import Chain
+from cazn.joint.exact.regression import Equation, Regression
+from cazn.joint.exact.selection import Selection
+from cazn.joint.readings.factors import reading_factors
+from cazn.joint.terms.domains import check_defined
+from cazn.joint.terms.scaling import scaling_of
+from cazn.joint.terms.term import coefficients_of, design_of, starts_of
+from cazn.joint.updates.coefficients import Coefficients, Target
+from cazn.joint.updates.move import Law, Start
+from cazn.joint.variables.choosing import choose_variables
+from cazn.joint.variables.laws import start_laws
+from cazn.joint.variables.variable import Truth
+
+_EVIDENT = 5.0  # standard errors, in the fit of all terms, from which every chain starts with one
+
+
+class Model:
+    def __init__(self, data: Data) -> None:
+        self.data, self.terms, self.variables = data, data.all_terms, choose_variables(data)
+        values = self._start(Start(np.random.default_rng(0)))[0].values
+        check_defined(self.terms, values, data.layout)
+        scaling = scaling_of(
+            self.terms, design_of(self.terms, values), data.center, data.standardize
+        )
+        offset = data.offset / data.outcome.unit
+        self.equation = Equation(data.outcome, self.terms, scaling, data.center, offset)
+        design = self.equation.design(values)
+        self.confounders = self._confounders(design[int(data.center) :])
+        forced = np.isin(range(len(self.terms)), [*data.always, *data.held, *self.confounders])
+        self.selection = Selection(self.terms, forced, data.unlisted, design, int(data.center))
+        self._evident, self._slab = self._first_look(design)
+
+    def chain(self, rng: np.random.Generator, side: float) -> tuple[Chain, Regression]:
+        """From −1 to 1, `side` goes from shrunk values and few terms to the opposite."""
+        data, (truth, laws) = self.data, self._start(Start(rng, side))
+        selection = copy(self.selection)
+        share = (side + 1) / 2 * min(len(data.Z) / 5 / len(self.equation.scaling.centre), 1.0)
+        selection.on = (self._evident | (rng.random(len(self.terms)) < share)) & ~selection.forced
+        regression = Regression(self.equation, selection, self._slab, truth, set(laws))
+        readings = reading_factors(self.variables.shown, data.noise, data.place, truth.values)
+        chain = Chain(truth, laws, [*readings, regression])
+        chain.start(rng)
+        return chain, regression
+
+    def _start(self, start: Start) -> tuple[Truth, dict[int, Law]]:
+        variables = self.variables
+        modelled = [one for one in variables.ordered if one.column in variables.shown]
+        truth = Truth(variables.ordered, variables.known, variables.groups, modelled)
+        starts = dict.fromkeys(variables.shown, start)
+        return truth, start_laws(modelled, variables.shown, truth, starts)
+
+    def _confounders(self, design: Floats) -> Indices:
+        data, starts = self.data, starts_of(self.terms)
+        owner = np.repeat(np.arange(len(self.terms)), np.diff(starts))
+        free = ~np.isin(owner, [*data.always, *data.held]) & design.any(axis=1)
+        always = coefficients_of(self.terms, data.always)
+        return np.unique(owner[confounders(design.T, always, free, len(design) + data.unlisted)])
+
+    def _first_look(self, design: Floats) -> tuple[Mask, float]:
+        """The terms that stand out when all are fitted unshrunk, and a slab that holds them.
+
+        Near twins, such as a year and its square, may have huge effects that almost cancel.
+        Neither helps alone, so a chain that started without them might never find them.
+        """
+        (m, n), outcome = design.shape, copy(self.data.outcome)
+        if not self.selection.searches or 5 * m > n:
+            return np.zeros(len(self.terms), bool), outcome.typical_effect
+        target = Target(outcome, design, self.equation.offset, 1e-10 * np.eye(m))
+        fit = Coefficients(np.ones(m, bool))
+        for _ in range(8):
+            fit.climb(target)
+        information = outcome.expand(target.eta(fit.coef), design)[1] + target.precision
+        variance = np.diag(np.linalg.pinv(information, 1e-14, hermitian=True))
+        evident = (fit.coef**2 > _EVIDENT**2 * variance) & (variance > 0)
+        evident &= self.selection.columns(~self.selection.forced, False)
+        slab = max(
+            float(np.mean(fit.coef[evident] ** 2)) if evident.any() else 0, outcome.typical_effect
+        )
+        starts = starts_of(self.terms)[:-1] + self.data.center
+        return np.logical_or.reduceat(evident, starts), slab

@@ -1,0 +1,158 @@
+"""Run chains from dispersed starts until they agree, or up to a limit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cazn.arrays import Floats
+from cazn.joint.diagnostics import (
+    AIM,
+    AIMED_DRAWS,
+    AIMED_R_HAT,
+    CHAINS,
+    MOST_LENGTHENING,
+    Diagnostics,
+)
+from cazn.joint.exact.convergence import bulk_size, mean_error, r_hat
+from cazn.joint.exact.model import Model
+from cazn.joint.terms.term import starts_of
+from cazn.output.progress import counting
+from cazn.parallel import in_parallel
+
+_WINDOWS = (0.05, 0.1, 0.2, 0.4, 1.0)  # the shares of a warm-up at which proposals are tuned
+_DRAWS_A_SWEEP = 2  # a chain first draws this many times `sweeps`
+_STEP = 50  # sweeps between looks at the progress bar and at Ctrl-C
+_THREADED_ROWS = 4000  # with fewer, threads only queue for Python's lock
+_SNAPSHOTS = 2  # of the true values, from each chain
+_RARE = 0.1  # a coefficient that is in less often is judged by its probability alone
+
+
+class _Runner:
+    def __init__(self, model: Model, rng: np.random.Generator, side: float) -> None:
+        self._rng, (self.chain, self._regression) = rng, model.chain(rng, side)
+        self.forget()
+
+    def forget(self) -> None:
+        self.records: list[dict[str, Any]] = []
+        self.snapshots: list[dict[int, Floats]] = []
+        self.sums: dict[str, Any] = {}
+
+    @np.errstate(all="ignore")
+    def advance(self, sweeps: int, snapshot: bool) -> None:
+        regression = self._regression
+        for _ in range(sweeps):
+            self.chain.sweep(self._rng)
+            record = regression.record()
+            for name in record.keys() - {"coef", "included"}:
+                if np.ndim(record[name]):  # a curve, of which only the mean is kept
+                    self.sums[name] = self.sums.get(name, 0.0) + record.pop(name)
+            self.records.append(record)
+        if snapshot:
+            values = self.chain.truth.values
+            found = {column: values[column].copy() for column in self.chain.laws}
+            self.snapshots = [*self.snapshots, found][-_SNAPSHOTS:]
+
+    def residual(self) -> Floats:
+        score, weight = self._regression.outcome.derivatives(self._regression.eta)
+        return np.array([score, weight])
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    draws: dict[str, Floats]  # (chains, draws, ...) by name
+    means: dict[str, Floats]  # of the outcome's curves
+    snapshots: list[dict[int, Floats]]  # completed columns
+    residual: Floats
+    weight: float  # a row's mean information on its linear predictor
+    diagnostics: Diagnostics
+
+
+def run_chains(model: Model, sweeps: int, seed: int, brief: bool) -> Run:
+    """A `brief` run is one chain of fixed length, for a refit whose precision is not reported."""
+    sides = [0.0] if brief else np.linspace(-1, 1, CHAINS).tolist()
+    streams = np.random.default_rng(seed).spawn(len(sides))
+    with np.errstate(all="ignore"):
+        runners = list(map(partial(_Runner, model), streams, sides))
+    warm_up, length = sweeps, _DRAWS_A_SWEEP * sweeps
+    longest = MOST_LENGTHENING * length
+    with counting("Sampling", "sweeps", not brief) as progress:
+
+        def advance(count: int, *, snapshot: bool = False) -> None:
+            for done in range(0, count, _STEP):
+                step = min(_STEP, count - done)
+                task = partial(
+                    _Runner.advance, sweeps=step, snapshot=snapshot and done + step == count
+                )
+                in_parallel(task, runners) if len(model.data.Z) >= _THREADED_ROWS else [
+                    *map(task, runners)
+                ]
+                progress(step, warm_up + length)
+
+        def tune() -> None:
+            for runner in runners:
+                runner.chain.tune()
+                runner.forget()
+
+        for window in np.diff(np.ceil(warm_up * np.array([0, *_WINDOWS]))).astype(int).tolist():
+            advance(max(window, 2))
+            tune()
+        while True:
+            left = length - len(runners[0].records)
+            advance(left // 2, snapshot=True)
+            advance(left - left // 2, snapshot=True)
+            draws = _stacked(runners)
+            diagnostics = Diagnostics(1, length) if brief else _diagnose(draws, model)
+            if brief or (need := _shortfall(diagnostics)) <= 1 or length >= longest:
+                break
+            if need > 8:  # the chains were far from agreeing, so what they drew is more warm-up
+                warm_up += length
+                tune()
+            length = min(int(length * _growth(diagnostics)), longest)
+    means = {k: sum(r.sums[k] for r in runners) / length / len(runners) for k in runners[0].sums}
+    score, weight = np.mean([runner.residual() for runner in runners], axis=0)
+    snapshots = [snapshot for runner in runners for snapshot in runner.snapshots]
+    residual = score / np.sqrt(weight + 1e-12)
+    return Run(draws, means, snapshots, residual, float(weight.mean()), diagnostics)
+
+
+def _stacked(runners: Sequence[_Runner]) -> dict[str, Floats]:
+    return {
+        name: np.array([[record[name] for record in runner.records] for runner in runners])
+        for name in runners[0].records[0]
+    }
+
+
+def _diagnose(draws: dict[str, Floats], model: Model) -> Diagnostics:
+    included, coef = draws["included"], draws["coef"]
+    often = (included.mean(axis=(0, 1)) >= _RARE).repeat(np.diff(starts_of(model.terms)))
+    names = [name for term in model.terms for name in term.names]
+    watched = {repr(names[j]): coef[:, :, j] for j in np.flatnonzero(often)}
+    if model.data.outcome.has_intercept:
+        watched["the intercept"] = draws["intercept"]
+    sizes = {name: bulk_size(one) for name, one in watched.items()}
+    slowest = min(sizes, key=sizes.__getitem__, default="")
+    return Diagnostics(
+        chains=len(coef),
+        sweeps=coef.shape[1],
+        probability_error=max(map(mean_error, np.moveaxis(included, 2, 0))),
+        r_hat=max(map(r_hat, watched.values()), default=1.0),
+        effective_draws=sizes.get(slowest, float(included[..., 0].size)),
+        slowest=slowest,
+    )
+
+
+def _shortfall(found: Diagnostics) -> float:
+    """About how many times longer the chains must be to meet every aim."""
+    return max(_for_precision(found), ((found.r_hat or 1.0) - 1) / (AIMED_R_HAT - 1))
+
+
+def _growth(found: Diagnostics) -> float:
+    """R̂ is too noisy to say how far to go, so it only keeps the chains going."""
+    return min(max(_for_precision(found), 1.25), 3.0)
+
+
+def _for_precision(found: Diagnostics) -> float:
+    return max(AIMED_DRAWS / (found.effective_draws or 1.0), (found.probability_error / AIM) ** 2)

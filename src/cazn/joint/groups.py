@@ -1,0 +1,36 @@
+"""Clusters of rows."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cazn.arrays import Floats, Indices
+
+
+class Groups:
+    def __init__(self, labels: Indices) -> None:
+        _, self.first, self.codes, self.sizes = np.unique(labels, True, True, True)
+        n = len(labels)
+        self._sum = csr_array((np.ones(n), (self.codes, np.arange(n))))
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def sum(self, values: Floats) -> Floats:
+        """Within each group, along the last axis."""
+        if values.ndim == 1:
+            return np.bincount(self.codes, values, len(self))
+        return (self._sum @ values.T).T
+
+    def mean(self, values: Floats) -> Floats:
+        return self.sum(values) / self.sizes
+
+    def shared(self, values: Floats) -> Floats | None:
+        """Each group's one value, NaN where it has none; None if values differ in a group."""
+        low, high = np.full((2, len(self)), np.nan)
+        np.fmin.at(low, self.codes, values)
+        np.fmax.at(high, self.codes, values)
+        seen = self.sum(~np.isnan(values) * 1.0)
+        # So few repeats could agree by chance.
+        if (low < high).any() or np.maximum(seen - 1, 0).sum() < min(10, len(values) / 4):
+            return None
+        return low

@@ -1,0 +1,148 @@
+"""Terms for the normal engine, which knows only columns: each coefficient becomes one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices, Mask
+from cazn.joint.data import Data, Settings
+from cazn.joint.linear import Linear
+from cazn.joint.normal.marginals import Marginals
+from cazn.joint.normal.model import fit_columns
+from cazn.joint.normal.predictor import JointPredictor
+from cazn.joint.posterior import Posterior
+from cazn.joint.prior import select
+from cazn.joint.terms.bases import Indicators, Plain
+from cazn.joint.terms.expressions import column
+from cazn.joint.terms.term import (
+    Term,
+    coefficients_of,
+    column_term,
+    design_of,
+    lower_terms,
+    starts_of,
+)
+from cazn.measurement.columns import summarise
+
+
+@dataclass(frozen=True, eq=False)
+class FlatPredictor:
+    terms: tuple[Term, ...]
+    inner: JointPredictor  # over the terms' coefficients
+
+    @property
+    def columns(self) -> Indices:
+        return np.array(sorted(set().union(*(term.columns for term in self.terms))), np.intp)
+
+    def linear(
+        self, Z: Floats, cell_sd: Floats | None = None, side: Any = None, *, spread: bool = True
+    ) -> Linear:
+        columns, used = self.columns, self.inner.columns
+        sources, plain = (one[used] for one in _sources(self.terms))
+        places = np.searchsorted(columns, sources)
+        return self.inner.linear(
+            _flat(self.terms, dict(zip(columns.tolist(), Z.T, strict=True)))[:, used],
+            None if cell_sd is None else np.where(plain, cell_sd[:, places], np.nan),
+            None if side is None else side[:, places] * plain,
+            spread=spread,
+        )
+
+    def without(self, coefficients: Indices) -> "FlatPredictor":
+        return replace(self, inner=self.inner.without(coefficients))
+
+
+def fit_normal(
+    data: Data, settings: Settings, *, brief: bool = False, screen: bool = False
+) -> Posterior:
+    """A term that is not linear in an uncertain column is taken as read, which can only `screen`.
+
+    Terms that go together are as likely as the likeliest of their columns. Those that are then
+    selected are fitted again, held in.
+    """
+    if data.terms is None:
+        return fit_columns(data, settings, brief=brief)
+    terms, flat = data.terms, _Flat(data)
+    first, sizes = flat.fit(data.held, settings, brief), np.diff(starts_of(terms))
+    own = np.maximum.reduceat(first.inclusion, starts_of(terms)[:-1])
+    inclusion, together = own.copy(), sizes > 1
+    for place, lower in enumerate(lower_terms(terms)):
+        inclusion[lower], together[lower] = np.maximum(inclusion[lower], own[place]), True
+    forced = np.isin(range(len(terms)), [*data.always, *data.held])
+    chosen = select(inclusion * ~forced, settings.threshold, settings.fdr) & together
+    if screen or not (chosen | (together & ~forced & (own >= settings.threshold))).any():
+        return replace(first, inclusion=inclusion.repeat(sizes))
+    second = flat.fit(np.union1d(data.held, np.flatnonzero(chosen)), settings, brief)
+    chance = np.where(chosen, inclusion, 1.0).repeat(sizes)
+    kept = (second.coef != 0) & (chosen | forced | ~together).repeat(sizes)
+    coef = second.coef * chance * kept
+    assert isinstance(second.marginals, Marginals)
+    return replace(
+        second,
+        coef=coef,
+        mean=second.mean * chance,
+        intercept=second.intercept + data.center * float((second.coef - coef) @ flat.means),
+        inclusion=np.where(together.repeat(sizes), inclusion.repeat(sizes), second.inclusion),
+        marginals=second.marginals.or_zero(chance[second.coef != 0], kept[second.coef != 0]),
+        forced=first.forced,
+        sets=first.sets,
+        reselect=lambda rows, seed: _whole_terms(terms, first.reselect(rows, seed)),
+    )
+
+
+class _Flat:
+    def __init__(self, data: Data) -> None:
+        assert data.terms is not None
+        self._data, self._count = data, starts_of(data.terms)[-1]
+        self._terms = (*data.terms, *(_helper(j, data) for j in data.columns[data.auxiliary]))
+        Z = _flat(self._terms, {j: data.Z[:, j] for j in data.place})
+        sources, plain = _sources(self._terms)
+        noise = data.noise.columns(np.searchsorted(data.columns, sources)).only(plain)
+        summary = summarise(noise.censor(Z)[0])
+        self._usable = usable = np.flatnonzero(summary.variance > 0)
+        self.means = (summary.mean / noise.factor_mean)[: self._count]
+        self._flat = replace(
+            data,
+            Z=Z,
+            columns=usable,
+            noise=noise.columns(usable),
+            summary=summary.columns(usable),
+            terms=None,
+            always=self._places(data.always),
+            auxiliary=np.flatnonzero(usable >= self._count),
+        )
+
+    def fit(self, held: Indices, settings: Settings, brief: bool) -> Posterior:
+        found = fit_columns(replace(self._flat, held=self._places(held)), settings, brief=brief)
+        assert isinstance(found.predictor, JointPredictor)
+        found = replace(found, predictor=FlatPredictor(self._terms, found.predictor))
+        return found.placed(self._usable, self._count)
+
+    def _places(self, terms: Indices) -> Indices:
+        lower = lower_terms(self._data.all_terms)
+        brought = {*terms.tolist(), *(other for term in terms for other in lower[term])}
+        return np.flatnonzero(np.isin(self._usable, coefficients_of(self._terms, brought)))
+
+
+def _helper(position: int, data: Data) -> Term:
+    if (levels := data.categories.get(position)) is None:
+        return column_term(int(position), "")
+    return Term("", ("",) * (len(levels) - 1), (Indicators(column(position), tuple(levels[1:])),))
+
+
+def _flat(terms: Sequence[Term], values: dict[int, Floats]) -> Floats:
+    Z = design_of(terms, values).T
+    return np.where(np.isfinite(Z), Z, np.nan)
+
+
+def _sources(terms: Sequence[Term]) -> tuple[Indices, Mask]:
+    """For each coefficient, one of its columns, and whether it is that column as it stands."""
+    sizes = np.diff(starts_of(terms))
+    plain = [term.is_column and isinstance(term.factors[0], Plain) for term in terms]
+    return np.repeat([min(term.columns) for term in terms], sizes), np.repeat(plain, sizes)
+
+
+def _whole_terms(terms: Sequence[Term], coefficients: Indices) -> Indices:
+    owners = np.unique(np.searchsorted(starts_of(terms), coefficients, "right") - 1)
+    return coefficients_of(terms, owners)

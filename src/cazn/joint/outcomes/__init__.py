@@ -1,0 +1,1 @@
+"""y given the linear predictor, one file a family."""

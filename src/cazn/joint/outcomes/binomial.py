@@ -1,0 +1,30 @@
+"""y ~ Bernoulli with log odds η."""
+
+from typing import Self
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices, Rows
+from cazn.joint.outcomes.outcome import Outcome
+
+
+class Binomial(Outcome):
+    typical_effect = 1.0
+
+    def __init__(self, y: Floats) -> None:
+        self.y = y
+
+    def log_density(self, eta: Floats, rows: Rows = slice(None)) -> Floats:
+        return self.y[rows] * eta - softplus(eta)
+
+    def derivatives(self, eta: Floats) -> tuple[Floats, Floats]:
+        chance = 1 / (1 + np.exp(-eta))
+        return self.y - chance, chance * (1 - chance)
+
+    def rows(self, keep: Indices) -> Self:
+        return type(self)(self.y[keep])
+
+
+def softplus(eta: Floats) -> Floats:
+    """ln(1 + eᵑ), in half the time of numpy.logaddexp."""
+    return np.maximum(eta, np.log(1 + np.exp(np.minimum(eta, 40.0))))

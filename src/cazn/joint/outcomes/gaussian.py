@@ -1,0 +1,35 @@
+"""y ~ N(η, σ²), on y in units of its SD, where σ is half-normal with scale 1."""
+
+from typing import Self
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices, Rows
+from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.updates.variance import draw_variance
+
+
+class Gaussian(Outcome):
+    typical_effect, largest_effect, forced_effect = 0.25, np.inf, 1e4
+    normal = True
+
+    def __init__(self, y: Floats, centre: bool = True) -> None:
+        self._given, self._centre = y, centre
+        self.origin = float(y[0] + np.mean(y - y[0])) if centre else 0.0
+        self.unit = float(np.sqrt(np.mean((y - self.origin) ** 2))) or 1.0
+        self.y, self.variance = (y - self.origin) / self.unit, 1.0
+
+    def log_density(self, eta: Floats, rows: Rows = slice(None)) -> Floats:
+        return (self.y[rows] - eta) ** 2 * (-0.5 / self.variance)
+
+    def derivatives(self, eta: Floats) -> tuple[Floats, Floats]:
+        return (self.y - eta) / self.variance, np.full(len(eta), 1 / self.variance)
+
+    def rows(self, keep: Indices) -> Self:
+        return type(self)(self._given[keep], self._centre)
+
+    def draw(self, eta: Floats, rng: np.random.Generator) -> None:
+        self.variance = draw_variance(self.y - eta, self.variance, rng)
+
+    def parameters(self, intercept: float) -> dict[str, float | Floats]:
+        return {"residual_sd": self.unit * self.variance**0.5}

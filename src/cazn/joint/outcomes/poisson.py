@@ -1,0 +1,62 @@
+"""y ~ Poisson with mean exposure × eᵑ × a gamma frailty, which takes up any overdispersion.
+
+The frailty has mean 1 and is integrated out, so y is negative binomial. Its SD is half-normal
+with scale 1.
+"""
+
+from typing import Self
+
+import numpy as np
+from scipy.special import gammaln
+
+from cazn.arrays import Floats, Indices, Rows
+from cazn.joint.outcomes.outcome import Outcome
+
+_LEAST_SD = 1e-4  # of the frailty; under it the counts are Poisson to any precision
+
+
+class Poisson(Outcome):
+    typical_effect = 0.25
+
+    def __init__(self, y: Floats, exposure: Floats, centre: bool = True) -> None:
+        self.y, self.exposure, self._centre = y, exposure, centre
+        rate = max(y.sum(), 0.5) / exposure.sum()
+        self.origin = float(np.log(rate)) if centre else 0.0
+        self._base, self._expected = exposure * np.exp(self.origin), exposure * rate
+        self._counts, self._repeats = np.unique(y, return_counts=True)
+        self.frailty_sd = 0.3
+
+    def log_density(self, eta: Floats, rows: Rows = slice(None)) -> Floats:
+        y, spread = self.y[rows], self.frailty_sd**2
+        return y * eta - (y + 1 / spread) * np.log(1 + spread * self._base[rows] * np.exp(eta))
+
+    def derivatives(self, eta: Floats) -> tuple[Floats, Floats]:
+        mean = self._base * np.exp(np.minimum(eta, 300.0))
+        kept = 1 / (1 + self.frailty_sd**2 * mean)
+        return (self.y - mean) * kept, mean * kept**2 * (1 + self.frailty_sd**2 * self.y)
+
+    def rows(self, keep: Indices) -> Self:
+        return type(self)(self.y[keep], self.exposure[keep], self._centre)
+
+    def summaries(self) -> Floats:
+        ratio = np.log((self.y + 0.5) / (self._expected + 0.5))
+        return np.column_stack([ratio, self.y == 0, np.log(self.exposure)])
+
+    def draw(self, eta: Floats, rng: np.random.Generator) -> None:
+        """A random walk whose step is drawn too, since the posterior's width is not known."""
+        mean = self._base * np.exp(eta)
+        proposed = abs(self.frailty_sd + 10 ** rng.uniform(-2, -0.7) * rng.standard_normal())
+        if proposed > _LEAST_SD:
+            gain = self._log_posterior(proposed, mean) - self._log_posterior(self.frailty_sd, mean)
+            if gain > -rng.standard_exponential():
+                self.frailty_sd = proposed
+
+    def parameters(self, intercept: float) -> dict[str, float | Floats]:
+        # The SD of the normal term in a log rate that spreads the rates as much.
+        return {"overdispersion": float(np.sqrt(np.log1p(self.frailty_sd**2)))}
+
+    def _log_posterior(self, sd: float, mean: Floats) -> float:
+        shape = sd**-2
+        constants = gammaln(self._counts + shape) - gammaln(shape) - self._counts * np.log(shape)
+        tails = (self.y + shape) @ np.log1p(mean / shape)
+        return float(self._repeats @ constants - tails - sd**2 / 2)

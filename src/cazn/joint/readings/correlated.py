@@ -1,0 +1,41 @@
+"""Errors that are correlated between variables: a normal copula on their standardised errors.
+
+This factor is the joint density over the product of the separate ones, which `Measured` has.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cazn.arrays import Floats, Rows
+from cazn.joint.readings.seen import Error, Seen
+from cazn.joint.updates.move import Factor, Move
+
+
+class Correlated(Factor):
+    def __init__(
+        self,
+        readings: Mapping[int, tuple[Seen, Error]],
+        correlation: Floats,
+        true: Mapping[int, Floats],
+    ) -> None:
+        self._readings, self._true = readings, true
+        self.reads = self._columns = list(readings)
+        self._counted = np.array([seen.noisy & (seen.side == 0) for seen, _ in readings.values()])
+        patterns, self._pattern = np.unique(self._counted.T, axis=0, return_inverse=True)
+        identity = np.eye(len(readings))
+        both = patterns[:, :, None] & patterns[:, None, :]
+        # A row's errors have the precision of those that it has. The shrinkage keeps it finite.
+        self._excess = np.linalg.inv(identity + 0.9999 * both * (correlation - identity)) - identity
+
+    def log_ratio(self, move: Move) -> Floats:
+        rows, own = move.rows, self._columns.index(move.column)
+        errors = np.array([self._error(j, self._true[j][rows], rows) for j in self._columns])
+        change = self._error(move.column, move.values, rows) - errors[own]
+        excess = self._excess[self._pattern[rows], own]
+        return -change * (np.einsum("ij,ji->i", excess, errors) + excess[:, own] * change / 2)
+
+    def _error(self, column: int, true: Floats, rows: Rows) -> Floats:
+        seen, error = self._readings[column]
+        counted = self._counted[self._columns.index(column)][rows]
+        return np.where(counted, error.standardise(seen.read[rows], true, rows)[0], 0.0)

@@ -1,0 +1,132 @@
+"""The part of a table that the sampler is given, and its result put back among all terms."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cazn.arrays import Indices
+from cazn.joint.data import Data, Settings
+from cazn.joint.exact.fit import fit_exact
+from cazn.joint.exact.predictor import ExactPredictor
+from cazn.joint.posterior import Posterior
+from cazn.joint.readings.factors import error_correlation
+from cazn.joint.terms.term import coefficients_of, lower_terms, starts_of
+
+_UNLIKELY = 0.02  # a term that the normal engine gives less is left off
+_UNCERTAIN, _TERMS = 12, 60  # unselected terms and proxies fill the list up to these
+_PROXIES, _PROXY_CORRELATION = 24, 0.3  # that correlation is needed of a proxy with gaps
+
+
+@dataclass(frozen=True, eq=False)
+class Shortlist:
+    terms: Indices
+    data: Data
+
+
+def shortlist(
+    data: Data, first: Posterior | None, needed: Indices, settings: Settings
+) -> Shortlist:
+    """All terms, or those that a `first` fit leaves in doubt. Some are `needed` in any case."""
+    terms, helpers = data.all_terms, set(data.columns[data.auxiliary].tolist())
+    candidates = [t for t in range(len(terms)) if data.terms or not terms[t].columns & helpers]
+    listed, held, as_read = set(candidates), data.held, set[int]()
+    if first is not None:
+        starts = starts_of(terms)
+        held = np.union1d(held, np.searchsorted(starts, first.confounders, "right") - 1)
+        chances = np.maximum.reduceat(first.inclusion, starts[:-1])
+        sure = np.flatnonzero(chances >= settings.threshold)
+        listed = _filled(data, {*needed, *data.always, *held, *sure} & listed, chances)
+    modelled = helpers.union(*(terms[t].columns for t in listed))
+    if first is not None:
+        modelled, as_read = _with_proxies(data, modelled)
+    chosen, columns = (
+        np.array(sorted(listed), np.intp),
+        np.array(sorted(modelled | as_read), np.intp),
+    )
+    places = np.searchsorted(data.columns, columns)
+    part = replace(
+        data,
+        columns=columns,
+        noise=data.noise.columns(places).only(~np.isin(columns, list(as_read))),
+        summary=data.summary.columns(places),
+        terms=[terms[t] for t in chosen],
+        always=np.flatnonzero(np.isin(chosen, data.always)),
+        held=np.flatnonzero(np.isin(chosen, data.held)),
+        auxiliary=np.flatnonzero(np.isin(columns, list(helpers))),
+        unlisted=len(candidates) - len(chosen),
+    )
+    return Shortlist(chosen, part)
+
+
+def finish(
+    data: Data, listed: Shortlist, first: Posterior | None, settings: Settings, brief: bool
+) -> Posterior:
+    """The terms left off keep the first fit's small effects, as an offset."""
+    own = coefficients_of(data.all_terms, listed.terms)
+    if first is None:
+        return fit_exact(listed.data, settings, brief=brief).placed(own, data.coefficients)
+    screen: Any = first.predictor
+    rest = screen.without(own if data.terms else data.columns[own])
+    offset = rest.linear(*_cells(data, rest.columns), spread=False).mean
+    part = replace(listed.data, offset=offset)
+    found = fit_exact(part, settings, brief=brief).placed(own, data.coefficients)
+    off_list = ~np.isin(range(data.coefficients), own)
+    assert isinstance(found.predictor, ExactPredictor)
+    return replace(
+        found,
+        mean=np.where(off_list, first.mean, found.mean),
+        inclusion=np.where(off_list, first.inclusion, found.inclusion),
+        scale=np.where(off_list, first.scale, found.scale),
+        predictor=replace(found.predictor, rest=rest),
+        diagnostics=replace(found.diagnostics, shortlist=len(listed.terms)),
+    )
+
+
+def _cells(data: Data, columns: Indices) -> tuple[Any, Any, Any]:
+    """The training rows as a predictor takes new ones."""
+    noise = data.noise.columns(np.searchsorted(data.columns, columns))
+    cells, side = noise.censor(data.Z if len(columns) == data.Z.shape[1] else data.Z[:, columns])
+    return cells, np.sqrt(noise.variance) if noise.variance.ndim == 2 else None, side
+
+
+def _filled(data: Data, listed: set[int], chances: Any) -> set[int]:
+    terms, uncertain = data.all_terms, set(data.columns[data.uncertain].tolist())
+    moving = uncertain & set().union(*(terms[t].columns for t in listed))
+    for term in np.argsort(-chances, kind="stable").tolist():
+        if listed and (chances[term] < _UNLIKELY or len(listed) >= _TERMS):
+            break
+        more = moving | (terms[term].columns & uncertain)
+        if more == moving or len(more) <= _UNCERTAIN:
+            listed, moving = listed | {term}, more
+    lower = lower_terms(terms) if data.terms else {}
+    return listed.union(*(lower[term] for term in listed if data.terms))
+
+
+def _with_proxies(data: Data, modelled: set[int]) -> tuple[set[int], set[int]]:
+    """Add the columns that say most of the uncertain ones. Returns those modelled, and the rest.
+
+    A complete column needs no model even if it is noisy: its readings are conditioned on.
+    """
+    moving = [j for j in sorted(modelled) if data.uncertain[data.place[j]]]
+    if not moving:
+        return modelled, set()
+    cells = data.Z[:: len(data.Z) // 5000 + 1][:, data.columns] - data.summary.mean
+    cells = np.nan_to_num(cells / np.sqrt(data.summary.variance + 1e-300), copy=False)
+    own = cells[:, [data.place[j] for j in moving]]
+    likeness = np.abs(own.T @ cells).max(axis=0) / len(cells)
+    complete = (data.summary.count == len(data.Z)) & ~data.past_limits
+    complete[list(data.noise.misreadings)] = False
+    if (correlation := error_correlation(data.noise)) is not None:
+        complete &= ~correlation.any(axis=0)
+    chance, as_read = np.sqrt(2 * np.log(len(likeness) * len(moving) + 1) / len(cells)), set[int]()
+    for place in np.argsort(-likeness, kind="stable").tolist():
+        if likeness[place] < chance or len(as_read) >= _PROXIES:
+            break
+        if (column := int(data.columns[place])) in modelled:
+            continue
+        if complete[place]:
+            as_read.add(column)
+        elif len(moving) < _UNCERTAIN and likeness[place] > _PROXY_CORRELATION:
+            modelled, moving = modelled | {column}, [*moving, column]
+    return modelled, as_read

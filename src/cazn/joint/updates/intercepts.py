@@ -1,0 +1,87 @@
+"""A normal random intercept for each group, whose SD is half-normal, for any family."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cazn.arrays import Floats
+from cazn.joint.groups import Groups
+from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.updates.coefficients import Chooser, Coefficients, Target
+from cazn.joint.updates.variance import draw_variance
+
+_PRIOR_SD = 2.5  # of the intercepts' SD: in log odds or log rates, or in SDs of a normal y
+_LONGEST_STEP = 2.0  # of Newton's, which overshoots far from the mode
+
+
+class Intercepts:
+    def __init__(self, groups: Groups) -> None:
+        self.groups, self.values, self.variance = groups, np.zeros(len(groups)), 0.25
+        self._weight = self._latest_weight = np.full(len(groups.codes), 0.25)
+
+    def by_row(self) -> Floats:
+        return self.values[self.groups.codes]
+
+    def draw_coefficients(
+        self,
+        coefficients: Coefficients,
+        target: Target,
+        rng: np.random.Generator,
+        chooser: Chooser | None = None,
+    ) -> None:
+        """With each intercept giving way as it would if it were integrated out.
+
+        Held still, the intercepts would pin the effect of any term that varies between groups.
+        """
+        absorbed, codes = self.absorbed(target.design), self.groups.codes
+        held = self.values + coefficients.coef @ absorbed
+        sheared = replace(
+            target,
+            design=target.design - absorbed.take(codes, axis=1),
+            offset=target.offset + held[codes],
+            precision=target.precision + absorbed @ absorbed.T / self.variance,
+            shift=absorbed @ held / self.variance,
+        )
+        coefficients.draw(sheared, rng, chooser)
+        self.values = held - coefficients.coef @ absorbed
+
+    def absorbed(self, change: Floats) -> Floats:
+        """How much of a change in the rows' η each intercept takes up, along the last axis."""
+        information = self.groups.sum(self._weight) + 1 / self.variance
+        return self.groups.sum(change * self._weight) / information
+
+    def draw(self, outcome: Outcome, rest: Floats, rng: np.random.Generator) -> None:
+        """Given the `rest` of each row's η."""
+        density, centre, precision = self._newton(outcome, rest, self.values)
+        proposed = centre + rng.standard_normal(len(centre)) / np.sqrt(precision)
+        gain, back, back_precision = self._newton(outcome, rest, proposed)
+        gain += _log_normal(self.values, back, back_precision)
+        gain -= density + _log_normal(proposed, centre, precision)
+        self.values = np.where(gain > -rng.standard_exponential(len(gain)), proposed, self.values)
+        self.variance = draw_variance(self.values, self.variance, rng, _PRIOR_SD)
+
+        # Small intercepts and a small variance would hold each other there, so scale both at once.
+        factor = np.exp(0.5 * rng.random() * rng.standard_normal())
+        own = self.by_row()
+        change = outcome.log_density(rest + factor * own) - outcome.log_density(rest + own)
+        prior = np.log(factor) - (factor**2 - 1) * self.variance / (2 * _PRIOR_SD**2)
+        if change.sum() + prior > -rng.standard_exponential():
+            self.values, self.variance = self.values * factor, self.variance * factor**2
+
+    def tune(self) -> None:
+        self._weight = self._latest_weight
+
+    def _newton(self, outcome: Outcome, rest: Floats, values: Floats) -> tuple[Floats, ...]:
+        """Each group's log posterior at `values`, and the normal that a Newton step proposes."""
+        eta = rest + values[self.groups.codes]
+        score, weight = outcome.derivatives(eta)
+        if values is self.values:
+            self._latest_weight = weight
+        precision = self.groups.sum(weight) + 1 / self.variance
+        step = (self.groups.sum(score) - values / self.variance) / precision
+        density = self.groups.sum(outcome.log_density(eta)) - values**2 / (2 * self.variance)
+        return density, values + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), precision
+
+
+def _log_normal(value: Floats, mean: Floats, precision: Floats) -> Floats:
+    return (np.log(precision) - precision * (value - mean) ** 2) / 2

@@ -1,0 +1,17 @@
+"""The variance of normal deviations, whose SD is half-normal."""
+
+import numpy as np
+
+from cazn.arrays import Floats
+
+_LEAST = 1e-14  # where the deviations vanish, this keeps their weights finite
+
+
+def draw_variance(
+    deviations: Floats, current: float, rng: np.random.Generator, scale: float = 1.0
+) -> float:
+    """Propose from the posterior under a flat prior on the SD, and accept by the real prior."""
+    proposed = float(deviations @ deviations) / rng.chisquare(max(len(deviations) - 1, 1)) + _LEAST
+    return (
+        proposed if (proposed - current) / (2 * scale**2) < rng.standard_exponential() else current
+    )

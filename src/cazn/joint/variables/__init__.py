@@ -1,0 +1,1 @@
+"""The law of a true value given the variables before it, one file a kind."""

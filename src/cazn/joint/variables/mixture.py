@@ -1,0 +1,205 @@
+"""A linear regression whose residual is a mixture of normals, with an effect for each group.
+
+means ~ N(0, 2)                         variances ~ InvGamma(2, s), s ~ Exp(1)
+slopes ~ N(0, v), v ~ InvGamma(1, 0.1)  group effects ~ N(0, τ²), τ ~ half-normal
+
+`gate.py` has the weights. Each component's mean has a slope on the gate's index, which is N(0, 0.3²).
+"""
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices, Rows
+from cazn.compiled import kernel
+from cazn.joint.groups import Groups
+from cazn.joint.updates.normal import Normal, overrelaxed
+from cazn.joint.updates.products import combine, weighted_gram
+from cazn.joint.updates.variance import draw_variance
+from cazn.joint.variables.gate import Gate, draw_lines, log_weights
+from cazn.joint.variables.variable import Regressors
+
+MEAN_VARIANCE, TILT_VARIANCE, VARIANCE_SHAPE, SLOPE_SCALE = 2.0, 0.09, 2.0, 0.1
+STORED = ("means", "tilts", "variances", "lines", "slopes")
+_LEAST_VARIANCE = 1e-10  # for a variable that its parents fix
+
+
+class Mixture:
+    def __init__(
+        self,
+        components: int,
+        gate: Gate | None,
+        start: Floats,
+        regressors: Regressors,
+        groups: Groups | None,
+    ) -> None:
+        self._regressors, self.groups, self._gated = regressors, groups, gate is not None
+        # Overlapping components, which part only if the data ask for it.
+        ranks = (np.arange(components) + 0.5) / components
+        self.means = (np.quantile(start, ranks) + start.mean()) / 2
+        self.variances = np.full(components, float(start.var()) or 1.0)
+        self.tilts, self.lines = np.zeros(components), np.zeros((components, 2))
+        self.slopes, self._slope_variance, self.scale = np.zeros(len(regressors)), 1.0, 1.0
+        self.effects, self.group_variance = np.zeros(len(groups or ())), 0.5
+        self.linear = np.zeros(len(start))  # each row's mean, less its component's
+        self._labels = np.zeros(len(start), np.intp)
+        self._bins = gate.bins(self._features()) if gate else np.zeros(len(start), np.intp)
+        self._centres = gate.centres if gate else np.zeros(1)
+        self._tabulate()
+
+    def restore(self, parameters: dict[str, Floats]) -> None:
+        for name in STORED:
+            setattr(self, name, parameters[name])
+        self.linear = combine(self.slopes, self._features())
+        self._tabulate()
+
+    def log_density(self, response: Floats, rows: Rows) -> Floats:
+        """With the labels summed out."""
+        deviation = response - self.linear[rows]
+        if len(self.means) == 1:
+            return (deviation - self.means[0]) ** 2 * (-0.5 / self.variances[0])
+        shares, top = self._shares(deviation, rows)
+        return top + np.log(shares.sum(axis=0))
+
+    def relabel(self, response: Floats, uniform: Floats) -> None:
+        _draw_labels(self._shares(response - self.linear, slice(None))[0], uniform, self._labels)
+
+    def given_labels(self, response: Floats, rows: Rows) -> tuple[Floats, Floats | float]:
+        """Each row's residual, and its precision."""
+        deviation = response - self.linear[rows]
+        if len(self.means) == 1:
+            return deviation - self.means[0], 1 / self.variances[0]
+        labels = self._labels[rows]
+        means = self._means.ravel()[labels * len(self._centres) + self._bins[rows]]
+        return deviation - means, (1 / self.variances)[labels]
+
+    def collapse(self) -> "Collapsed":
+        count = len(self.means)
+        own = (self._labels == np.arange(count)[:, None]) * 1.0
+        prior = [1 / MEAN_VARIANCE] * count + [1 / TILT_VARIANCE] * (count * self._gated)
+        prior += [1 / self._slope_variance] * len(self.slopes)
+        design = self._regressors.after(own, *[own * self._centres[self._bins]] * self._gated)
+        weight = (1 / self.variances)[self._labels]
+        return Collapsed(design, weight, np.array(prior), self.groups, self.group_variance)
+
+    def draw(
+        self, collapsed: "Collapsed", response: Floats, follows: bool, rng: np.random.Generator
+    ) -> None:
+        """The coefficients `follow` from the last ones, unless a move has integrated those out."""
+        count, design, bins = len(self.means), collapsed.design, len(self._centres)
+        first = count * (1 + self._gated)
+        last = np.concatenate([self.means, self.tilts[: first - count], self.slopes])
+        coef, self.effects = collapsed.draw(response, last if follows else None, rng)
+        self.means, self.slopes = coef[:count], coef[first:]
+        self.tilts = coef[count:first] if self._gated else self.tilts
+        self.linear = combine(self.slopes, design[first:])
+        if self.groups:
+            self.linear += self.effects[self.groups.codes]
+            self.group_variance = draw_variance(self.effects, self.group_variance, rng)
+        residual = response - self.linear - combine(coef[:first], design[:first])
+        squares, sizes = design[:count] @ (residual * residual), [len(residual)]
+        if count > 1:
+            cells = np.bincount(self._labels * bins + self._bins, minlength=count * bins)
+            counts = cells.reshape(count, bins) * 1.0
+            draw_lines(self.lines, self._centres, counts, rng)
+            sizes = counts.sum(axis=1).tolist()
+        gammas = [rng.standard_gamma(VARIANCE_SHAPE + size / 2) for size in sizes]
+        self.variances = (self.scale + squares / 2) / gammas + _LEAST_VARIANCE
+        self.scale = rng.standard_gamma(VARIANCE_SHAPE * count + 1) / (1 + sum(1 / self.variances))
+        slope_squares = SLOPE_SCALE + self.slopes @ self.slopes / 2
+        self._slope_variance = slope_squares / rng.standard_gamma(1 + len(self.slopes) / 2)
+        self._tabulate()
+
+    def rescale(self, factor: float) -> None:
+        self.variances, self.scale = self.variances * factor**2, self.scale * factor**2
+        self._tabulate()
+
+    def _features(self) -> Floats:
+        return self._regressors.after(np.empty((0, len(self.linear))))
+
+    def _tabulate(self) -> None:
+        """Each component's log height and mean in each bin."""
+        if len(self.means) > 1:
+            spread = np.log(self.variances)[:, None] / 2
+            self._heights = log_weights(self.lines, self._centres) - spread
+            self._means = self.means[:, None] + self.tilts[:, None] * self._centres
+
+    def _shares(self, deviations: Floats, rows: Rows) -> tuple[Floats, Floats]:
+        """Each component's density over the largest, and that one's logarithm.
+
+        The shares are in single precision, whose exponential is vectorised and good to 1e-7.
+        """
+        bins = self._bins[rows]
+        shares, top = _log_shares(deviations, bins, self._heights, self._means, self.variances)
+        return np.exp(shares, out=shares), top
+
+
+class Collapsed:
+    """Given the labels and variances, with the means, slopes and group effects integrated out."""
+
+    def __init__(
+        self, design: Floats, weight: Floats, prior: Floats, groups: Groups | None, variance: float
+    ) -> None:
+        self.design, self._weight, self._groups = design, weight, groups
+        precision = weighted_gram(design, weight) + np.diag(prior)
+        if groups:
+            self._totals = groups.sum(design * weight)
+            self._effect_variance = 1 / (groups.sum(weight) + 1 / variance)
+            precision -= (self._totals * self._effect_variance) @ self._totals.T
+        self._normal = Normal(precision)
+
+    def log_evidence(self, response: Floats) -> float:
+        whitened, sums = self._project(response)
+        explained = whitened @ whitened + (sums**2 @ self._effect_variance if self._groups else 0)
+        return float(explained - (self._weight * response) @ response) / 2
+
+    def draw(
+        self, response: Floats, last: Floats | None, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        whitened, effects = self._project(response)
+        if last is None:
+            noise = rng.standard_normal(len(whitened))
+        else:
+            noise = overrelaxed(self._normal.standardise(last) - whitened, rng)
+        coef = self._normal.place(whitened + noise)
+        if self._groups:
+            effects = (effects - coef @ self._totals) * self._effect_variance
+            effects += np.sqrt(self._effect_variance) * rng.standard_normal(len(effects))
+        return coef, effects
+
+    def _project(self, response: Floats) -> tuple[Floats, Floats]:
+        weighted = self._weight * response
+        shift, sums = self.design @ weighted, np.empty(0)
+        if self._groups:
+            sums = self._groups.sum(weighted)
+            shift -= self._totals @ (sums * self._effect_variance)
+        return self._normal.whiten(shift), sums
+
+
+@kernel(error_model="numpy")
+def _log_shares(
+    deviations: Floats, bins: Indices, heights: Floats, means: Floats, variances: Floats
+) -> tuple[Floats, Floats]:
+    count, n = len(variances), len(deviations)
+    logs, top = np.empty((count, n)), np.full(n, -np.inf)
+    shares = np.empty((count, n), np.float32)
+    for k in range(count):
+        height, mean, steepness, own = heights[k], means[k], 0.5 / variances[k], logs[k]
+        for i in range(n):
+            b = np.uintp(bins[i])
+            own[i] = height[b] - steepness * (deviations[i] - mean[b]) ** 2
+        for i in range(n):
+            top[i] = own[i] if own[i] > top[i] else top[i]
+    for k in range(count):
+        for i in range(n):
+            shares[k, i] = logs[k, i] - top[i] if logs[k, i] - top[i] > -80.0 else -80.0
+    return shares, top
+
+
+@kernel()
+def _draw_labels(shares: Floats, uniform: Floats, labels: Indices) -> None:
+    for k in range(1, len(shares)):
+        for i in range(len(labels)):
+            shares[k, i] += shares[k - 1, i]
+    labels.fill(0)
+    for k in range(len(shares) - 1):
+        for i in range(len(labels)):
+            labels[i] += shares[k, i] < uniform[i] * shares[-1, i]
