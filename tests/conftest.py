@@ -24,6 +24,14 @@ def public_table():
 
 
 @pytest.fixture
+def short_chains(monkeypatch):
+    """The exact engine stops at its first length, for a test that needs no more precision."""
+    from cazn.joint.exact import running
+
+    monkeypatch.setattr(running, "MOST_LENGTHENING", 1)
+
+
+@pytest.fixture
 def cazn(tmp_path, monkeypatch):
     """Run the command in an empty folder. An exception, which would be a traceback, propagates."""
     from cazn.cli.main import main

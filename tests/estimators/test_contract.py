@@ -49,8 +49,11 @@ ADAPTED = {"SparseEIVPoisson": RoundedPoisson, "SparseEIVCox": UncensoredCox}
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", ALL)
+@pytest.mark.usefixtures("short_chains")
 def test_scikit_learns_checks(name):
-    results = check_estimator(ADAPTED.get(name, getattr(cazn, name))(), on_fail=None)
+    # The checks fit some hundred times, so the exact engine's chains are kept short.
+    options = {} if name in NAMES else {"sweeps": 10}
+    results = check_estimator(ADAPTED.get(name, getattr(cazn, name))(**options), on_fail=None)
     assert len(results) > 30
     assert [result["check_name"] for result in results if result["status"] == "failed"] == []
 

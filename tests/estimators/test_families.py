@@ -45,15 +45,16 @@ def test_with_no_error_it_agrees_with_statsmodels(family, ties):
 
 
 @every
-def test_strong_effects_survive_error_and_gaps(family):
+def test_strong_effects_survive_error_and_gaps_under_the_normal_engine(family):
     X, y, truth, rng = data(family, 8000, 8, seed=3)
     Z = np.where(rng.random(X.shape) < 0.15, np.nan, X + rng.normal(0, 0.6, X.shape))
-    model = KINDS[family](error=Additive(sd=0.6)).fit(Z, y)
+    model = KINDS[family](error=Additive(sd=0.6), engine="normal").fit(Z, y)
     assert model.converged_
     assert np.linalg.norm(model.coef_ - truth) < 0.12 * np.linalg.norm(truth)
 
 
 @every
+@pytest.mark.usefixtures("short_chains")
 def test_the_regressors_options_and_helpers_apply(family):
     X, _, truth, rng = data(family, 1500)
     groups = rng.integers(40, size=1500)
@@ -61,12 +62,13 @@ def test_the_regressors_options_and_helpers_apply(family):
     Z = np.column_stack([X, X[:, 1] + rng.normal(0, 0.3, 1500)])
     Z[:, 0], Z[700:, 1] = np.maximum(X[:, 0], -0.5), np.nan
     error = [cazn.Censored(lower={0: -0.5}), Additive(sd={4: 0.1})]
-    model = KINDS[family](error=error, always=[3], auxiliary=[5], fdr=0.1).fit(Z, y, groups)
+    options = {"always": [3], "auxiliary": [5], "fdr": 0.1, "sweeps": 40}
+    model = KINDS[family](error=error, **options).fit(Z, y, groups)
     assert_allclose(model.coef_, [*truth, 0], atol=0.3)
     assert model.group_sd_ == pytest.approx(0.7, abs=0.25)
     assert cazn.selection_frequencies(model, Z, y, subsamples=4, groups=groups).iloc[0] == 1
     assert cazn.sensitivity(model, Z, y, multiples=[0], groups=groups).iloc[0, 0] > 0.5
-    assert cross_val_score(KINDS[family](), X, y, cv=3).min() > 0.2
+    assert cross_val_score(KINDS[family](sweeps=10), X, y, cv=3).min() > 0.2
 
 
 def test_probabilities_average_over_what_is_unknown_and_labels_are_any_two():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
-from scipy.special import betaln, expit
+from scipy.special import comb, expit
 
 from cazn import (
     Additive,
@@ -50,7 +50,8 @@ def test_the_sampler_matches_a_sum_over_all_supports_and_levels(n, fixed):
             whitened = np.linalg.solve(covariance, y)
             evidence = -np.linalg.slogdet(covariance)[1] / 2 - n / 2 * np.log(y @ whitened)
             level = np.log(0.8 if h == 0 else 0.2 / (len(problem.levels) - 1))
-            weights.append(evidence + level + betaln(1 + k, 80 - k))
+            size_prior = -2 * np.log(k + 1) - np.log(comb(40, k))
+            weights.append(evidence + level + size_prior)
             means.append(variances * (X.T @ whitened))
             supports.append(support)
     weights = np.exp(weights - np.logaddexp.reduce(weights))

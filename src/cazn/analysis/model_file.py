@@ -62,11 +62,8 @@ class SavedModel:
     @property
     def selected(self) -> list[int]:
         """The terms that the nonzero coefficients read."""
-        chosen = np.flatnonzero(self.coefficients).tolist()
-        if self.model_terms is None:
-            return chosen
-        owners = [term for term in self.model_terms for _ in term.names]
-        return sorted(set().union(*(owners[k].columns for k in chosen)))
+        chosen, terms = np.flatnonzero(self.coefficients), self.model_terms
+        return chosen.tolist() if terms is None else model.columns_read(terms, chosen)
 
     @property
     def columns(self) -> list[str]:

@@ -26,7 +26,7 @@ from cazn.joint.plain import from_plain, to_plain
 from cazn.joint.posterior import Marginals, Posterior
 from cazn.joint.sets import misses_signal
 from cazn.joint.terms.domains import require_finite
-from cazn.joint.terms.term import Term, design_of
+from cazn.joint.terms.term import Term, columns_read, design_of
 from cazn.measurement.layout import Layout
 from cazn.measurement.models import Censored, Errors, resolve
 from cazn.measurement.noise import Noise
@@ -248,8 +248,7 @@ class JointEstimator(Estimator):
     def _columns_in_use(self) -> Mask:
         if self._terms is None:
             return self.coef_ != 0
-        owners = [term for term in self._terms for _ in term.names]
-        used = [j for k in np.flatnonzero(self.coef_) for j in owners[k].columns]
+        used = columns_read(self._terms, np.flatnonzero(self.coef_))
         return np.isin(range(self.n_features_in_), used)
 
     def _linear(self, X: ArrayLike, exact: bool, cell_sd: Any, censored: Censored | None) -> Linear:

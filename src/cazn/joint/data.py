@@ -92,7 +92,7 @@ class Data:
 
 @dataclass(frozen=True)
 class Settings:
-    threshold: float = 0.15  # the least inclusion probability of a selected term
+    threshold: float = 0.3  # the least inclusion probability of a selected term
     sweeps: int = 150  # the unit of a chain's length, before any lengthening
     seed: int = 0
     fdr: float | None = None

@@ -4,18 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from cazn.arrays import Indices
+from cazn.arrays import Indices, Rows
 from cazn.errors import InputError, list_names
 from cazn.joint.data import Data, Settings
 from cazn.joint.normal.families.integrated import FAMILIES
 from cazn.joint.normal.flattening import fit_normal
 from cazn.joint.posterior import Posterior
 from cazn.joint.readings.factors import beyond_the_sampler
-from cazn.joint.shortlist import finish, shortlist
+from cazn.joint.shortlist import finish, quick_columns, shortlist
 from cazn.joint.suitability import beyond_normal, contradictions, shape_matters
+from cazn.joint.terms.term import columns_read
 
-# Uncertain columns and coefficients that the sampler takes without a shortlist.
-_WHOLE = {"auto": (12, 60), "exact": (40, 500)}
+# Coefficients that the sampler takes without a shortlist, and uncertain columns if it is asked for.
+_MOST_WHOLE, _MOST_WHOLE_IF_ASKED, _UNCERTAIN_IF_ASKED = 60, 500, 40
 # Past either, only the normal engine is affordable: a sweep would take about 0.1 s.
 _MOST_UNCERTAIN, _MOST_CELLS = 30, 400_000
 _LAPLACE_ROWS = 10_000  # from which a posterior with nothing unknown but β is as good as normal
@@ -41,23 +42,26 @@ def fit_joint(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
     if settings.engine == "normal" or unsampled.size or not (required or _prefers_exact(data)):
         return _checked(data, fit_normal(data, settings, brief=brief))
 
-    uncertain, coefficients = _WHOLE[settings.engine]
+    asked = settings.engine == "exact"
+    uncertain = _UNCERTAIN_IF_ASKED if asked else quick_columns(len(data.Z))
+    coefficients = _MOST_WHOLE_IF_ASKED if asked else _MOST_WHOLE
     whole = data.uncertain.sum() <= uncertain and data.coefficients <= coefficients
     if whole and (required or _affordable(data)):
         return finish(data, shortlist(data, None, needed, settings), None, settings, brief)
     first = fit_normal(data, settings, brief=brief, screen=required)
     listed = shortlist(data, first, needed, settings)
-    if required or (_affordable(listed.data) and listed.terms.size and _prefers_exact(listed.data)):
+    if required or (_affordable(listed.data) and _prefers_exact(data, _in_use(data, first))):
         return finish(data, listed, first, settings, brief)
     return _checked(data, first)
 
 
-def _prefers_exact(data: Data) -> bool:
+def _prefers_exact(data: Data, among: Rows = slice(None)) -> bool:
+    """Only the shapes of the columns `among` count."""
     if any(not term.is_column for term in data.terms or ()):
         return True
     if not data.outcome.normal:
         return bool(data.uncertain.any()) or len(data.Z) < _LAPLACE_ROWS
-    return bool(shape_matters(data).any())
+    return bool(shape_matters(data)[among].any())
 
 
 def _affordable(data: Data) -> bool:
@@ -67,8 +71,12 @@ def _affordable(data: Data) -> bool:
 
 
 def _checked(data: Data, found: Posterior) -> Posterior:
-    used: Indices = np.flatnonzero(found.coef)
-    if data.terms is not None:
-        owners = [term for term in data.terms for _ in term.names]
-        used = np.array(sorted({data.place[j] for k in used for j in owners[k].columns}), np.intp)
-    return replace(found, warnings=contradictions(data, used))
+    return replace(found, warnings=contradictions(data, _in_use(data, found)))
+
+
+def _in_use(data: Data, found: Posterior) -> Indices:
+    """Where among the data's columns are those that the selected terms read."""
+    used = np.flatnonzero(found.coef)
+    if data.terms is None:
+        return used
+    return np.searchsorted(data.columns, columns_read(data.terms, used))

@@ -1,7 +1,10 @@
 """β: each coefficient is a large effect, which most lack, plus a small one, which all may have.
 
-large ~ 0, or N(0, slab) with a chance that is Beta(1, p)
+large ~ 0 or N(0, slab), where k terms have one with a chance in proportion to 1 / (k + 1)²
 small ~ N(0, h), where h is 0 with chance 0.8 and else uniform on a logarithmic grid
+
+That law of k favours no effect at all, yet has a long tail. Under a geometric one, ten real effects
+among correlated columns would lose to many small ones. The exact engine has no small effects.
 """
 
 from dataclasses import dataclass
@@ -16,8 +19,6 @@ _MOST_RESOLVED = 0.6
 _FEWEST_FOR_HIGH = 20  # columns; among fewer, the slab can hold every effect
 NONE_SMALL = 0.8
 _FEW_COLUMNS = 60  # among fewer, "many small effects" would only hide a moderate one
-# Nothing is selected unless this many effects are expected, or one is this likely.
-_SOME_EFFECTS, _LIKELY = 1.25, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Prior:
     searched: int  # how many such there are, counting those screened out
     fixed: Indices  # the columns that are always in the model
     fixed_variance: float
+    small: bool = True  # whether h may be above zero
 
     @property
     def variances(self) -> Floats:
@@ -41,7 +43,7 @@ class Prior:
     def small_variances(self, spectrum: Floats) -> tuple[Floats, float]:
         """The grid for h, zero first, and the h above which single small effects can be told."""
         spectrum = spectrum[spectrum > 1e-10 * spectrum.max(initial=0.0)]
-        if not self.searched or not spectrum.size:
+        if not (self.small and self.searched) or not spectrum.size:
             return np.zeros(1), 0.0
         trial = np.logspace(-4, 12, 300) / spectrum.sum()
         resolved = (1 - 1 / (1 + trial[:, None] * spectrum)).sum(axis=1)
@@ -60,7 +62,7 @@ class Prior:
 def log_odds(searched: int, most: int) -> Floats:
     """Of one more large effect in a given term, by how many there are, up to `most`."""
     sizes = np.arange(most + 1)
-    return np.log((sizes + 1) / np.maximum(2 * searched - sizes - 1, 1))
+    return np.log((sizes + 1) ** 3 / (sizes + 2) ** 2 / np.maximum(searched - sizes, 1))
 
 
 def draw_slab(effects: Floats, typical: float, rng: np.random.Generator) -> float:
@@ -68,10 +70,10 @@ def draw_slab(effects: Floats, typical: float, rng: np.random.Generator) -> floa
 
 
 def select(inclusion: Floats, threshold: float, fdr: float | None) -> Mask:
-    """With `fdr`, the longest list of likeliest terms whose expected false share is within it."""
+    """The terms at or above the threshold. `fdr` cuts that list where its false share passes it."""
     kept = inclusion >= threshold
     if fdr is None:
-        return kept & (inclusion.sum() >= _SOME_EFFECTS or inclusion.max(initial=0.0) >= _LIKELY)
+        return kept
     order = np.argsort(-inclusion, kind="stable")
     kept[order] &= np.cumsum(1 - inclusion[order]) <= fdr * np.arange(1, len(order) + 1)
     return kept

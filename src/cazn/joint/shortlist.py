@@ -11,10 +11,10 @@ from cazn.joint.exact.fit import fit_exact
 from cazn.joint.exact.predictor import ExactPredictor
 from cazn.joint.posterior import Posterior
 from cazn.joint.readings.factors import error_correlation
-from cazn.joint.terms.term import coefficients_of, lower_terms, starts_of
+from cazn.joint.terms.term import coefficients_of, lower_terms, owners_of, starts_of
 
 _UNLIKELY = 0.02  # a term that the normal engine gives less is left off
-_UNCERTAIN, _TERMS = 12, 60  # unselected terms and proxies fill the list up to these
+_TERMS = 60  # unselected terms and proxies fill the list up to this, and to `quick_columns`
 _PROXIES, _PROXY_CORRELATION = 24, 0.3  # that correlation is needed of a proxy with gaps
 
 
@@ -22,6 +22,11 @@ _PROXIES, _PROXY_CORRELATION = 24, 0.3  # that correlation is needed of a proxy 
 class Shortlist:
     terms: Indices
     data: Data
+
+
+def quick_columns(rows: int) -> int:
+    """How many uncertain columns the sampler takes in some seconds."""
+    return min(12, 40_000 // rows)
 
 
 def shortlist(
@@ -33,7 +38,7 @@ def shortlist(
     listed, held, as_read = set(candidates), data.held, set[int]()
     if first is not None:
         starts = starts_of(terms)
-        held = np.union1d(held, np.searchsorted(starts, first.confounders, "right") - 1)
+        held = np.union1d(held, owners_of(terms, first.confounders))
         chances = np.maximum.reduceat(first.inclusion, starts[:-1])
         sure = np.flatnonzero(chances >= settings.threshold)
         listed = _filled(data, {*needed, *data.always, *held, *sure} & listed, chances)
@@ -64,7 +69,7 @@ def finish(
 ) -> Posterior:
     """The terms left off keep the first fit's small effects, as an offset."""
     own = coefficients_of(data.all_terms, listed.terms)
-    if first is None:
+    if first is None or not listed.data.unlisted:
         return fit_exact(listed.data, settings, brief=brief).placed(own, data.coefficients)
     screen: Any = first.predictor
     rest = screen.without(own if data.terms else data.columns[own])
@@ -97,7 +102,7 @@ def _filled(data: Data, listed: set[int], chances: Any) -> set[int]:
         if listed and (chances[term] < _UNLIKELY or len(listed) >= _TERMS):
             break
         more = moving | (terms[term].columns & uncertain)
-        if more == moving or len(more) <= _UNCERTAIN:
+        if more == moving or len(more) <= quick_columns(len(data.Z)):
             listed, moving = listed | {term}, more
     lower = lower_terms(terms) if data.terms else {}
     return listed.union(*(lower[term] for term in listed if data.terms))
@@ -127,6 +132,6 @@ def _with_proxies(data: Data, modelled: set[int]) -> tuple[set[int], set[int]]:
             continue
         if complete[place]:
             as_read.add(column)
-        elif len(moving) < _UNCERTAIN and likeness[place] > _PROXY_CORRELATION:
+        elif len(moving) < quick_columns(len(data.Z)) and likeness[place] > _PROXY_CORRELATION:
             modelled, moving = modelled | {column}, [*moving, column]
     return modelled, as_read

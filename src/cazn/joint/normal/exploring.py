@@ -16,7 +16,7 @@ from cazn.joint.prior import Prior
 from cazn.output.progress import rounds
 from cazn.parallel import in_parallel
 
-_MOST_ROUNDS = 40
+_MOST_ROUNDS, _SPARSE_ROUNDS = 40, 2
 _DEVIATIONS = 6
 _BLOCKS = 40
 _SLAB_DRIFT = 0.3
@@ -75,7 +75,12 @@ def explore(
         final |= round_ > _MOST_ROUNDS - 2
         rows: Any = None  # the last expansion's two tables go before the next are made
         rows = likelihood.expand(point, spread)
-        problem = Problem(rows.spectral, prior, n)
+        # An expansion favours the kind of fit that it was made at. So every seed first finds the
+        # best large effects alone, and many small ones must then win from there.
+        problem = Problem(rows.spectral, replace(prior, small=round_ > _SPARSE_ROUNDS), n)
+        if round_ == _SPARSE_ROUNDS + 1:
+            for chain in chains[1::2]:
+                chain.spread_out()
         if final:
             batches = _halves(chains, problem, length, max(5, sweeps // 5))
         else:
@@ -92,7 +97,7 @@ def explore(
         if last is not None and final:
             noise += last[1]
         allowed = rows.inflation * 0.2 * (1 + spread.count + len(prior.fixed)) + 5 * noise
-        settled = round_ > 1 and move @ move < allowed * (5 if final else 1)
+        settled = round_ > _SPARSE_ROUNDS and move @ move < allowed * (5 if final else 1)
         squares = float(np.mean([batch.square[prior.free].sum() for batch in batches]))
         slab = min((squares + outcome.law.typical_effect) / (spread.count + 1), largest)
         opposed, size = _opposed(problem, batches, 16 * outcome.law.typical_effect)

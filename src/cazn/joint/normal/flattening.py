@@ -22,6 +22,7 @@ from cazn.joint.terms.term import (
     column_term,
     design_of,
     lower_terms,
+    owners_of,
     starts_of,
 )
 from cazn.measurement.columns import summarise
@@ -87,7 +88,7 @@ def fit_normal(
         marginals=second.marginals.or_zero(chance[second.coef != 0], kept[second.coef != 0]),
         forced=first.forced,
         sets=first.sets,
-        reselect=lambda rows, seed: _whole_terms(terms, first.reselect(rows, seed)),
+        reselect=lambda rows, seed: coefficients_of(terms, owners_of(terms, first.reselect(rows, seed))),
     )
 
 
@@ -141,8 +142,3 @@ def _sources(terms: Sequence[Term]) -> tuple[Indices, Mask]:
     sizes = np.diff(starts_of(terms))
     plain = [term.is_column and isinstance(term.factors[0], Plain) for term in terms]
     return np.repeat([min(term.columns) for term in terms], sizes), np.repeat(plain, sizes)
-
-
-def _whole_terms(terms: Sequence[Term], coefficients: Indices) -> Indices:
-    owners = np.unique(np.searchsorted(starts_of(terms), coefficients, "right") - 1)
-    return coefficients_of(terms, owners)

@@ -9,6 +9,7 @@ import numpy as np
 from cazn.arrays import Floats, Indices
 
 _KNOWN_SCALE = 1e8  # degrees of freedom at which the noise's scale is as good as known
+_TELLING = 0.01  # the least information in a column's variance rows, as a share of that in its means
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +99,12 @@ class Rows:
         left = float(self.residual @ self.residual)
         dof, total = self.dof or _KNOWN_SCALE, float(target @ target) - left
         left = max(left, 1e-20) if self.dof else _KNOWN_SCALE
-        spread, spread_target = self._spread_rows()
-        if self.spread_residual is not None:
+        spread, residual = self._spread_rows()
+        spread_target = residual + spread @ self.point.coef
+        if len(spread):
             # Without their own residuals, these rows could drive the sum of squares below zero.
-            besides = float(self.spread_residual @ self.spread_residual)
-            residual = spread_target - spread @ self.point.coef
-            total += float(spread_target @ spread_target - residual @ residual)
+            besides = float(residual @ residual)
+            total += float(spread_target @ spread_target) - besides
             dof, left = dof + besides, left + besides
         if n + len(spread) < p or self.kernel is not None:
             design = np.vstack([self.design, spread]) if len(spread) else self.design
@@ -124,19 +125,23 @@ class Rows:
         )  # fmt: skip
 
     def _spread_rows(self) -> tuple[Floats, Floats]:
-        """The variance rows and their target. In a wide table they concern few columns."""
+        """The variance rows and their residuals, as few as the columns that they concern.
+
+        Each row kept also ties the noise's scale to this expansion's. In a wide table, n of them
+        would bar the way to many small effects, which need a smaller scale.
+        """
         (n, p), rows = self.design.shape, self.spread_design
         if rows is None or self.spread_residual is None:
             return np.empty((0, p)), np.empty(0)
-        if n < p:
+        if n <= 2 * p:
             sizes = np.einsum("ij,ij->j", rows, rows)
-            used = np.flatnonzero(sizes > 1e-4 * np.einsum("ij,ij->j", self.design, self.design))
+            used = np.flatnonzero(sizes > _TELLING * np.einsum("ij,ij->j", self.design, self.design))
             if len(used) < n:
                 basis, triangle = np.linalg.qr(rows[:, used])
                 rows = np.zeros((len(used), p))
                 rows[:, used] = triangle
-                return rows, self.spread_residual @ basis + rows @ self.point.coef
-        return rows, self.spread_residual + rows @ self.point.coef
+                return rows, self.spread_residual @ basis
+        return rows, self.spread_residual
 
 
 def _eigen(matrix: Floats) -> tuple[Floats, Floats]:

@@ -50,6 +50,10 @@ class Chain:
         """Go on with these columns in the support, and no small effects to stand in for them."""
         self._support, self._place = np.append(columns, np.setdiff1d(self._support, columns)), 0.0
 
+    def spread_out(self) -> None:
+        """Go on from the other extreme: no large effects, and the most that small ones can be."""
+        self._support, self._place = np.empty(0, np.intp), 1.0
+
     def run(self, problem: "Problem", sweeps: int, burn: int = 0) -> Batch:
         (p, r), levels = problem.spectral.columns.shape, problem.levels
         every = -(-sweeps // _MOST_RECORDS)

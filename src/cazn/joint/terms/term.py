@@ -61,6 +61,15 @@ def coefficients_of(terms: Sequence[Term], chosen: Collection[int]) -> Indices:
     return np.array([j for t in chosen for j in range(starts[t], starts[t + 1])], np.intp)
 
 
+def owners_of(terms: Sequence[Term], coefficients: Indices) -> Indices:
+    """The terms that these coefficients belong to."""
+    return np.unique(np.searchsorted(starts_of(terms), coefficients, "right") - 1)
+
+
+def columns_read(terms: Sequence[Term], coefficients: Indices) -> list[int]:
+    return sorted(set().union(*(terms[t].columns for t in owners_of(terms, coefficients))))
+
+
 def lower_terms(terms: Sequence[Term]) -> list[list[int]]:
     """For each term, those that it brings in: an interaction's main effects, a power's base."""
     using: dict[Expression, list[int]] = {}
