@@ -2,9 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from cazn.arrays import Indices, Rows
 from cazn.errors import InputError, list_names
 from cazn.joint.data import Data, Settings
 from cazn.joint.normal.families.integrated import FAMILIES
@@ -12,8 +9,13 @@ from cazn.joint.normal.flattening import fit_normal
 from cazn.joint.posterior import Posterior
 from cazn.joint.readings.factors import beyond_the_sampler
 from cazn.joint.shortlist import finish, quick_columns, shortlist
-from cazn.joint.suitability import beyond_normal, contradictions, shape_matters
-from cazn.joint.terms.term import columns_read
+from cazn.joint.suitability import (
+    beyond_normal,
+    columns_in_use,
+    contradictions,
+    needs_a_law,
+    shape_matters,
+)
 
 # Coefficients that the sampler takes without a shortlist, and uncertain columns if it is asked for.
 _MOST_WHOLE, _MOST_WHOLE_IF_ASKED, _UNCERTAIN_IF_ASKED = 60, 500, 40
@@ -39,29 +41,34 @@ def fit_joint(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
             f"The exact engine cannot take column {data.layout.listed(unsampled)}, whose error is "
             "correlated with another column's and that has a limit or both kinds of error."
         )
-    if settings.engine == "normal" or unsampled.size or not (required or _prefers_exact(data)):
+    if settings.engine == "normal" or unsampled.size:
         return _checked(data, fit_normal(data, settings, brief=brief))
 
     asked = settings.engine == "exact"
     uncertain = _UNCERTAIN_IF_ASKED if asked else quick_columns(len(data.Z))
     coefficients = _MOST_WHOLE_IF_ASKED if asked else _MOST_WHOLE
-    whole = data.uncertain.sum() <= uncertain and data.coefficients <= coefficients
-    if whole and (required or _affordable(data)):
+    small = data.coefficients <= coefficients and data.uncertain.sum() <= uncertain
+    if small and (required or (_affordable(data) and _prefers_exact(data))):
         return finish(data, shortlist(data, None, needed, settings), None, settings, brief)
     first = fit_normal(data, settings, brief=brief, screen=required)
-    listed = shortlist(data, first, needed, settings)
-    if required or (_affordable(listed.data) and _prefers_exact(data, _in_use(data, first))):
-        return finish(data, listed, first, settings, brief)
+    if required or _prefers_exact(data, first):
+        listed = shortlist(data, None if small else first, needed, settings)
+        if required or _affordable(listed.data):
+            return finish(data, listed, first, settings, brief)
     return _checked(data, first)
 
 
-def _prefers_exact(data: Data, among: Rows = slice(None)) -> bool:
-    """Only the shapes of the columns `among` count."""
+def _prefers_exact(data: Data, first: Posterior | None = None) -> bool:
+    """After a `first` fit by the normal engine, only the columns that it selected count."""
     if any(not term.is_column for term in data.terms or ()):
         return True
     if not data.outcome.normal:
         return bool(data.uncertain.any()) or len(data.Z) < _LAPLACE_ROWS
-    return bool(shape_matters(data)[among].any())
+    if first is None:
+        return bool(needs_a_law(data).any())
+    # An error that is alike within groups can hide a column from the normal engine altogether.
+    among = slice(None) if data.groups is not None else columns_in_use(data, first)
+    return bool(needs_a_law(data)[among].any() or shape_matters(data, first).size)
 
 
 def _affordable(data: Data) -> bool:
@@ -71,12 +78,4 @@ def _affordable(data: Data) -> bool:
 
 
 def _checked(data: Data, found: Posterior) -> Posterior:
-    return replace(found, warnings=contradictions(data, _in_use(data, found)))
-
-
-def _in_use(data: Data, found: Posterior) -> Indices:
-    """Where among the data's columns are those that the selected terms read."""
-    used = np.flatnonzero(found.coef)
-    if data.terms is None:
-        return used
-    return np.searchsorted(data.columns, columns_read(data.terms, used))
+    return replace(found, warnings=contradictions(data, found))

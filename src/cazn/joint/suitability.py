@@ -1,16 +1,18 @@
 """Where the normal engine is enough, and where a table contradicts what it assumes."""
 
 import numpy as np
-from scipy.stats import rankdata
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.errors import list_names
 from cazn.joint.data import Data
 from cazn.joint.groups import Groups
+from cazn.joint.posterior import Posterior
 from cazn.joint.readings.seen import seen_of
+from cazn.joint.terms.term import columns_read
 from cazn.joint.variables.shapes import is_normal_past_limits, non_normality
 
-_FEW_GAPS = 0.05  # a smaller share of a column cannot move its effect, whatever its shape
+_NEGLIGIBLE = 0.15  # a bias, in standard errors
+_CLEARLY = 10.0  # Jarque and Bera's statistic at 0.7%
 _ALIKE = 0.1  # the share of a column's variance between groups that matters to its error
 _MARKED = 0.04  # Jarque and Bera's statistic a row, at a skewness of 0.5 or an excess kurtosis of 1
 
@@ -25,20 +27,47 @@ def beyond_normal(data: Data) -> Indices:
     return np.flatnonzero(list(map(bool, found)))
 
 
-def shape_matters(data: Data) -> Mask:
-    """The columns whose law a normal outcome's fit depends on, beyond two moments."""
+def needs_a_law(data: Data) -> Mask:
+    """The columns that no normal with the right two moments can stand for, whatever y is."""
     if data.groups is not None:
         return data.uncertain
-    matters = data.past_limits | _categories_with_gaps(data)
-    for place in np.flatnonzero(_gaps_follow_outcome(data) & ~matters):
-        matters[place] = _non_normality(data, place) > 14 + 2 * np.log(len(data.columns))
-    return matters
+    return data.past_limits | _categories_with_gaps(data)
 
 
-def contradictions(data: Data, used: Indices) -> tuple[str, ...]:
-    """For a fit by the normal engine, whose terms read the columns `used`."""
-    found: dict[str, list[str]] = {}
-    follows, categories = _gaps_follow_outcome(data), _categories_with_gaps(data)
+def shape_matters(data: Data, found: Posterior) -> Indices:
+    """The columns whose shape could bias this fit of a normal outcome by the normal engine.
+
+    Only gaps that follow y let it. Given y, a column with skewness s and partial correlation ρ has
+    a mean that curves by about sρ²/2, which the rows with gaps add up to z sρ²/2 standard errors,
+    where z is the statistic of the gaps' dependence on y. Kurtosis is counted like skewness.
+    """
+    used, n = columns_in_use(data, found), len(data.Z)
+    follows, matters = _dependence_of_gaps(data, used), []
+    signal = float(np.max((found.coef * found.scale) ** 2, initial=0.0))
+    for place in used[follows[used] > 0]:
+        if data.terms is None:
+            signal = float(found.coef[place] * found.scale[place]) ** 2
+        share = signal / (signal + found.parameters["residual_sd"] ** 2)
+        statistic, count = _non_normality(data, place), data.summary.count[place]
+        bias = follows[place] * np.sqrt((1 - count / n) * 6 * statistic / count) * share / 2
+        if statistic > _CLEARLY + 2 * np.log(len(used)) and bias > _NEGLIGIBLE:
+            matters.append(place)
+    return np.array(matters, np.intp)
+
+
+def columns_in_use(data: Data, found: Posterior) -> Indices:
+    """Where among the data's columns are those that the selected terms read."""
+    used = np.flatnonzero(found.coef)
+    if data.terms is None:
+        return used
+    return np.searchsorted(data.columns, columns_read(data.terms, used))
+
+
+def contradictions(data: Data, fit: Posterior) -> tuple[str, ...]:
+    """Warnings for a fit by the normal engine."""
+    used, found = columns_in_use(data, fit), dict[str, list[str]]()
+    follows, categories = _dependence_of_gaps(data, used) > 0, _categories_with_gaps(data)
+    matters = shape_matters(data, fit) if data.outcome.normal else used[:0]
     groups = None if data.groups is None else Groups(data.groups)
     for place in used[data.uncertain[used]]:
         cells, cause = data.Z[:, data.columns[place]], ""
@@ -48,8 +77,8 @@ def contradictions(data: Data, used: Indices) -> tuple[str, ...]:
         elif data.past_limits[place]:
             if not is_normal_past_limits(seen_of(cells, data.noise.columns(np.array([place])))):
                 cause = "is not normal, but was taken as normal past its limit"
-        elif (follows[place] or not data.outcome.normal) and _non_normality(data, place) > max(
-            14, _MARKED * count
+        elif place in matters or (
+            not data.outcome.normal and _non_normality(data, place) > _CLEARLY + _MARKED * count
         ):
             cause = "is not normal, but its unknown values were taken as normal"
         elif follows[place] and not data.outcome.normal:
@@ -69,19 +98,22 @@ def _categories_with_gaps(data: Data) -> Mask:
     return np.isin(data.columns, list(data.categories)) & (data.summary.count < len(data.Z))
 
 
-def _gaps_follow_outcome(data: Data) -> Mask:
-    """By a score test of each column's gaps on the outcome's rank, and on how extreme that is."""
+def _dependence_of_gaps(data: Data, among: Indices) -> Floats:
+    """Each column's z statistic of its gaps on the outcome's rank, or on how extreme that is.
+
+    It is 0 where it could be chance, and off the columns `among`.
+    """
     n, share = len(data.Z), 1 - data.summary.count / len(data.Z)
-    follows, gappy = np.zeros(len(share), bool), np.flatnonzero(share >= _FEW_GAPS)
+    found, gappy = np.zeros(len(share)), among[share[among] > 0]
     if gappy.size:
-        ranks = rankdata(data.outcome.summaries(), axis=0)
-        ranks = np.hstack([ranks, np.abs(ranks - (n + 1) / 2)])
+        ordered = [(one, np.sort(one)) for one in data.outcome.summaries().T]
+        ranks = np.array([s.searchsorted(one) + s.searchsorted(one, "right") for one, s in ordered])
+        ranks = np.vstack([ranks, np.abs(ranks - n)]).T
         ranks = (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-9)
-        scores = ranks.T.astype(np.float32) @ np.isnan(data.Z).astype(np.float32)
-        variance = np.maximum(n * share[gappy] * (1 - share[gappy]), 1.0)
-        statistic = (scores[:, data.columns[gappy]] ** 2).max(axis=0) / variance
-        follows[gappy] = statistic > 2 * np.log(len(gappy)) + 6
-    return follows
+        scores = np.abs(ranks.T @ np.isnan(data.Z[:, data.columns[gappy]])).max(axis=0)
+        z = scores / np.sqrt(n * share[gappy] * (1 - share[gappy]))
+        found[gappy] = z * (z**2 > 2 * np.log(len(gappy)) + 8)
+    return found
 
 
 def _non_normality(data: Data, place: int) -> float:

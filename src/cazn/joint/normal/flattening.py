@@ -88,7 +88,9 @@ def fit_normal(
         marginals=second.marginals.or_zero(chance[second.coef != 0], kept[second.coef != 0]),
         forced=first.forced,
         sets=first.sets,
-        reselect=lambda rows, seed: coefficients_of(terms, owners_of(terms, first.reselect(rows, seed))),
+        reselect=lambda rows, seed: coefficients_of(
+            terms, owners_of(terms, first.reselect(rows, seed))
+        ),
     )
 
 

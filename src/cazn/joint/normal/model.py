@@ -16,8 +16,9 @@ from cazn.joint.normal.families.integrated import FAMILIES
 from cazn.joint.normal.likelihood import Likelihood
 from cazn.joint.normal.marginals import calibration_variance, marginals, misfit
 from cazn.joint.normal.predictor import JointPredictor
-from cazn.joint.normal.readings import fit_gauge
+from cazn.joint.normal.readings import Readings, fit_gauge
 from cazn.joint.normal.screening import WideTable, shortlist_size
+from cazn.joint.normal.twins import near_twins, shared_evenly
 from cazn.joint.posterior import Posterior
 from cazn.joint.prior import Prior, select
 from cazn.joint.sets import credible_sets, diffuse_share
@@ -80,11 +81,7 @@ class _Model:
 
     def fit(self, shortlist: Indices, wide: WideTable | None = None) -> Posterior:
         data, gauge, outcome = self.data, self.gauge.columns(shortlist), self.family()
-        noise, columns = data.noise.columns(shortlist), data.columns[shortlist]
-        cells = data.Z if len(columns) == data.Z.shape[1] else data.Z[:, columns]
-        cells, side = noise.censor(cells)
-        readings = gauge.read(cells, noise.variance, side)
-        del cells
+        readings = self._read(shortlist)
         law = estimate_covariates(
             readings,
             _standardised(data.outcome.summaries()),
@@ -95,7 +92,7 @@ class _Model:
         likelihood = Likelihood(
             design, outcome, None if data.groups is None else Clusters(data.groups),
             self.unit[shortlist] / (design.sd if data.standardize else 1.0), self.origin[shortlist],
-            gauge.growth, gauge.mean / gauge.sd, law.freedom, side is not None,
+            gauge.growth, gauge.mean / gauge.sd, law.freedom, readings.side is not None,
             wide.kernel(shortlist) if wide else None,
         )  # fmt: skip
         stated = np.flatnonzero(np.isin(shortlist, data.always))
@@ -112,6 +109,14 @@ class _Model:
         self.score = found.rows.plain * np.sqrt(likelihood.weight)
         return self._summarise(likelihood, found, law, shortlist, always, adjusted, wide)
 
+    def _read(self, shortlist: Indices) -> Readings:
+        data = self.data
+        noise, columns = data.noise.columns(shortlist), data.columns[shortlist]
+        cells, side = noise.censor(
+            data.Z if len(columns) == data.Z.shape[1] else data.Z[:, columns]
+        )
+        return self.gauge.columns(shortlist).read(cells, noise.variance, side)
+
     def _summarise(
         self, likelihood: Likelihood, found: Exploration, law: Covariates, shortlist: Indices,
         always: Indices, adjusted: Indices, wide: WideTable | None,
@@ -120,7 +125,10 @@ class _Model:
         settings, candidates = self.settings, likelihood.unit > 0
         candidates[always] = False
 
+        twins = near_twins(self._read(shortlist), design) if settings.fdr else None
+
         def selected(inclusion: Floats) -> Indices:
+            inclusion = inclusion if twins is None else shared_evenly(inclusion, twins)
             kept = select(inclusion * candidates, settings.threshold, settings.fdr)
             return np.union1d(np.flatnonzero(kept), always)
 

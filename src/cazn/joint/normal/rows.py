@@ -9,7 +9,9 @@ import numpy as np
 from cazn.arrays import Floats, Indices
 
 _KNOWN_SCALE = 1e8  # degrees of freedom at which the noise's scale is as good as known
-_TELLING = 0.01  # the least information in a column's variance rows, as a share of that in its means
+_TELLING = (
+    0.01  # the least information in a column's variance rows, as a share of that in its means
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +137,9 @@ class Rows:
             return np.empty((0, p)), np.empty(0)
         if n <= 2 * p:
             sizes = np.einsum("ij,ij->j", rows, rows)
-            used = np.flatnonzero(sizes > _TELLING * np.einsum("ij,ij->j", self.design, self.design))
+            used = np.flatnonzero(
+                sizes > _TELLING * np.einsum("ij,ij->j", self.design, self.design)
+            )
             if len(used) < n:
                 basis, triangle = np.linalg.qr(rows[:, used])
                 rows = np.zeros((len(used), p))

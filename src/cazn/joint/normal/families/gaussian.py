@@ -19,6 +19,9 @@ class Gaussian(Family):
         # Below zero, σ² takes up an overstated error, which would else bias β.
         return 1e-10 - 0.9 * float(others.min())
 
+    def parameters(self) -> dict[str, float]:
+        return {"residual_sd": self.law.unit * max(self.variance, 0.0) ** 0.5}
+
     @property
     def intercept(self) -> float:
         return self.law.origin / self.law.unit + float(self.location.sum())
