@@ -7,9 +7,20 @@ import numpy as np
 from cazn.joint.updates.move import Factor, Law, Move, Uniforms
 from cazn.joint.variables.variable import Truth
 
+_FULL_WINDOWS = 3  # of warm-up, in which every sweep visits every variable
+
 
 class Chain:
-    def __init__(self, truth: Truth, laws: Mapping[int, Law], others: Sequence[Factor]) -> None:
+    """A variable in `periods` is visited once in that many sweeps."""
+
+    def __init__(
+        self,
+        truth: Truth,
+        laws: Mapping[int, Law],
+        others: Sequence[Factor],
+        periods: Mapping[int, int] | None = None,
+    ) -> None:
+        self._periods, self._sweeps, self._windows = periods or {}, 0, 0
         self.truth, self.laws, self._others = truth, laws, others
         factors = [*laws.values(), *others]
         self._readers = {j: [factor for factor in factors if j in factor.reads] for j in laws}
@@ -20,9 +31,11 @@ class Chain:
             factor.draw(rng)
 
     def sweep(self, rng: np.random.Generator) -> None:
+        self._sweeps += 1
         for column, law in self.laws.items():
-            self.move(column, rng)
-            law.draw(rng)
+            if self._windows < _FULL_WINDOWS or not self._sweeps % self._periods.get(column, 1):
+                self.move(column, rng)
+                law.draw(rng)
         for factor in self._others:
             factor.draw(rng)
 
@@ -40,6 +53,7 @@ class Chain:
             truth.commit(move)
 
     def tune(self) -> None:
+        self._windows += 1
         for factor in (*self.laws.values(), *self._others):
             factor.tune()
 

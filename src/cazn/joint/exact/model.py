@@ -1,5 +1,6 @@
 """Put the factors together for one table, and start chains on them."""
 
+import math
 from copy import copy
 
 import numpy as np
@@ -47,9 +48,15 @@ class Model:
         selection.on = (self._evident | (rng.random(len(self.terms)) < share)) & ~selection.forced
         regression = Regression(self.equation, selection, self._slab, truth, set(laws))
         readings = reading_factors(self.variables.shown, data.noise, data.place, truth.values)
-        chain = Chain(truth, laws, [*readings, regression])
+        chain = Chain(truth, laws, [*readings, regression], self._periods())
         chain.start(rng)
         return chain, regression
+
+    def _periods(self) -> dict[int, int]:
+        """Among several variables, one with few unknown values holds the others back little."""
+        shown = self.variables.shown
+        shares = {column: float(seen.unknown.mean()) for column, seen in shown.items()}
+        return {j: min(math.ceil(0.6 / share), len(shown), 8) for j, share in shares.items()}
 
     def _start(self, start: Start) -> tuple[Truth, dict[int, Law]]:
         variables = self.variables

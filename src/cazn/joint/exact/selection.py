@@ -4,6 +4,7 @@ Each free term has an indicator, with the prior of `prior.py`. A term is in if i
 or that of a term that brings it.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,7 +50,9 @@ class Selection:
         own = terms.repeat(self._starts[1:] - self._starts[:-1])
         return np.concatenate([np.full(self._leading, leading), own])
 
-    def propose(self, precision: Floats, shift: Floats, rng: np.random.Generator) -> Mask:
+    def propose(
+        self, precision: Floats, shift: Floats, reach: float, rng: np.random.Generator
+    ) -> Mask:
         size = len(shift)
         swept = np.zeros((size + 1, size + 1))
         swept[:size, :size], swept[size, :size], swept[:size, size] = precision, shift, shift
@@ -61,7 +64,7 @@ class Selection:
             (self._starts, self._brings, self._free, self._partners, self._log_odds),
             self._proposed,
             cover,
-            rng.random((4 * len(self._free), 4)),
+            rng.random((math.ceil(reach * len(self._free)), 4)),
         )
         return self.columns(cover > 0)
 

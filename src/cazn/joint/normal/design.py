@@ -102,15 +102,6 @@ class Design:
         variance[self._linked[self._noisy]] = np.diag(self._error)[self._noisy] - shrunk
         return variance
 
-    @cached_property
-    def mean_variance(self) -> Floats:
-        """Each column's Var(X | Z), averaged over the rows."""
-        variance = np.zeros(len(self.sd))
-        variance[self._lone] = self._lone_variance.mean(axis=0)
-        if self._linked.size:
-            variance[self._linked] = np.diag(self._law.covariance - self._known)
-        return np.maximum(variance, 0.0)
-
     def doubt_in_law(self, pull: Floats) -> float:
         """uᵀ Cov(m)⁻¹ u for u = Vβ: what estimating Σ freely adds to the variance of y's noise.
 

@@ -67,7 +67,7 @@ def explore(
     starts = [np.empty(0, np.intp)] * 2
     starts += [rng.permutation(p)[: min(p // 2, 10)] for _ in range(CHAINS - 2)]
     chains = [Chain(streams[i], starts[i], i % 2) for i in range(CHAINS)]
-    point, spread = Point(np.zeros(p), np.zeros(n)), Spread(np.zeros((n, 0)), np.zeros(p), 0.0)
+    point, spread = Point(np.zeros(p), np.zeros(n)), Spread(np.zeros((n, 0)), 0.0)
     sweeps = max(sweeps // 4, 10) if brief else sweeps
     length, final, pace, last = sweeps, False, 1.0, None
     repeated, offers, largest = False, 0, outcome.law.largest_effect
@@ -210,4 +210,4 @@ def _spread(
     if likelihood.outcome.location.size:
         deviations -= likelihood.weight @ deviations / likelihood.weight.sum()
     count = float(np.mean([batch.inclusion[problem.prior.free].sum() for batch in batches]))
-    return Spread(deviations / np.sqrt(_DEVIATIONS), (coefs**2).sum(axis=1) / _DEVIATIONS, count)
+    return Spread(deviations / np.sqrt(_DEVIATIONS), count)

@@ -25,7 +25,6 @@ class Spread:
     """How uncertain β is about a point."""
 
     deviations: Floats  # (n, d): a row's squares sum to the variance of its mean linear predictor
-    variances: Floats  # (p,) of the coefficients
     count: float  # the expected number of large effects
 
 
@@ -84,7 +83,7 @@ class Likelihood:
         spread_design, spread_residual = None, None
         if len(pull) > 1 and coef.any() and slopes.spread_weight is not None:
             spread_design, spread_residual = self._spread_rows(pull, slopes)
-        residual, along, self.stretch = whiten.residual, design @ point.coef, 0.0
+        along = design @ point.coef
         if along.any() and self.mean_pull.any() and self._flattens(slopes, variance):
             # A variance that the family cannot take up flattens its curve, by this share a unit.
             assert slopes.lean is not None
@@ -95,11 +94,6 @@ class Likelihood:
             for rows in (design, spread_design):
                 if rows is not None and shared.any():
                     rows += np.outer(rows @ point.coef, flattening * shared * self.unit)
-            # The posterior is wider where β is longer, so its mean lies beyond its mode.
-            along = design @ point.coef
-            self.stretch = -(spread.count + 2) * flattening * typical / float(along @ along + 10)
-            residual = residual + self.stretch * along
-            self.stretch -= flattening * float(np.mean(self._unsure(spread))) / 2
         # Heavy tails put the large residuals in the rows that count most.
         sizes = np.einsum("ij,ij->i", design, design)
         self.dispersion = inflation = max(scatter(whiten.plain**2 * sizes, sizes), 1.0)
@@ -108,7 +102,7 @@ class Likelihood:
             # The residuals already hold the share p / n of it.
             inflation += (1 + doubt) / (1 + doubt * min(len(coef) / n, 1.0)) - 1
         return Rows(
-            point, design, residual, whiten.plain, spread_design, spread_residual,
+            point, design, whiten.residual, whiten.plain, spread_design, spread_residual,
             max(n - len(self.outcome.location), 1) if self.outcome.free_scale else None,
             None if self.kernel is None else whiten(np.eye(n)), self.kernel, inflation,
         )  # fmt: skip
@@ -151,14 +145,7 @@ class Likelihood:
         coef = point.coef * self.unit
         variance = self.design.variance(coef) if variance is None else variance
         variance = variance + self._uneven(coef)
-        if self.outcome.least_variance(variance) is None:  # else its own variance takes this up
-            variance += self._unsure(spread)
         return self._settle(self.predictor(point.coef, point.dual), variance, spread.deviations)
-
-    def _unsure(self, spread: Spread) -> Floats:
-        """What not knowing β adds to the variance of each row's linear predictor."""
-        shared = (spread.variances * self.unit**2) @ self.design.mean_variance
-        return shared + np.einsum("ij,ij->i", spread.deviations, spread.deviations)
 
     def _uneven(self, coef: Floats) -> Floats | float:
         """What a multiplicative error adds to, or takes from, each row's variance."""

@@ -149,8 +149,6 @@ class _Model:
         level = (self.gauge.variance * self.gauge.per_variance)[shortlist]
         factor = misfit(likelihood, found, held)[own]
         added = calibration_variance(likelihood, found, held, relative * level**2)[own]
-        # The corrections for a skewed posterior are rough, so their size counts as doubt too.
-        added += (likelihood.stretch * mean[chosen]) ** 2
         spread = marginals(found, chosen, unit[chosen], factor, added)
         supports = (
             np.vstack([batch.coef != 0 for batch in found.batches]) & found.problem.prior.free

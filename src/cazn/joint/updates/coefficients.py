@@ -18,6 +18,7 @@ from cazn.joint.updates.normal import Normal, overrelaxed
 from cazn.joint.updates.products import combine
 
 _CLIMBING_WINDOWS = 2  # of warm-up, in which the anchor follows the mode
+_REACHES = (4.0, 1.0, 0.3, 0.3)
 _SLICE_EVERY, _MOST_SHRINKS = 8, 60
 
 
@@ -40,8 +41,10 @@ class Target:
 
 
 class Chooser(Protocol):
-    def propose(self, precision: Floats, shift: Floats, rng: np.random.Generator) -> Mask:
-        """Columns from a move that is reversible under this normal likelihood and prior."""
+    def propose(
+        self, precision: Floats, shift: Floats, reach: float, rng: np.random.Generator
+    ) -> Mask:
+        """Columns from `reach` steps a term, reversible under this normal likelihood and prior."""
 
     def accept(self) -> None: ...
 
@@ -83,17 +86,17 @@ class Coefficients:
             return target.log_posterior(coef) - float(coef @ (shift - precision @ coef / 2))
 
         noise[self.active], level = subset.noise_of(self.coef), excess(self.coef)
-        if chooser is not None:
-            active = chooser.propose(precision, shift, rng)
-            if (active == self.active).all():
-                chooser.accept()
-            else:
+        # A poor expansion gets a long jump between models refused, so short ones are tried too.
+        for reach in _REACHES[: 1 if target.outcome.normal else None] if chooser else ():
+            assert chooser is not None
+            if ((active := chooser.propose(precision, shift, reach, rng)) != subset.active).any():
                 # The columns that stay keep their noise, so most of the expansion's error cancels.
                 other = _Subset(precision, shift, active)
                 proposed = excess(other.place(noise))
-                if proposed - level > -rng.standard_exponential():
-                    chooser.accept()
-                    subset, level = other, proposed
+                if not proposed - level > -rng.standard_exponential():
+                    continue
+                subset, level = other, proposed
+            chooser.accept()
         self.coef = subset.place(overrelaxed(noise, rng))
         if not excess(self.coef) - level > -rng.standard_exponential():
             self.coef, self._refused = subset.place(noise), self._refused + 1

@@ -23,6 +23,7 @@ _FEW_VALUES = 6  # an exact column with no more is discrete, whatever they stand
 _SKEWED = 0.5
 _MOST_PARENTS, _ROWS_A_PARENT = 24, 8
 _PARENTS_OF_EXACT = 8
+_FEW_UNCERTAIN = 4  # past this many uncertain parents, each must explain more than chance would
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,10 +143,11 @@ def _with_parents(
         count = min(count, len(groups)) if groups and variable.per_group else count
         most = _PARENTS_OF_EXACT if variable.column in known else _MOST_PARENTS
         most, chosen = min(most, max(count // _ROWS_A_PARENT, 3)), list(range(place))
-        if place > most:
+        if place > most or place - len(known) > _FEW_UNCERTAIN:
             bars, own = np.where(owner < place, 1.0, np.inf), np.flatnonzero(owner == place)
             best = [neighbours(covariance, int(j), count, bars, -(-most // len(own))) for j in own]
-            chosen = np.unique(owner[np.concatenate(best)]).tolist()
+            free = np.arange(len(known) if place <= most else 0)  # exact ones cost a sweep little
+            chosen = np.union1d(owner[np.concatenate(best)], free).tolist()
         variable = replace(variable, parents=tuple(variables[k].column for k in chosen))
         exact = filled[np.isin(owner, [k for k in chosen if variables[k].column in known])]
         if (

@@ -36,7 +36,8 @@ class Continuous(Law):
         self._column, self._shape, self._slots = variable.column, shape, regressors.slots
         self.reads, self._unknown = regressors.parents, seen.unknown
         self._rows: Rows = slice(None) if self._unknown.all() else np.flatnonzero(self._unknown)
-        self._read, self._turn = seen.read, 0
+        self._read, self._turn, gaps = seen.read, 0, np.isnan(seen.read)
+        self._gaps = gaps if gaps.any() and (shape.least or shape.greatest) else None
         self._position, sd = _first_guess(shape, seen)
         self._noisy_precision = np.where(seen.noisy, sd**-2.0, 0.0) if groups else None
         centre, sd = self._position[self._rows].copy(), sd[self._rows]
@@ -56,6 +57,7 @@ class Continuous(Law):
         ratio = mixture.log_density(bent, rows) - mixture.log_density(self._bent[rows], rows)
         if self._shape.bends:
             ratio += log_slope - self._log_slope[rows]
+        ratio += self._out_of_reach(position, rows)
         yield (move := Move(self._column, rows, self._shape.value(position), ratio + hastings))
         self._keep(move, position, bent, log_slope)
         if self._shape.components > 1:
@@ -133,9 +135,18 @@ class Continuous(Law):
         bent = self._bent + change
         position = unbend(bent, self._power) if self._shape.bends else bent
         values = np.where(self._unknown, self._shape.value(position), self._read)
+        ratio = ratio + self._out_of_reach(position, slice(None))
         yield (move := Move(self._column, slice(None), values, ratio, scope))
         self._keep(move, position, bent, self._bend(position)[1])
         return move.accepted
+
+    def _out_of_reach(self, position: Floats, rows: Rows) -> Floats | float:
+        if self._gaps is None:
+            return 0.0
+        least, greatest = self._shape.least or -np.inf, self._shape.greatest or np.inf
+        return np.where(
+            self._gaps[rows] & ((position < least) | (position > greatest)), -np.inf, 0.0
+        )
 
     def _bend(self, position: Floats) -> tuple[Floats, Floats]:
         return bend(position, self._power) if self._shape.bends else (position, np.zeros(0))

@@ -1,6 +1,6 @@
 """A continuous variable's shape: the scale on which it is modelled, and how far it may bend."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr
@@ -9,8 +9,9 @@ from cazn.arrays import Floats
 from cazn.joint.readings.seen import Seen
 
 COMPONENTS = 4  # of the residual's mixture, where the readings are not normal
-_NOT_NORMAL = 6.0  # Jarque and Bera's statistic at 5%; a false alarm costs only time
+_NOT_NORMAL = 7.8  # Jarque and Bera's statistic at 2%
 _PILE = 0.1  # the share of exact readings at one value that no smooth law can hold
+_REACH = 0.25  # of the readings' range
 _POWERS = np.linspace(0.1, 1.9, 19)
 
 
@@ -24,6 +25,9 @@ class Shape:
     floor: float | None = None  # any position under this value's reads as this value
     bends: bool = False  # whether a power of the position is drawn
     components: int = 1
+    # The least and the greatest position of a value with no reading, where there is such a bound.
+    least: float | None = None
+    greatest: float | None = None
 
     def position(self, values: Floats) -> Floats:
         working = values if self.bound is None else np.log(values - self.bound)
@@ -89,9 +93,10 @@ def choose_shape(seen: Seen, samples: list[Floats], bound: float | None) -> Shap
         # A mixture would spend itself on the piles, and lose the slopes on other variables.
         if piles[0] and counts[0] > 2 * counts[1:].max(initial=0) and not seen.side.any():
             components = 1 if piles[1:].any() else COMPONENTS
-            return Shape(*_location(measured), None, float(distinct[0]), True, components)
+            shape = Shape(*_location(measured), None, float(distinct[0]), True, components)
+            return replace(_within_reach(shape, seen), least=None)
         if piles.any():
-            return Shape(plain.centre, plain.scale, bound, bends=True)
+            return _within_reach(replace(plain, bends=True), seen)
     unusual = max(map(non_normality, samples)) > _NOT_NORMAL
     if not (unusual or seen.side.any() or bound is not None):
         return plain
@@ -101,7 +106,7 @@ def choose_shape(seen: Seen, samples: list[Floats], bound: float | None) -> Shap
         # Skewed readings that are all positive seldom come from values that can be negative.
         margin = _NOT_NORMAL if _POWERS[free.argmin()] < 0.95 else 0.0
         plain = positive if bounded.min() < free.min() + margin else plain
-    return Shape(plain.centre, plain.scale, plain.bound, None, True, COMPONENTS)
+    return _within_reach(replace(plain, bends=True, components=COMPONENTS), seen)
 
 
 def is_normal_past_limits(seen: Seen) -> bool:
@@ -109,6 +114,19 @@ def is_normal_past_limits(seen: Seen) -> bool:
     bounds = [None, 0.0] if np.nanmin(seen.read) > 0 else [None]
     criteria = np.array([_criteria(plain_shape(seen, bound), seen) for bound in bounds])
     return bool(criteria[0, len(_POWERS) // 2] < criteria.min() + _NOT_NORMAL)
+
+
+def _within_reach(shape: Shape, seen: Seen) -> Shape:
+    """No reading speaks for a learned tail far past all readings, and one value there can
+    outweigh every other row."""
+    values = seen.guess()[0]
+    positions = shape.position(values[values > (-np.inf if shape.bound is None else shape.bound)])
+    if not positions.size:
+        return shape
+    margin = max(_REACH * float(np.ptp(positions)), 1.5)
+    least = None if (seen.side < 0).any() else float(positions.min()) - margin
+    greatest = None if (seen.side > 0).any() else float(positions.max()) + margin
+    return replace(shape, least=least, greatest=greatest)
 
 
 def _location(values: Floats) -> tuple[float, float]:
