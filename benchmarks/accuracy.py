@@ -5,7 +5,7 @@ import warnings
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import coverage, outcomes, recovery
+from benchmarks import coverage, ordinary, outcomes, recovery
 
 GROUPS = {
     "random": recovery.random_covariances,
@@ -13,6 +13,8 @@ GROUPS = {
     "gaps": recovery.patterns_of_gaps,
     "prediction": recovery.prediction,
     "seeds": recovery.seeds,
+    "search": recovery.search,
+    "ordinary": ordinary.ordinary_tables,
     "intervals": coverage.intervals,
     "forced": coverage.forced_treatment,
     "fdr": coverage.false_discoveries,

@@ -28,8 +28,12 @@ from cazn import (
     average_replicates,
     confidence_intervals,
 )
+from cazn.joint.exact import running
 
 DRAWS = int(os.environ.get("CAZN_DRAWS", 100))
+# Coverage needs many data sets more than it needs precise fits, so each gets one chain of the
+# first length unless CAZN_FULL is set. Monte Carlo error can only lower the coverage.
+FULL = bool(os.environ.get("CAZN_FULL"))
 Generator = np.random.Generator
 
 
@@ -223,6 +227,8 @@ DESIGNS: dict[str, Callable[[Generator], Case]] = {
 
 def _scored(task: tuple[str, int]) -> tuple[Any, ...]:
     warnings.simplefilter("ignore")
+    if not FULL:
+        running.CHAINS = running.MOST_LENGTHENING = 1
     case, started = DESIGNS[task[0]](generator(*task)), time.process_time()
     model = case.fit(n_jobs=1)
     seconds, truth = time.process_time() - started, pd.Series(case.truth)
@@ -234,20 +240,13 @@ def _scored(task: tuple[str, int]) -> tuple[Any, ...]:
 def ordinary_tables() -> None:
     """CAZN_DESIGNS, a list of words with commas between, runs the designs that hold one."""
     wanted = os.environ.get("CAZN_DESIGNS", "").split(",")
-    header(
-        f"design, {DRAWS} data sets",
-        "coverage",
-        "lowest",
-        "mean error / SE",
-        "converged",
-        "seconds",
-    )
-    with ProcessPoolExecutor() as pool:
+    columns = ["lowest coverage", "largest mean error / SE", *["converged", "seconds"] * FULL]
+    header(f"design, {DRAWS} data sets", *columns)
+    with ProcessPoolExecutor(int(os.environ.get("CAZN_JOBS", 0)) or None) as pool:
         for name in (name for name in DESIGNS if any(word in name for word in wanted)):
             if "pbc" in name and not designs.present("pbc.csv"):
                 continue
             found = zip(*pool.map(_scored, [(name, draw) for draw in range(DRAWS)]), strict=True)
             error, spread, covered, converged, seconds = (np.mean(one, axis=0) for one in found)
-            worst = max(error / spread, key=abs)
-            shares = (f"{share:.0%}" for share in (covered.mean(), covered.min()))
-            row(name, *shares, f"{worst:+.2f}", f"{converged:.0%}", f"{seconds:.1f}")
+            cost = [f"{converged:.0%}", f"{seconds:.1f}"] * FULL
+            row(name, f"{covered.min():.0%}", f"{max(error / spread, key=abs):+.2f}", *cost)

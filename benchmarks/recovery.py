@@ -126,3 +126,25 @@ def seeds() -> None:
         print(
             f"\nOver six seeds, a probability on {file} moves by {np.ptp(found, axis=0).max():.2f}."
         )
+
+
+def search() -> None:
+    """ABSLOPE's design (Jiang and others, 2022): n = p = 100, ten effects and 10% gaps."""
+    measures = "power", "FDR", "power at 0.5", "FDR at 0.5", "RMSE", "unconverged"
+    header("AR, 60 draws", *measures, "largest gap between two converged seeds")
+    for rho in (0.0, 0.5, 0.9):
+        found, gap = [], 0.0
+        for draw in range(60):
+            rng, lags = generator("search", rho, draw), np.abs(np.subtract.outer(*[range(100)] * 2))
+            X = rng.multivariate_normal(np.zeros(100), rho**lags, 100)
+            X, real = (X - X.mean(axis=0)) / X.std(axis=0), rng.permutation(100) < 10
+            truth = real * 0.3 * np.sqrt(2 * np.log(100))
+            Z, y = np.where(rng.random(X.shape) < 0.1, np.nan, X), X @ truth + rng.normal(size=100)
+            fit, other = (SparseEIVRegressor(random_state=seed).fit(Z, y) for seed in (0, 1))
+            chances, rates = fit.inclusion_probabilities_, []
+            for chosen in (fit.coef_ != 0, chances >= 0.5):
+                rates += [chosen[real].mean(), (chosen & ~real).sum() / max(chosen.sum(), 1)]
+            found.append([*rates, rmse(fit.coef_, truth), not fit.converged_])
+            if fit.converged_ and other.converged_:
+                gap = max(gap, float(np.abs(chances - other.inclusion_probabilities_).max()))
+        row(rho, *(f"{value:.2f}" for value in (*np.mean(found, axis=0), gap)))

@@ -35,8 +35,7 @@ def test_the_sample_table_from_start_to_end(method, cazn):
 
 def test_the_command_equals_the_library(frame, fit, cazn):
     frame.to_csv("t.csv", index=False)
-    Z = pd.get_dummies(frame, drop_first=True).astype(float)
-    y = Z.pop("y")
+    Z, y = frame.drop(columns="y"), frame["y"]
     model = SparseEIVRegressor(error=Additive(sd={"âge": 0.2, "dose": 0.1})).fit(Z, y)
     found = fit("t.csv", "--error-sd", 0.2, "--error-sd", "DOSE=0.1")["coefficient"]
     assert_allclose(found, [model.intercept_, *model.coef_])

@@ -103,7 +103,7 @@ def test_masks_and_pandas_na_are_gaps(kind):
 )
 def test_a_column_that_is_no_number_is_named(column, remedy):
     with pytest.raises(ValueError, match=f"'odd'.*{remedy}"):
-        SparseEIVRegressor().fit(Z.assign(odd=column), Y)
+        CaZnRLSCV().fit(Z.assign(odd=column), Y)
 
 
 def test_select_from_model_keeps_the_selected_terms_by_the_documented_recipe():

@@ -96,7 +96,7 @@ class SavedModel:
         }
 
     def warnings(self, table: Table, exact: bool) -> list[str]:
-        """Of likely codes for a gap in the selected numeric columns, and of a misleading --exact."""
+        """Of likely codes for a gap in the selected columns, and of a misleading --exact."""
         terms = [self.terms[j] for j in self.selected]
         columns = [table.find(c) for t in terms if not t.levels for c in t.columns]
         missed = misses_signal(self.diffuse_share, "--exact") if exact else None

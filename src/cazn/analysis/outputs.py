@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from cazn.analysis.fit import Analysis
+from cazn.analysis.methods_text import cazn_version
 from cazn.analysis.model_file import model_text
 from cazn.analysis.report import report_page
-from cazn.analysis.wording import cazn_version
 from cazn.errors import InputError
 from cazn.estimators.base import model_terms, predictor_of
 from cazn.output.atomic import replacing

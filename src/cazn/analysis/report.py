@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from cazn.analysis import wording
+from cazn.analysis import methods_text, wording
 from cazn.analysis.fit import Analysis
 from cazn.inference import checking, plots
 from cazn.output.pages import embedded, render_page
@@ -47,10 +47,10 @@ def report_page(analysis: Analysis, title: str) -> str:
         headline=wording.headline(analysis),
         findings=wording.findings(analysis),
         selected=wording.selected_table(analysis).to_dict("split"),
-        convergence=wording.convergence(analysis),
+        convergence=methods_text.convergence(analysis),
         ratio=wording.RATIOS.get(analysis.family),
-        assumed=[*analysis.assumptions, *wording.assumed(analysis)],
-        methods=wording.methods_paragraph(analysis),
+        assumed=[*analysis.assumptions, *methods_text.assumed(analysis)],
+        methods=methods_text.methods_paragraph(analysis),
         columns=analysis.account.columns.to_dict("split"),
         figures=figures,
         path_ended=getattr(estimator, "path_ended_", False),

@@ -21,7 +21,7 @@ from cazn.tables.table import Table
 
 @dataclass(frozen=True)
 class Term:
-    """A numeric column, a category's codes, one level's indicator, or the mean of several readings."""
+    """A numeric column, a category's codes, one level's indicator, or a mean of readings."""
 
     name: str
     columns: tuple[str, ...]

@@ -103,9 +103,8 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
         click.echo(f"... and {more} more\n" if more > 0 else "")
     for sentence in [*wording.shared_effects(analysis), *wording.small_effects(analysis)]:
         click.echo(sentence)
-    click.echo(
-        f"Wrote coefficients.csv, {'draws.csv, ' * options.draws}model.json and report.html to {out}"
-    )
+    draws = "draws.csv, " * options.draws
+    click.echo(f"Wrote coefficients.csv, {draws}model.json and report.html to {out}")
 
 
 @main.command()

@@ -91,8 +91,8 @@ class SparseEIVClassifier(ClassifierMixin, JointEstimator):
             names = self._coefficient_names()
             warn(
                 f"Perfect separation: the classes do not overlap on "
-                f"{list_names([names[j] for j in alone or support])}. Only the prior keeps the coefficients "
-                "finite, so trust their signs and not their sizes."
+                f"{list_names([names[j] for j in alone or support])}. Only the prior keeps the "
+                "coefficients finite, so trust their signs and not their sizes."
             )
 
 

@@ -18,7 +18,7 @@ def check_derived(data: Training, columns: Indices, uncertain: Mask, terms: Sequ
     """`uncertain` marks some of `columns`, and `terms` are the model's, as a formula has them."""
     layout = data.layout
     names = [quoted(layout.name(j)) for j in columns]
-    derived = {}
+    derived: dict[int, tuple[int, int, str]] = {}
     for target, first, second, kind in _derivations(data.Z[:, columns], uncertain):
         if target not in derived and not {first, second} & derived.keys():
             derived[target] = first, second, kind

@@ -124,7 +124,7 @@ class JointEstimator(Estimator):
             self._levels, self._unused, self._terms = {}, (), None
         if reset and isinstance(X, pd.DataFrame) and (odd := non_numeric(X)):
             if self.formula is not None:
-                layout = Layout(*X.shape, list(X.columns))
+                layout = Layout(len(X), X.shape[1], list(X.columns))
                 named = read_formula(self.formula, layout, ()).names
                 used = layout.find(named, "The formula")
                 used += columns_named(self.auxiliary, "auxiliary", layout)

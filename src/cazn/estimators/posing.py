@@ -101,7 +101,7 @@ def pose(
     else:
         usable = set(covariate.tolist())
         covariate = np.flatnonzero([term.columns <= usable for term in terms])
-        own, positions = [terms[t] for t in covariate], coefficients_of(terms, covariate)
+        own, positions = [terms[t] for t in covariate.tolist()], coefficients_of(terms, covariate)
         held = np.flatnonzero(np.isin(covariate, forced if select else covariate))
     if not covariate.size:
         raise InputError("No column varies, other than auxiliary ones: there is nothing to fit.")
@@ -123,6 +123,13 @@ def pose(
         center=center,
         standardize=standardize,
     )
+    numeric = np.atleast_2d(joint.noise.variance).any(axis=0) | (joint.noise.factor_variance > 0)
+    discrete = {*joint.categories, *columns[list(joint.noise.misreadings)]}
+    if both := discrete & set(columns[numeric | joint.past_limits]):
+        raise InputError(
+            f"Column {layout.listed(both)} is a category, so it cannot have a limit or a numeric "
+            "error. Misclassified states how a category is misread."
+        )
     return Posed(joint, positions, twins)
 
 

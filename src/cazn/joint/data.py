@@ -86,7 +86,7 @@ class Data:
             summary=summarise(self.Z[keep]).columns(self.columns),
             outcome=self.outcome.rows(keep),
             groups=None if self.groups is None else self.groups[keep],
-            offset=self.offset if np.isscalar(self.offset) else self.offset[keep],  # type: ignore[index]
+            offset=self.offset[keep] if isinstance(self.offset, np.ndarray) else self.offset,
         )
 
 

@@ -18,7 +18,7 @@ class Groups:
     def sum(self, values: Floats) -> Floats:
         """Within each group, along the last axis."""
         if values.ndim == 1:
-            return np.bincount(self.codes, values, len(self))
+            return np.asarray(np.bincount(self.codes, values, len(self)), float)
         return (self._sum @ values.T).T
 
     def mean(self, values: Floats) -> Floats:

@@ -104,7 +104,7 @@ def _filled(data: Data, listed: set[int], chances: Any) -> set[int]:
         more = moving | (terms[term].columns & uncertain)
         if more == moving or len(more) <= quick_columns(len(data.Z)):
             listed, moving = listed | {term}, more
-    lower = lower_terms(terms) if data.terms else {}
+    lower = lower_terms(data.terms or ())
     return listed.union(*(lower[term] for term in listed if data.terms))
 
 

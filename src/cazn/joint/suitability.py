@@ -18,7 +18,7 @@ _MARKED = 0.04  # Jarque and Bera's statistic a row, at a skewness of 0.5 or an 
 
 
 def beyond_normal(data: Data) -> Indices:
-    """The terms that the normal engine cannot state: not linear in an uncertain value, or misread."""
+    """The terms that the normal engine cannot state: misread, or curved in an uncertain value."""
     if data.terms is None:
         return np.array(sorted(data.noise.misreadings), np.intp)
     uncertain = set(data.columns[data.uncertain].tolist())

@@ -1,6 +1,7 @@
 """Sample one table's posterior, and summarise it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -48,12 +49,14 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
     coef = np.where(_selected(model, run, settings).repeat(sizes), mean, 0.0)
 
     tables = [model.variables.known | snapshot for snapshot in run.snapshots]
-    design = sum(design_of(terms, table) for table in tables) / len(tables)
+    design: Any = sum(design_of(terms, table) for table in tables) / len(tables)
     average, centre = design.mean(axis=1), model.equation.scaling.centre
     variance = np.mean([design_of(terms, table).var(axis=1) for table in tables], axis=0)
     draws = {name: run.draws["coef"][:, :, j] for j, name in enumerate(names)}
     own = {k: v for k, v in run.draws.items() if k not in ("coef", "included", "intercept")}
-    parameters = {name: float(np.sqrt(np.mean(one**2))) for name, one in own.items()}
+    parameters: dict[str, Any] = {
+        name: float(np.sqrt(np.mean(one**2))) for name, one in own.items()
+    }
     if data.outcome.has_intercept:
         intercepts = run.draws["intercept"] - run.draws["coef"] @ centre
         baseline, parameters = float(intercepts.mean()), parameters | run.means

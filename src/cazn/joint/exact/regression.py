@@ -42,6 +42,9 @@ class Equation:
 
 
 class Regression(Factor):
+    eta: Floats
+    _density: Floats | None  # each row's at `eta`, once a move has needed it
+
     def __init__(
         self, equation: Equation, selection: Selection, slab: float, truth: Truth, moving: set[int]
     ) -> None:
@@ -99,7 +102,8 @@ class Regression(Factor):
         equation, coefficients, intercepts = self._equation, self._coefficients, self._intercepts
         design = equation.design(self._truth.values) if self.reads else self._fixed_design
         assert design is not None
-        self._selection.prior_precision = prior = equation.prior_precision(self._free, self._slab)
+        prior = equation.prior_precision(self._free, self._slab)
+        self._selection.prior_precision = prior
         target = Target(self.outcome, design, equation.offset, np.diag(prior))
         chooser = self._selection if self._selection.searches else None
         if intercepts:
@@ -116,7 +120,7 @@ class Regression(Factor):
             slab = draw_slab(effects, self.outcome.typical_effect, rng)
             self._slab = slab if slab <= self._largest else self._slab
         self._coef: Floats = coefficients.coef[int(equation.intercept) :] @ equation.scaling.basis
-        self._density: Floats | None = None
+        self._density = None
 
     def tune(self) -> None:
         self._coefficients.tune()

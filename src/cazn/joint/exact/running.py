@@ -62,7 +62,7 @@ class _Runner:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    draws: dict[str, Floats]  # (chains, draws, ...) by name
+    draws: dict[str, np.ndarray]  # (chains, draws, ...) by name
     means: dict[str, Floats]  # of the outcome's curves
     snapshots: list[dict[int, Floats]]  # completed columns
     residual: Floats
@@ -111,7 +111,7 @@ def run_chains(model: Model, sweeps: int, seed: int, brief: bool) -> Run:
                 warm_up += length
                 tune()
             length = min(int(length * _growth(diagnostics)), longest)
-    means = {k: sum(r.sums[k] for r in runners) / length / len(runners) for k in runners[0].sums}
+    means = {k: np.mean([r.sums[k] for r in runners], axis=0) / length for k in runners[0].sums}
     score, weight = np.mean([runner.residual() for runner in runners], axis=0)
     snapshots = [snapshot for runner in runners for snapshot in runner.snapshots]
     residual = score / np.sqrt(weight + 1e-12)

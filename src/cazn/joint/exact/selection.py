@@ -27,7 +27,7 @@ class Selection:
         self._brings = np.eye(len(terms), dtype=bool)
         for place, lower in enumerate(lower_terms(terms)):
             self._brings[place, lower] = True
-        self.forced = self._brings[forced].any(axis=0)
+        self.forced: Mask = self._brings[forced].sum(axis=0) > 0
         self._free = free = np.flatnonzero(~self.forced)
         self._log_odds = log_odds(len(free) + unlisted, len(free))
         # The terms likeliest to stand in for each, or to matter only beside it.
@@ -35,7 +35,7 @@ class Selection:
         likeness = np.abs(firsts @ firsts.T) - np.diag(np.full(len(free), np.inf))
         self._partners = free[np.argsort(-likeness, axis=1, kind="stable")[:, :_PARTNERS]]
         self.on = self._proposed = np.zeros(len(terms), bool)
-        self.prior_precision = np.ones(len(design))
+        self.prior_precision: Floats = np.ones(len(design))
 
     @property
     def searches(self) -> bool:

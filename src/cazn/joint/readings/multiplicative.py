@@ -31,7 +31,7 @@ class LogNormalError:
 
 @dataclass(frozen=True, eq=False)
 class MultiplierError:
-    """Only the moments of M and A are stated, so Z is normal with the mean and variance they give."""
+    """Only the moments of M and A are stated, so Z is taken as normal with those."""
 
     mean: float
     relative: float  # Var(M) / mean²

@@ -27,7 +27,8 @@ def _comparison(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda left, right: np.where(np.isnan(left - right), np.nan, test(left, right))
 
 
-_OPERATIONS = FUNCTIONS | {
+_OPERATIONS: dict[str, Any] = {
+    **FUNCTIONS,
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,

@@ -129,7 +129,7 @@ class _Reader:
         node = self._tree
         makers: dict[str, Any] = {"C": self._category, "bs": self._spline, "poly": self._polynomial}
         if isinstance(node, ast.Call) and (maker := makers.get(self._function(node))):
-            return maker(*node.args, **{word.arg: word.value for word in node.keywords})
+            return maker(*node.args, **{str(word.arg): word.value for word in node.keywords})
         expression = self._expression(node)
         if not expression.columns:
             raise self.refusal("names no column")
@@ -145,8 +145,9 @@ class _Reader:
         return name
 
     def _position(self, node: ast.expr) -> int | None:
-        named = isinstance(node, ast.Name)
-        return self._source.find(self._quoted.get(node.id, node.id)) if named else None  # type: ignore[attr-defined]
+        if not isinstance(node, ast.Name):
+            return None
+        return self._source.find(self._quoted.get(node.id, node.id))
 
     def _expression(self, node: ast.expr) -> Expression:
         match node:

@@ -34,6 +34,8 @@ def parse_formula(text: Any, columns: Sequence[str]) -> Formula:
 
     if not isinstance(text, str):
         raise InputError(f"formula must be text, such as 'a * b + log(c)', not {text!r}.")
+    if "|" in re.sub(r"`[^`]*`", "", text):
+        raise InputError(f"The formula {text!r} has a |. For random intercepts, give groups.")
     try:
         context = {"__formulaic_variables_available__": list(columns)}
         parsed: Any = formulaic.Formula(text, _context=context)
@@ -41,8 +43,8 @@ def parse_formula(text: Any, columns: Sequence[str]) -> Formula:
         cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0]
         raise InputError(f"The formula {text!r} cannot be read: {cause}") from None
     left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", parsed)
-    if not isinstance(right, formulaic.SimpleFormula) or re.search(r"\(\s*1\s*\|", text):
-        raise InputError(f"The formula {text!r} has parts. For random intercepts, give groups.")
+    if not isinstance(right, formulaic.SimpleFormula):
+        raise InputError(f"The formula {text!r} has more than two sides.")
     response = None
     if left is not None:
         factors = [f for term in left for f in getattr(term, "factors", [None, None])]

@@ -24,7 +24,7 @@ class Scaling:
     @property
     def aliased(self) -> Mask:
         """The columns with nothing of their own, whose coefficients stay at zero."""
-        return ~self.basis.any(axis=1)
+        return np.diag(self.basis) == 0
 
 
 def scaling_of(terms: Sequence[Term], design: Floats, center: bool, standardize: bool) -> Scaling:

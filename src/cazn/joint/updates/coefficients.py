@@ -67,6 +67,9 @@ class _Subset:
 
 
 class Coefficients:
+    coef: Floats
+    _anchor: Floats
+
     def __init__(self, active: Mask) -> None:
         self.active, self.coef = active, np.zeros(len(active))
         self._anchor, self._sum = np.zeros((2, len(active)))

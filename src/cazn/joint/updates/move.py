@@ -41,7 +41,7 @@ class Move:
         """(features, rows): the change in what later variables are regressed on."""
         return self.shift_of(self)
 
-    def write(self, target: Floats, proposed: Floats) -> None:
+    def write(self, target: np.ndarray, proposed: np.ndarray) -> None:
         """Put the accepted rows of `proposed` into `target`, which has every row."""
         taken, places = self._taken
         target[places] = proposed[taken]

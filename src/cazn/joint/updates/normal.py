@@ -20,6 +20,8 @@ def overrelaxed(noise: Floats, rng: np.random.Generator) -> Floats:
 class Normal:
     """The law with log density shiftᵀx − xᵀ precision x / 2."""
 
+    _upper: Floats  # Cholesky's factor
+
     def __init__(self, precision: Floats) -> None:
         self._upper, failed = dpotrf(precision) if precision.size else (precision, 0)
         for ridge in (1e-13, 1e-10, 1e-7):  # rounding can leave collinear columns just indefinite

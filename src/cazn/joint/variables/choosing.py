@@ -10,7 +10,6 @@ import numpy as np
 
 from cazn.arrays import Floats
 from cazn.calibration.neighbours import neighbours
-from cazn.errors import InputError
 from cazn.joint.data import Data
 from cazn.joint.groups import Groups
 from cazn.joint.readings.seen import Seen, seen_of
@@ -75,11 +74,6 @@ def _belongs_to_groups(seen: Seen, groups: Groups) -> bool:
 
 def _levels(seen: Seen, column: int, data: Data) -> Floats | None:
     inexact = seen.noisy.any() or seen.side.any()
-    if inexact and (column in data.categories or seen.misreading):
-        raise InputError(
-            f"Column {data.layout.name(column)!r} is a category, so it cannot have a limit or a "
-            "numeric error. Misclassified states how a category is misread."
-        )
     if seen.misreading:
         return seen.misreading.levels
     if column in data.categories:

@@ -24,6 +24,8 @@ POWER_SD = 0.5
 
 
 class Continuous(Law):
+    _log_slope: Floats
+
     def __init__(
         self,
         variable: Variable,
@@ -39,7 +41,7 @@ class Continuous(Law):
         self._read, self._turn, gaps = seen.read, 0, np.isnan(seen.read)
         self._gaps = gaps if gaps.any() and (shape.least or shape.greatest) else None
         self._position, sd = _first_guess(shape, seen)
-        self._noisy_precision = np.where(seen.noisy, sd**-2.0, 0.0) if groups else None
+        self._noisy_precision = np.where(seen.noisy, sd, np.inf) ** -2.0 if groups else None
         centre, sd = self._position[self._rows].copy(), sd[self._rows]
         self._proposal = CellProposal(centre, sd, start.copies)
         away = start.rng.random(len(centre)) - 0.5 + np.copysign(0.45, centre) * start.side

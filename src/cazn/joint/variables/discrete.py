@@ -41,7 +41,7 @@ class Discrete(Law):
         self._coefficients = [Coefficients(np.ones(1 + len(regressors), bool)) for _ in others]
         self._intercepts = [Intercepts(groups) for _ in others] if groups else []
         self._precision = np.diag([INTERCEPT_SD**-2, *[SLOPE_SD**-2] * len(regressors)])
-        self._coef = np.zeros((len(levels), 1 + len(regressors)))
+        self._coef: Floats = np.zeros((len(levels), 1 + len(regressors)))
 
     def moves(self, rng: Uniforms) -> Iterator[Move]:
         """To another level, at random, which mixes faster than a draw that may stay (Liu, 1996)."""

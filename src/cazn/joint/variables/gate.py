@@ -2,8 +2,8 @@
 
 If an exact column is a line in a skewed or two-humped variable, then given that column the
 variable does not merely shift: its tail or one hump gains weight. So each component's log weight
-and mean are lines in one index, the least-squares prediction of the readings from the exact columns,
-taken in bins.
+and mean are lines in one index, taken in bins: the least-squares prediction of the readings from
+the exact columns.
 
 log weight = a + b × index       eᵃ ~ Exp(1), as for Dirichlet(1) weights       b ~ N(0, 1.5²)
 """

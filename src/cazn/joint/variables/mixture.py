@@ -3,7 +3,7 @@
 means ~ N(0, 2)                         variances ~ InvGamma(2, s), s ~ Exp(1)
 slopes ~ N(0, v), v ~ InvGamma(1, 0.1)  group effects ~ N(0, τ²), τ ~ half-normal
 
-`gate.py` has the weights. Each component's mean has a slope on the gate's index, which is N(0, 0.3²).
+`gate.py` has the weights. Each component's mean has a slope on the gate's index, of SD 0.3.
 """
 
 import numpy as np
@@ -23,6 +23,13 @@ _LEAST_VARIANCE = 1e-10  # for a variable that its parents fix
 
 
 class Mixture:
+    means: Floats
+    tilts: Floats
+    slopes: Floats
+    effects: Floats
+    linear: Floats
+    scale: float
+
     def __init__(
         self,
         components: int,
@@ -103,7 +110,9 @@ class Mixture:
             sizes = counts.sum(axis=1).tolist()
         gammas = [rng.standard_gamma(VARIANCE_SHAPE + size / 2) for size in sizes]
         self.variances = (self.scale + squares / 2) / gammas + _LEAST_VARIANCE
-        self.scale = rng.standard_gamma(VARIANCE_SHAPE * count + 1) / (1 + sum(1 / self.variances))
+        self.scale = float(rng.standard_gamma(VARIANCE_SHAPE * count + 1)) / (
+            1 + float(sum(1 / self.variances))
+        )
         slope_squares = SLOPE_SCALE + self.slopes @ self.slopes / 2
         self._slope_variance = slope_squares / rng.standard_gamma(1 + len(self.slopes) / 2)
         self._tabulate()
@@ -139,7 +148,7 @@ class Collapsed:
         self, design: Floats, weight: Floats, prior: Floats, groups: Groups | None, variance: float
     ) -> None:
         self.design, self._weight, self._groups = design, weight, groups
-        precision = weighted_gram(design, weight) + np.diag(prior)
+        precision: Floats = weighted_gram(design, weight) + np.diag(prior)
         if groups:
             self._totals = groups.sum(design * weight)
             self._effect_variance = 1 / (groups.sum(weight) + 1 / variance)
@@ -156,7 +165,7 @@ class Collapsed:
     ) -> tuple[Floats, Floats]:
         whitened, effects = self._project(response)
         if last is None:
-            noise = rng.standard_normal(len(whitened))
+            noise: Floats = rng.standard_normal(len(whitened))
         else:
             noise = overrelaxed(self._normal.standardise(last) - whitened, rng)
         coef = self._normal.place(whitened + noise)
@@ -167,7 +176,8 @@ class Collapsed:
 
     def _project(self, response: Floats) -> tuple[Floats, Floats]:
         weighted = self._weight * response
-        shift, sums = self.design @ weighted, np.empty(0)
+        shift = self.design @ weighted
+        sums: Floats = np.empty(0)
         if self._groups:
             sums = self._groups.sum(weighted)
             shift -= self._totals @ (sums * self._effect_variance)
