@@ -5,7 +5,7 @@ import warnings
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import coverage, ordinary, outcomes, recovery
+from benchmarks import coverage, designs, ordinary, outcomes, recovery
 
 GROUPS = {
     "random": recovery.random_covariances,
@@ -28,6 +28,7 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(GROUPS):
         sys.exit(f"Unknown group {', '.join(unknown)}; choose from {', '.join(GROUPS)}.")
     warnings.simplefilter("ignore")
+    designs.one_chain()
     with threadpool_limits(1):
         for name in sys.argv[1:] or GROUPS:
             GROUPS[name]()

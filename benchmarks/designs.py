@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn import datasets
 
 from cazn import Additive, Multiplicative
+from cazn.joint.exact import running
 
 # Public tables that do not ship with cazn; docs/choosing.md names their sources.
 DATA = Path(os.environ.get("CAZN_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -22,6 +23,16 @@ RESPONSES = {
 }
 BUNDLED = ("breast_cancer", "diabetes", "digits", "wine")
 SEED = int(os.environ.get("CAZN_SEED", 20261223))
+FULL = bool(os.environ.get("CAZN_FULL"))
+
+
+def one_chain() -> None:
+    """Give each exact fit one chain of the first length, unless CAZN_FULL is set.
+
+    Coverage and bias need many data sets more than they need precise fits.
+    """
+    if not FULL:
+        running.CHAINS = running.MOST_LENGTHENING = 1
 
 
 def generator(*purpose: Any) -> np.random.Generator:

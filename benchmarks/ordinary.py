@@ -17,7 +17,7 @@ import pandas as pd
 from scipy.special import expit
 
 from benchmarks import designs
-from benchmarks.designs import generator, header, row
+from benchmarks.designs import FULL, generator, header, row
 from benchmarks.outcomes import FAMILIES, outcome
 from cazn import (
     Additive,
@@ -28,12 +28,8 @@ from cazn import (
     average_replicates,
     confidence_intervals,
 )
-from cazn.joint.exact import running
 
 DRAWS = int(os.environ.get("CAZN_DRAWS", 100))
-# Coverage needs many data sets more than it needs precise fits, so each gets one chain of the
-# first length unless CAZN_FULL is set. Monte Carlo error can only lower the coverage.
-FULL = bool(os.environ.get("CAZN_FULL"))
 Generator = np.random.Generator
 
 
@@ -227,8 +223,7 @@ DESIGNS: dict[str, Callable[[Generator], Case]] = {
 
 def _scored(task: tuple[str, int]) -> tuple[Any, ...]:
     warnings.simplefilter("ignore")
-    if not FULL:
-        running.CHAINS = running.MOST_LENGTHENING = 1
+    designs.one_chain()
     case, started = DESIGNS[task[0]](generator(*task)), time.process_time()
     model = case.fit(n_jobs=1)
     seconds, truth = time.process_time() - started, pd.Series(case.truth)

@@ -39,6 +39,7 @@ def problem(family: str, n: int, p: int, kind: str, rng: np.random.Generator) ->
 
 
 def families() -> None:
+    """The normal engine, which serves these outcomes where the sampler cannot."""
     header("family", "design", "RMSE", "selected terms covered", "forced terms covered")
     for family, model in FAMILIES.items():
         for n, p, kind, draws in (
@@ -49,9 +50,15 @@ def families() -> None:
             errors, selected, forced = [], [], []
             for draw in range(draws):
                 Z, error, y, truth = problem(family, n, p, kind, generator(family, n, draw))
-                selected += [*covered(fit := model(error=error), Z, y, truth)[:, 0]]
+                selected += [
+                    *covered(fit := model(error=error, engine="normal"), Z, y, truth)[:, 0]
+                ]
                 errors.append(rmse(fit.coef_, truth))
-                forced += [*covered(model(error=error, always=range(8)), Z, y, truth)[:8, 0]]
+                forced += [
+                    *covered(model(error=error, always=range(8), engine="normal"), Z, y, truth)[
+                        :8, 0
+                    ]
+                ]
             shares = (f"{np.mean(flags):.0%} of {len(flags)}" for flags in (selected, forced))
             row(family, f"{n} × {p}, {kind}", float(np.mean(errors)), *shares)
 

@@ -5,7 +5,7 @@ import warnings
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import command, eigenpairs, estimators, joint, pipeline, solvers
+from benchmarks import command, eigenpairs, estimators, joint, pipeline, sampler, solvers
 from benchmarks.measure import HEADER
 from cazn.parallel import using
 
@@ -22,7 +22,9 @@ GROUPS = {
 OTHERS = {
     "eigen": eigenpairs.against_lapack,
     "joint": joint.against_imputation,
-    "families": joint.families,
+    "jags": sampler.against_jags,
+    "smcfcs": sampler.against_smcfcs,
+    "rows": sampler.scaling,
     "cores": joint.cores,
     "scaling": joint.scaling,
     "reading": command.reading,

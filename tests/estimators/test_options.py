@@ -118,7 +118,9 @@ def test_clusters_make_no_false_terms_with_groups_and_are_noticed_without():
 
 
 @pytest.mark.parametrize("form", ["lower", "upper", "by row", "with error", "with gaps"])
-def test_values_past_a_limit(form):
+@pytest.mark.parametrize("engine", ["normal", "auto"])
+@pytest.mark.usefixtures("short_chains")
+def test_values_past_a_limit(form, engine):
     X, y, truth, rng = table(4000)
     Z, limit = X.copy(), rng.choice([-0.5, 0.5], 4000) if form == "by row" else 0.0
     error = [Censored(**{"upper" if form == "upper" else "lower": {"c0": limit}})]
@@ -127,7 +129,7 @@ def test_values_past_a_limit(form):
         error.append(Additive(sd={"c0": 0.4}))
     Z["c0"] = np.minimum(Z["c0"], limit) if form == "upper" else np.maximum(Z["c0"], limit)
     Z = Z.mask(rng.random(Z.shape) < 0.15 * (form == "with gaps"))
-    model = SparseEIVRegressor(error=error).fit(Z, y)
+    model = SparseEIVRegressor(error=error, engine=engine, sweeps=20).fit(Z, y)
     assert_allclose(model.coef_, truth, atol=0.09)
     residual = (y - model.predict(Z, censored=error[0]))[Z["c0"] == limit]
     assert abs(residual.mean()) < 0.08

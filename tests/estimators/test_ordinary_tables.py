@@ -307,3 +307,18 @@ def test_a_stray_word_among_numbers_is_no_category():
     X, rng = table()
     with pytest.raises(ValueError, match="'a' holds numbers, but also 'n/a'"):
         SparseEIVRegressor().fit(X.assign(a=[*X["a"][1:].astype(str), "n/a"]), rng.normal(size=400))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("a * b", "noisier in the rows that say most of 'a'"),
+        ("b + c + I(b - c)", "'b', 'c', 'I.b - c.' are collinear"),
+        ("site * I(site == 'west')", "is constant or is fixed by its lower terms"),
+    ],
+)
+def test_what_contradicts_the_exact_engine_is_told(formula, message):
+    X, rng = table(1000)
+    with pytest.warns(CaznWarning, match=message):
+        model = SparseEIVRegressor(formula=formula, select=False, sweeps=10)
+        model.fit(X, X["a"] * rng.normal(size=1000))

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import RidgeCV
 
-from cazn import Additive, CaZnRLSCV, Multiplicative, SparseEIVRegressor
+from cazn import Additive, CaZnRLSCV, CaznWarning, Multiplicative, SparseEIVRegressor
 from cazn.joint import diagnostics
 from cazn.joint.normal import exploring
 from tests.synthetic import KINDS, correlated, corrupt, noisy, regression
@@ -67,7 +67,8 @@ def test_a_spread_signal_is_predicted_as_by_ridge_while_coef_stays_sparse(p):
     )
     assert ours.score(X[200:], y[200:]) > ridge.score(X[200:], y[200:]) - 0.04
     assert np.count_nonzero(ours.coef_) < 30 and ours.diffuse_share_ > 0.2
-    assert_allclose(ours.predict(X, exact=True), ours.intercept_ + X @ ours.coef_)
+    with pytest.warns(CaznWarning, match="exact=True"):
+        assert_allclose(ours.predict(X, exact=True), ours.intercept_ + X @ ours.coef_)
 
 
 def test_chains_that_disagree_run_longer_and_then_warn(monkeypatch):
@@ -114,3 +115,31 @@ def test_with_no_signal_it_rarely_selects(kind):
 def test_a_noiseless_response_is_recovered():
     X, y, truth = regression(50, 80, noise=0)
     assert_allclose(SparseEIVRegressor().fit(X, y).coef_, truth, atol=1e-3)
+
+
+def test_the_sparse_form_warns_when_it_leaves_out_most_of_the_signal():
+    rng = np.random.default_rng(0)
+    X, truth = rng.standard_normal((300, 200)), rng.normal(0, 0.1, 200)
+    model = SparseEIVRegressor().fit(X, X @ truth + rng.normal(0, 0.5, 300))
+    with pytest.warns(CaznWarning, match="leave out .*% of the fitted signal"):
+        model.predict(X, exact=True)
+    assert np.corrcoef(model.posterior_mean_, truth)[0, 1] > 0.8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_seeds_agree_among_correlated_columns_and_selection_is_one_rule(seed):
+    X, _, _ = regression(100, 100, seed, rho=0.9)
+    rng = np.random.default_rng(seed)
+    y = X @ (0.9 * (rng.permutation(100) < 10)) + rng.standard_normal(100)
+    Z = np.where(rng.random(X.shape) < 0.1, np.nan, X)
+    fits = [SparseEIVRegressor(random_state=state).fit(Z, y) for state in (0, 1)]
+    assert np.ptp([fit.inclusion_probabilities_ for fit in fits], axis=0).max() < 0.2
+    for fit in fits:
+        assert ((fit.coef_ != 0) == (fit.inclusion_probabilities_ >= fit.threshold)).all()
+
+
+def test_fdr_names_none_of_several_noisy_copies():
+    X, y, _ = regression(500, 60)
+    X[:, 10:14] = X[:, :1]
+    Z, error = corrupt(X, "additive", 0.5)
+    assert list(np.flatnonzero(SparseEIVRegressor(error=error, fdr=0.1).fit(Z, y).coef_)) == [1, 2]

@@ -99,7 +99,8 @@ def seconds_of(pattern, *, fits_each=1, solver=None):
         name = spec.get("solver", solver)
         method = name and (PLAN.solvers.get(name) or load_solver(name, {}))
         stated = PLAN.config["solver_resources"].get(spec.get("solver"))
-        one = needs.seconds(spec["n"], spec["design"]["p"], method, stated)
+        family = spec["design"].get("family", "gaussian")
+        one = needs.seconds(spec["n"], spec["design"]["p"], method, stated, family)
         return fits_each * block_size(spec) * one
 
     return seconds

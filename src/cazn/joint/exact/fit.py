@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
-from cazn.errors import list_names
 from cazn.joint.data import Data, Settings
+from cazn.joint.exact.checks import aliased_terms, empty_terms, uneven_noise
 from cazn.joint.exact.model import Model
 from cazn.joint.exact.predictor import ExactPredictor, laws_for_new_rows
 from cazn.joint.exact.running import Run, run_chains
@@ -96,7 +96,7 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
         diffuse_share=diffuse_share(
             *(_centred(one @ design + data.offset) * weight**0.5 for one in (mean, mean - coef))
         ),
-        residual=run.residual,
+        residual=run.residuals.mean(axis=0),
         reselect=lambda rows, seed: _on_rows(model, settings, rows, seed),
         parameters=parameters,
         draws=draws | {name: one for name, one in own.items() if name not in draws},
@@ -105,7 +105,7 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
             for variable in variables.ordered
             if variable.column in variables.shown
         },
-        warnings=_aliased(model, names),
+        warnings=_warnings(model, run, coef, names),
     )
 
 
@@ -138,10 +138,14 @@ def _in_words(variable: Variable) -> str:
     return words + ", with one value a group" * variable.per_group
 
 
-def _aliased(model: Model, names: list[str]) -> tuple[str, ...]:
-    lost = [names[j] for j in np.flatnonzero(model.equation.scaling.aliased)]
-    said = (
-        f"The term {list_names(lost)} is constant or is fixed by its lower terms, as when a "
-        "combination of levels has no row: coefficient 0."
-    )
-    return (said,) if lost else ()
+def _warnings(model: Model, run: Run, coef: Floats, names: list[str]) -> tuple[str, ...]:
+    def named(chosen: Mask) -> list[str]:
+        return [names[j] for j in np.flatnonzero(chosen)]
+
+    scaling, empty = model.equation.scaling, model.equation.scaling.aliased
+    design = design_of(model.terms, model.variables.known | run.snapshots[-1])
+    forced = model.selection.forced.repeat(np.diff(starts_of(model.terms))) & ~empty
+    said = empty_terms(named(empty)) + aliased_terms(scaling(design)[forced], named(forced))
+    if model.data.outcome.normal:
+        said += uneven_noise(design[coef != 0], run.residuals[-1], named(coef != 0))
+    return said

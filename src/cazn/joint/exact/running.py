@@ -65,7 +65,7 @@ class Run:
     draws: dict[str, np.ndarray]  # (chains, draws, ...) by name
     means: dict[str, Floats]  # of the outcome's curves
     snapshots: list[dict[int, Floats]]  # completed columns
-    residual: Floats
+    residuals: Floats  # (chains, rows), each at its chain's last snapshot
     weight: float  # a row's mean information on its linear predictor
     diagnostics: Diagnostics
 
@@ -112,10 +112,10 @@ def run_chains(model: Model, sweeps: int, seed: int, brief: bool) -> Run:
                 tune()
             length = min(int(length * _growth(diagnostics)), longest)
     means = {k: np.mean([r.sums[k] for r in runners], axis=0) / length for k in runners[0].sums}
-    score, weight = np.mean([runner.residual() for runner in runners], axis=0)
+    score, weight = np.stack([runner.residual() for runner in runners], axis=1)
     snapshots = [snapshot for runner in runners for snapshot in runner.snapshots]
-    residual = score / np.sqrt(weight + 1e-12)
-    return Run(draws, means, snapshots, residual, float(weight.mean()), diagnostics)
+    residuals = score / np.sqrt(weight + 1e-12)
+    return Run(draws, means, snapshots, residuals, float(weight.mean()), diagnostics)
 
 
 def _stacked(runners: Sequence[_Runner]) -> dict[str, Floats]:

@@ -7,6 +7,7 @@ from cazn.solvers.contract import decomposition_seconds
 
 _BASE_MB, _BASE_MINUTES = 600, 5
 _UNKNOWN_SOLVER = 200  # eigendecompositions
+_SAMPLING_SECONDS, _SAMPLING_SECONDS_A_ROW = 60, 0.05  # SparseEIV's exact engine, on a shortlist
 _TUNING_COPIES = 1.5
 
 
@@ -29,7 +30,13 @@ def fit_memory_mb(
     return math.ceil(_BASE_MB + 1e-6 * (own + 8 * 5 * n * p)) * 2 ** (attempt - 1)
 
 
-def seconds(n: int, p: int, solver: Any = None, stated: dict[str, Any] | None = None) -> float:
+def seconds(
+    n: int,
+    p: int,
+    solver: Any = None,
+    stated: dict[str, Any] | None = None,
+    family: str = "gaussian",
+) -> float:
     """For one fit of a solver, or for simulating one data set if it is None. Generous."""
     total = 1e-7 * n * p
     if stated and "seconds" in stated:
@@ -37,6 +44,8 @@ def seconds(n: int, p: int, solver: Any = None, stated: dict[str, Any] | None = 
     if solver is not None:
         own = solver.seconds(n, p)
         total += _UNKNOWN_SOLVER * decomposition_seconds(n, p) if own is None else own
+        if getattr(solver, "engine", None) == "exact" or family != "gaussian":
+            total += _SAMPLING_SECONDS + _SAMPLING_SECONDS_A_ROW * n
     return float(total)
 
 
