@@ -38,12 +38,22 @@ def test_a_sparse_eiv_of_version_1_keeps_its_conditional_intervals():
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson", "cox"])
-def test_a_joint_model_of_version_2_predicts_the_same_from_its_file_and_its_pickle(family, cazn):
-    folder = STORED / "model_2"
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_joint_model_predicts_the_same_from_its_file_and_its_pickle(version, family, cazn):
+    folder = STORED / f"model_{version}"
+    # The exact engine's averages take Metropolis steps, which rounding could now and then turn.
+    tolerance = {"rtol": 1e-8} if version == 2 else {"atol": 2e-3}
     rows, expected = pd.read_csv(folder / "rows.csv"), pd.read_csv(folder / "expected.csv")[family]
     cazn("predict", folder / f"{family}.json", folder / "rows.csv", "--out", "found.csv")
-    assert_allclose(pd.read_csv("found.csv")["prediction"], expected, rtol=1e-8)
+    assert_allclose(pd.read_csv("found.csv")["prediction"], expected, **tolerance)
     model = pickle.loads((folder / f"{family}.pickle").read_bytes())
     Z = rows[model.feature_names_in_]
     found = model.predict_proba(Z)[:, 1] if family == "binomial" else model.predict(Z)
-    assert_allclose(found, expected, rtol=1e-8)
+    assert_allclose(found, expected, **tolerance)
+    assert model.engine_ and len(model.term_names_) == len(model.coef_)
+
+
+def test_a_new_pickle_names_no_module_of_the_joint_model():
+    assert b"cazn.joint" not in pickle.dumps(
+        pickle.loads((STORED / "model_3/cox.pickle").read_bytes())
+    )

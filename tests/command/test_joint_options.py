@@ -12,6 +12,11 @@ from numpy.testing import assert_allclose
 from cazn import Censored, SparseEIVClassifier, SparseEIVCox, SparseEIVPoisson, SparseEIVRegressor
 from tests.synthetic import correlated, outcome
 
+pytestmark = [
+    pytest.mark.usefixtures("short_chains"),
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
+]
+
 
 def data(family="gaussian", n=300):
     X, truth, rng = correlated(n, 5)

@@ -14,6 +14,10 @@ from cazn.estimators.cox import concordance
 from cazn.optim.penalised_glm import lasso, loss_of
 from tests.synthetic import correlated, outcome
 
+pytestmark = [
+    pytest.mark.usefixtures("short_chains"),
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
+]
 KINDS = {"binomial": SparseEIVClassifier, "poisson": SparseEIVPoisson, "cox": SparseEIVCox}
 every = pytest.mark.parametrize("family", KINDS)
 
@@ -54,7 +58,6 @@ def test_strong_effects_survive_error_and_gaps_under_the_normal_engine(family):
 
 
 @every
-@pytest.mark.usefixtures("short_chains")
 def test_the_regressors_options_and_helpers_apply(family):
     X, _, truth, rng = data(family, 1500)
     groups = rng.integers(40, size=1500)

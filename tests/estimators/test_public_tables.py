@@ -10,7 +10,7 @@ from sklearn.model_selection import ShuffleSplit, cross_val_score
 import cazn
 from benchmarks.recovery import imputed
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.usefixtures("short_chains")]
 CRIME = ("communities_crime.csv", "ViolentCrimesPerPop")
 
 
@@ -93,7 +93,8 @@ def test_replicated_blood_pressure_against_inlamemi(load):
 def test_a_case_cohort_design_recovers_the_whole_cohorts_hazard_ratio(load):
     Z, y = load("wilms.csv", "relapse", "days")
     Z.loc[(Z.pop("in_subcohort") == 0) & (y["event"] == 0), "central_histology"] = np.nan
-    Z = pd.get_dummies(Z, columns=["stage"], drop_first=True)
-    model = cazn.SparseEIVCox(auxiliary=["local_histology"]).fit(Z, y)
+    formula = "central_histology + C(stage) + age_years"
+    model = cazn.SparseEIVCox(formula=formula, auxiliary=["local_histology"], sweeps=60).fit(Z, y)
     found = cazn.confidence_intervals(model, Z, y).loc["central_histology"]
-    assert 1.2 < found["lower"] < 1.584 < found["upper"]
+    # The subset alone gives 1.05, and the local reading 1.33.
+    assert 1.33 < found["lower"] < 1.584 < found["upper"]

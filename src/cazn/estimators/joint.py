@@ -21,6 +21,7 @@ from cazn.estimators.posing import Posed, columns_named, common_limit, pose, rea
 from cazn.joint.data import Settings
 from cazn.joint.engines import fit_joint
 from cazn.joint.linear import Linear
+from cazn.joint.normal.predictor import JointPredictor
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.plain import from_plain, to_plain
 from cazn.joint.posterior import Marginals, Posterior
@@ -107,6 +108,7 @@ class JointEstimator(Estimator):
             state |= {name: from_plain(state[name]) for name in _RECORDS if name in state}
         elif "coef_" in state:
             state |= {"engine_": "normal", "draws_": None, "shapes_": {}}
+            state["posterior_mean_"] = _posterior_mean(state)
         super().__setstate__(state)
 
     @abstractmethod
@@ -293,3 +295,12 @@ class JointEstimator(Estimator):
         if self._marginals is None or not np.allclose(data.fingerprint, self._fingerprint, 1e-6, 0):
             return None
         return self._marginals.sd, *self._marginals.interval(level, self.coef_[self.coef_ != 0])
+
+
+def _posterior_mean(state: dict[str, Any]) -> Floats:
+    """For an earlier release's pickle. The first had no small effects."""
+    coef, predictor = state["coef_"], state.get("_predictor")
+    mean = np.zeros(len(coef))
+    if isinstance(predictor, JointPredictor):
+        mean[predictor.columns] = predictor.effect / predictor.gauge.sd
+    return np.where(coef == 0, mean, coef)

@@ -9,7 +9,7 @@ from cazn.joint.groups import Groups
 from cazn.joint.posterior import Posterior
 from cazn.joint.readings.seen import seen_of
 from cazn.joint.terms.term import columns_read
-from cazn.joint.variables.shapes import is_normal_past_limits, non_normality
+from cazn.joint.variables.shape_choice import is_normal_past_limits, non_normality
 
 _NEGLIGIBLE = 0.15  # a bias, in standard errors
 _CLEARLY = 10.0  # Jarque and Bera's statistic at 0.7%

@@ -18,8 +18,8 @@ from cazn.parallel import in_parallel
 
 _MOST_ROUNDS, _SPARSE_ROUNDS = 40, 2
 _DEVIATIONS = 6
-_BLOCKS = 40
-_SLAB_DRIFT = 0.3
+_BLOCKS, _CHEAP_COLUMNS = 40, 500
+_SLAB_DRIFT, _MOST_REPEATS = 0.15, 3
 _MOST_OFFERS, _MOST_OFFERED = 3, 12
 _LONGEST_STEP = 1.5  # root mean square, in a log odds or log rate
 
@@ -69,8 +69,10 @@ def explore(
     chains = [Chain(streams[i], starts[i], i % 2) for i in range(CHAINS)]
     point, spread = Point(np.zeros(p), np.zeros(n)), Spread(np.zeros((n, 0)), 0.0)
     sweeps = max(sweeps // 4, 10) if brief else sweeps
-    length, final, pace, last = sweeps, False, 1.0, None
-    repeated, offers, largest = False, 0, outcome.law.largest_effect
+    # Among few columns sweeps are cheap, and a longer first run is less often precise by luck.
+    length = sweeps if brief else sweeps * min(max(_CHEAP_COLUMNS // p, 1), 4)
+    final, pace, last = False, 1.0, None
+    repeats, offers, largest = 0, 0, outcome.law.largest_effect
     for round_ in rounds(range(1, _MOST_ROUNDS + 1), "Sampling"):
         final |= round_ > _MOST_ROUNDS - 2
         rows: Any = None  # the last expansion's two tables go before the next are made
@@ -109,9 +111,10 @@ def explore(
         if final:
             error = probability_error(batches)
             longest = brief or length >= MOST_LENGTHENING * sweeps
-            # The slab came from a short run, which may have strayed. One more run mends that.
-            again = not (brief or repeated) and abs(np.log(slab / prior.slab)) > _SLAB_DRIFT
-            repeated = True
+            # The slab came from a short run, which may have strayed. Further runs mend that.
+            repeats += 1
+            drifts = abs(np.log(slab / prior.slab)) > _SLAB_DRIFT
+            again = drifts and not brief and repeats <= _MOST_REPEATS
             if (settled and not again and (error <= AIM or longest)) or round_ == _MOST_ROUNDS:
                 break
             if error > AIM and not brief:

@@ -17,7 +17,7 @@ from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.normal import Normal, overrelaxed
 from cazn.joint.updates.products import combine
 
-_CLIMBING_WINDOWS = 2  # of warm-up, in which the anchor follows the mode
+_CLIMBING_WINDOWS = 4  # of warm-up, in which the anchor follows the mode
 _REACHES = (4.0, 1.0, 0.3, 0.3)
 _SLICE_EVERY, _MOST_SHRINKS = 8, 60
 
@@ -78,6 +78,10 @@ class Coefficients:
 
     def draw(self, target: Target, rng: np.random.Generator, chooser: Chooser | None) -> None:
         if self._windows < _CLIMBING_WINDOWS and not target.outcome.normal:
+            if chooser:
+                # Unchecked, since a strong effect's first guess may overshoot and never be taken.
+                self.active = chooser.propose(*self._expand(target), _REACHES[0], rng)
+                chooser.accept()
             self.climb(target)
         precision, shift = self._expand(target)
         subset, noise = _Subset(precision, shift, self.active), rng.standard_normal(len(shift))

@@ -15,7 +15,8 @@ from cazn.joint.groups import Groups
 from cazn.joint.readings.seen import Seen, seen_of
 from cazn.joint.terms.domains import lower_bounds
 from cazn.joint.variables.gate import fit_gate
-from cazn.joint.variables.shapes import Shape, choose_shape, non_normality, plain_shape
+from cazn.joint.variables.shape_choice import choose_shape, non_normality, plain_shape
+from cazn.joint.variables.shapes import Shape
 from cazn.joint.variables.variable import Features, Variable
 
 _FEW_VALUES = 6  # an exact column with no more is discrete, whatever they stand for

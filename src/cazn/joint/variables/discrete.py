@@ -100,7 +100,9 @@ def _first_guess(levels: Floats, seen: Seen, start: Start) -> Indices:
         codes = seen.misreading.chances.argmax(axis=0)[codes]
     gaps = np.isnan(seen.read)
     uniform = start.rng.random(int(gaps.sum())) ** 2.0**start.side
-    codes[gaps] = (uniform * len(levels)).astype(np.intp)
+    # New rows must start alike whatever their batch, so only a fit uses the levels' shares.
+    counts = np.bincount(codes[~gaps], minlength=len(levels)) * (start.copies == 1) + 1
+    codes[gaps] = np.searchsorted(np.cumsum(counts)[:-1] / counts.sum(), uniform)
     return codes
 
 

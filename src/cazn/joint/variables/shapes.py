@@ -1,18 +1,10 @@
 """A continuous variable's shape: the scale on which it is modelled, and how far it may bend."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
 
 from cazn.arrays import Floats
-from cazn.joint.readings.seen import Seen
-
-COMPONENTS = 4  # of the residual's mixture, where the readings are not normal
-_NOT_NORMAL = 7.8  # Jarque and Bera's statistic at 2%
-_PILE = 0.1  # the share of exact readings at one value that no smooth law can hold
-_REACH = 0.25  # of the readings' range
-_POWERS = np.linspace(0.1, 1.9, 19)
 
 
 @dataclass(frozen=True)
@@ -57,103 +49,3 @@ def bend(position: Floats, power: Floats | float) -> tuple[Floats, Floats]:
 def unbend(bent: Floats, power: float) -> Floats:
     own = 1 + np.sign(bent) * (power - 1)
     return np.sign(bent) * np.expm1(np.log1p(np.abs(bent) * own) / own)
-
-
-def non_normality(values: Floats) -> float:
-    """Jarque and Bera's statistic, which is χ² on two degrees of freedom for normal values."""
-    if len(values) < 3:
-        return 0.0
-    deviations = values - values.mean()
-    squares = deviations * deviations
-    if not (variance := squares.mean()) > 0:
-        return 0.0
-    skewness, kurtosis = (squares @ deviations) / variance**1.5, (squares @ squares) / variance**2
-    return float(skewness**2 + (kurtosis - 3 * len(values)) ** 2 / 4) / (6 * len(values))
-
-
-def plain_shape(seen: Seen, bound: float | None) -> Shape:
-    """Normal, or log-normal above a bound that a term needs."""
-    values = seen.guess()[0]
-    values = values[~np.isnan(values)]
-    if bound is not None and (values[~seen.noisy[~np.isnan(seen.read)]] == bound).any():
-        return Shape(*_location(values), floor=bound)
-    if bound is not None:
-        return Shape(*_location(np.log(values[values > bound] - bound)), bound)
-    return Shape(*_location(values))
-
-
-def choose_shape(seen: Seen, samples: list[Floats], bound: float | None) -> Shape:
-    """It is normal if all the `samples` of its readings look so. A term may need a `bound`."""
-    measured, plain = seen.measured, plain_shape(seen, bound)
-    if plain.floor is not None or not measured.size:
-        return plain
-    if not seen.noisy.any():
-        distinct, counts = np.unique(measured, return_counts=True)
-        piles = (counts > _PILE * len(measured)) & (counts > 5)
-        # A mixture would spend itself on the piles, and lose the slopes on other variables.
-        if piles[0] and counts[0] > 2 * counts[1:].max(initial=0) and not seen.side.any():
-            components = 1 if piles[1:].any() else COMPONENTS
-            shape = Shape(*_location(measured), None, float(distinct[0]), True, components)
-            return replace(_within_reach(shape, seen), least=None)
-        if piles.any():
-            return _within_reach(replace(plain, bends=True), seen)
-    unusual = max(map(non_normality, samples)) > _NOT_NORMAL
-    if not (unusual or seen.side.any() or bound is not None):
-        return plain
-    if bound is None and np.nanmin(seen.read) > 0:
-        positive = plain_shape(seen, 0.0)
-        free, bounded = _criteria(plain, seen), _criteria(positive, seen)
-        # Skewed readings that are all positive seldom come from values that can be negative.
-        margin = _NOT_NORMAL if _POWERS[free.argmin()] < 0.95 else 0.0
-        plain = positive if bounded.min() < free.min() + margin else plain
-    return _within_reach(replace(plain, bends=True, components=COMPONENTS), seen)
-
-
-def is_normal_past_limits(seen: Seen) -> bool:
-    """Whether no other scale or power fits the readings clearly better."""
-    bounds = [None, 0.0] if np.nanmin(seen.read) > 0 else [None]
-    criteria = np.array([_criteria(plain_shape(seen, bound), seen) for bound in bounds])
-    return bool(criteria[0, len(_POWERS) // 2] < criteria.min() + _NOT_NORMAL)
-
-
-def _within_reach(shape: Shape, seen: Seen) -> Shape:
-    """No reading speaks for a learned tail far past all readings, and one value there can
-    outweigh every other row."""
-    values = seen.guess()[0]
-    positions = shape.position(values[values > (-np.inf if shape.bound is None else shape.bound)])
-    if not positions.size:
-        return shape
-    margin = max(_REACH * float(np.ptp(positions)), 1.5)
-    least = None if (seen.side < 0).any() else float(positions.min()) - margin
-    greatest = None if (seen.side > 0).any() else float(positions.max()) + margin
-    return replace(shape, least=least, greatest=greatest)
-
-
-def _location(values: Floats) -> tuple[float, float]:
-    """The median, and the mean distance from it as a normal's SD."""
-    if not values.size:
-        return 0.0, 1.0
-    centre = float(np.median(values))
-    return centre, float(np.sqrt(np.pi / 2) * np.abs(values - centre).mean()) or 1.0
-
-
-def _criteria(shape: Shape, seen: Seen) -> Floats:
-    """Schwarz's criterion for the readings as one normal on this scale, at each power."""
-    some = np.flatnonzero(~np.isnan(seen.read))[:: len(seen.read) // 3000 + 1]
-    values, side = seen.guess()[0][some], seen.side[some]
-    measured, power = values[side == 0], _POWERS[:, None]
-    bent, log_slope = bend(shape.position(measured), power)
-    cells, counts = np.unique([values[side != 0], side[side != 0]], axis=1, return_counts=True)
-    limits, side = bend(shape.position(cells[0]), power)[0], cells[1]
-    total, squares = bent.sum(axis=1, keepdims=True), (bent**2).sum(axis=1, keepdims=True)
-    mean, sd = np.zeros_like(power), np.ones_like(power)
-    for _ in range(150 if counts.size else 1):  # EM, for the cells past a limit
-        edge = side * (limits - mean) / sd
-        hazard = side * np.sqrt(2 / np.pi) / erfcx(np.maximum(edge, -30) / np.sqrt(2))
-        first = (total + (mean + sd * hazard) @ counts[:, None]) / len(values)
-        second = (mean**2 + sd**2 + sd * hazard * (limits + mean)) @ counts[:, None]
-        mean, sd = first, np.sqrt(np.maximum((squares + second) / len(values) - first**2, 1e-12))
-    fit = (log_slope - ((bent - mean) / sd) ** 2 / 2 - np.log(sd * shape.scale)).sum(axis=1)
-    fit += log_ndtr(side * (mean - limits) / sd) @ counts
-    fit -= 0.0 if shape.bound is None else np.log(measured - shape.bound).sum()
-    return np.log(len(values)) * ~np.isclose(_POWERS, 1) - 2 * fit
