@@ -101,7 +101,9 @@ def test_the_search_over_grouped_and_nested_terms_matches_enumeration():
     selection.prior_precision = np.full(7, 4.0)
     states, weights = [], []
     for on in np.array(list(product([False, True], repeat=4))):
-        states.append(on | (on[2] & np.array([True, True, False, False])))
+        if on[2] and not on[:2].all():
+            continue
+        states.append(on)
         kept = np.repeat([True, *states[-1]], [1, 1, 2, 2, 1])
         block, k = precision[np.ix_(kept, kept)], on.sum()
         fit = shift[kept] @ np.linalg.solve(block, shift[kept]) - np.linalg.slogdet(block / 4)[1]

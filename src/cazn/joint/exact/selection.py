@@ -1,7 +1,8 @@
 """Which terms are in: a Metropolis chain under a normal likelihood, with β integrated out.
 
-Each free term has an indicator, with the prior of `prior.py`. A term is in if its indicator is on,
-or that of a term that brings it.
+A term is in if its indicator is on, or that of a term that brings it. The prior of `prior.py` counts
+every term that is in, or an interaction would be a cheap way to have both of its main effects. The
+indicator of a term that is brought in anyway is a fair coin.
 """
 
 import math
@@ -29,7 +30,7 @@ class Selection:
             self._brings[place, lower] = True
         self.forced: Mask = self._brings[forced].sum(axis=0) > 0
         self._free = free = np.flatnonzero(~self.forced)
-        self._log_odds = log_odds(len(free) + unlisted, len(free))
+        self._log_prior = np.cumsum([0.0, *log_odds(len(free) + unlisted, len(free))])
         # The terms likeliest to stand in for each, or to matter only beside it.
         firsts = design[self._starts[free]]
         likeness = np.abs(firsts @ firsts.T) - np.diag(np.full(len(free), np.inf))
@@ -61,7 +62,7 @@ class Selection:
         _search(
             swept,
             self.prior_precision,
-            (self._starts, self._brings, self._free, self._partners, self._log_odds),
+            (self._starts, self._brings, self._free, self._partners, self._log_prior),
             self._proposed,
             cover,
             rng.random((math.ceil(reach * len(self._free)), 4)),
@@ -80,7 +81,7 @@ def _search(
 
     `cover` counts the reasons that each term has to be in.
     """
-    starts, brings, free, partners, log_odds = prior
+    starts, brings, free, partners, log_prior = prior
     inside = np.zeros(len(ridge), np.bool_)
     changed, work = np.empty(len(swept), np.intp), np.empty(swept.shape)
     for j in range(starts[0]):
@@ -91,6 +92,7 @@ def _search(
     count = 0
     for term in free:
         count += on[term]
+    present = _log_prior(free, on, cover, log_prior)
     for step in range(len(uniforms)):
         kind, pick, other, chance = uniforms[step]
         place = int(pick * len(free))
@@ -104,17 +106,19 @@ def _search(
             second = partners[place, int(other * partners.shape[1])]
             if second == first:
                 continue
-        gain, before = 0.0, count
+        before = count
         for term in (first, second):
             if term >= 0:
-                gain += -log_odds[count - 1] if on[term] else log_odds[count]
                 count += _flip(term, on, cover, brings)
         size = 0
         for term in range(len(cover)):
             if (cover[term] > 0) != inside[starts[term]]:
                 for j in range(starts[term], starts[term + 1]):
                     changed[size], size = j, size + 1
-        if np.log(chance) < gain + _evidence(swept, changed, size, inside, ridge, work):
+        proposed = _log_prior(free, on, cover, log_prior)
+        gain = proposed - present + _evidence(swept, changed, size, inside, ridge, work)
+        if np.log(chance) < gain:
+            present = proposed
             for a in range(size):
                 _sweep(swept, changed[a], inside, ridge)
         else:
@@ -122,6 +126,15 @@ def _search(
                 if term >= 0:
                     _flip(term, on, cover, brings)
             count = before
+
+
+@kernel()
+def _log_prior(free: Indices, on: Mask, cover: Indices, by_size: Floats) -> float:
+    size = brought = 0
+    for term in free:
+        size += cover[term] > 0
+        brought += cover[term] > on[term]
+    return by_size[size] - brought * np.log(2.0)
 
 
 @kernel()
