@@ -226,7 +226,7 @@ def _scored(task: tuple[str, int]) -> tuple[Any, ...]:
     designs.one_chain()
     case, started = DESIGNS[task[0]](generator(*task)), time.process_time()
     # Where most of a column is missing, a default fit would run many times its first length.
-    slow = not FULL and case.Z.isna().mean().max() > 0.35
+    slow = not FULL and case.Z.isna().mean().max() > 0.6
     model = case.fit(n_jobs=1, sweeps=450 if slow else 150)
     seconds, truth = time.process_time() - started, pd.Series(case.truth)
     found = confidence_intervals(model, case.Z, case.y, groups=case.groups).loc[truth.index]

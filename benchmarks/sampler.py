@@ -42,7 +42,8 @@ seconds <- system.time({
   invisible(capture.output(made <- smcfcs(d, "logistic", formula, c("norm", "", ""), m = 40)))
   found <- sapply(made$impDatasets, function(one) coef(glm(formula, binomial, one))[-1])
 })[["user.self"]]
-cat(sprintf("[%s]", paste(c(seconds, rowMeans(found), apply(found, 1, sd) / sqrt(40)), collapse = ",")))
+errors <- apply(found, 1, sd) / sqrt(40)
+cat(sprintf("[%s]", paste(c(seconds, rowMeans(found), errors), collapse = ",")))
 """
 _PRIORS = """
 for (j in 1:4) { wide[j] ~ dnorm(0, 1e-4) }
@@ -73,7 +74,9 @@ for (i in 1:n) {
 beta <- wide[1:2]
 """
 _CLUSTERED = """
-for (g in 1:max(group)) { level[g] ~ dnorm(slope[1], precision[3]); own[g] ~ dnorm(0, precision[4]) }
+for (g in 1:max(group)) {
+  level[g] ~ dnorm(slope[1], precision[3]); own[g] ~ dnorm(0, precision[4])
+}
 for (i in 1:n) {
   x[i] ~ dnorm(level[group[i]], precision[1]); a[i] ~ dnorm(x[i], 1 / 0.49)
   y[i] ~ dnorm(wide[4] + wide[1] * x[i] + own[group[i]], precision[2])

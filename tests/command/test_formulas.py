@@ -3,6 +3,7 @@
 import io
 import json
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cazn import Additive, SparseEIVRegressor
+from cazn.study.datasets.fit import fit_dataset
+from cazn.study.planning.config import resolve_config, with_defaults
 
 pytestmark = pytest.mark.usefixtures("short_chains")
 
@@ -104,3 +107,18 @@ def test_framingham_with_its_interaction_against_jags(public_table, fit):
     expected, spread = np.array([[3.23, 0.60, -1.67], [1.30, 0.37, 1.47]])
     assert (np.abs(found["coefficient"] - expected) < 0.2 * spread).all()
     assert_allclose(found["standard_error"], spread, rtol=0.12)
+
+
+def test_a_dataset_of_the_pipeline_takes_a_formula(trial):
+    entry = {"name": "trial", "table": "trial.csv", "formula": "y ~ smoker", "select": False}
+    entry |= {"misclassified": {"smoker": [0.9, 0.9]}, "solvers": ["sparse_eiv"]}
+    folder = Path(__file__).parents[2] / "config"
+    config = resolve_config(
+        with_defaults({"datasets": [entry]}, folder), folder / "config.schema.yaml"
+    )
+    spec = {"dataset": config["datasets"][0], "solver": "sparse_eiv", "bundled": False}
+    with patch("cazn.study.datasets.fit.stop_saving"):
+        assert list(fit_dataset(spec, Path("out"))["coefficient"]) == [
+            "(intercept)",
+            "smoker[T.yes]",
+        ]

@@ -21,8 +21,9 @@ def uneven_noise(design: Floats, residual: Floats, names: list[str]) -> tuple[st
     narrow = np.flatnonzero((ratio > _TOO_NARROW**2) & (ratio - 1 > _CLEAR * error))
     if not narrow.size:
         return ()
+    listed = list_names([names[j] for j in narrow])
     return (
-        f"The response is noisier in the rows that say most of {list_names([names[j] for j in narrow])}, "
+        f"The response is noisier in the rows that say most of {listed}, "
         "but the fit took its noise as even. The intervals there should be about "
         f"{np.sqrt(ratio[narrow].max()):.1f} times as wide. A missing term, or a response that "
         "needs a logarithm, can cause that.",

@@ -1,8 +1,8 @@
 """Which terms are in: a Metropolis chain under a normal likelihood, with β integrated out.
 
-A term is in if its indicator is on, or that of a term that brings it. The prior of `prior.py` counts
-every term that is in, or an interaction would be a cheap way to have both of its main effects. The
-indicator of a term that is brought in anyway is a fair coin.
+A term is in if its indicator is on, or that of a term that brings it. The prior of `prior.py`
+counts every term that is in, or an interaction would be a cheap way to have both of its main
+effects. The indicator of a term that is brought in anyway is a fair coin.
 """
 
 import math
