@@ -17,11 +17,32 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
             _KERNELS.append(njit(cache=True, nogil=True, **options)(function))
         except RuntimeError:  # a read-only install with no writable home
             return njit(nogil=True, **options)(function)
+        _mend_on_damage(_KERNELS[-1])
         if not _saving:
             stop_saving()
         return _KERNELS[-1]
 
     return decorate
+
+
+def _mend_on_damage(dispatcher: Any) -> None:
+    """numba raises on an empty or cut cache file, and goes on doing so until it is deleted."""
+    cache = getattr(dispatcher, "_cache", None)
+    if cache is None or not hasattr(cache, "load_overload"):
+        return
+    load = cache.load_overload
+
+    def load_or_forget(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:
+            try:
+                cache.flush()
+            except OSError:
+                cache.disable()
+            return None
+
+    cache.load_overload = load_or_forget
 
 
 def stop_saving() -> None:

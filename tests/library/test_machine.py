@@ -88,3 +88,16 @@ def test_a_kernel_runs_with_or_without_a_cache(case, tmp_path):
         == b"42\n"
     )
     assert bool(list(tmp_path.rglob("*.nbc"))) == (case == "writable")
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_of_compiled_code_mends_itself(suffix, tmp_path):
+    script = tmp_path / "doubling.py"
+    script.write_text(
+        "from cazn.compiled import kernel\n@kernel()\ndef f(x): return 2 * x\nprint(f(2))"
+    )
+    assert subprocess.check_output([sys.executable, script]).strip() == b"4"
+    (file,) = tmp_path.glob(f"__pycache__/*.{suffix}")
+    file.write_bytes(b"")
+    assert subprocess.check_output([sys.executable, script]).strip() == b"4"
+    assert file.stat().st_size

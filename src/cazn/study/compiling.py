@@ -25,11 +25,21 @@ def compiled_mark(root: Path, sources: dict[str, str]) -> Path:
         item for item in os.environ.items() if item[0].startswith(("NUMBA_CPU", "NUMBA_CACHE"))
     )
     key = json.dumps(
-        [sources, cpu, chosen, platform.machine(), sys.version, metadata.version("numba")],
+        [
+            str(root) * ("NUMBA_CACHE_DIR" in os.environ),
+            sources,
+            cpu,
+            chosen,
+            platform.machine(),
+            sys.version,
+            metadata.version("numba"),
+        ],
         sort_keys=True,
     )
-    # Beside numba's own files, so that clearing those clears this.
-    return root / "src/cazn/__pycache__/compiled" / hashlib.sha256(key.encode()).hexdigest()[:16]
+    # Beside numba's own files, so that clearing those clears this. A shared folder keeps each
+    # copy of the code apart by its path, and so must the mark.
+    cache = Path(os.environ.get("NUMBA_CACHE_DIR") or root / "src/cazn/__pycache__")
+    return cache / "compiled" / hashlib.sha256(key.encode()).hexdigest()[:16]
 
 
 def compile_once(sources: dict[str, str], warm_up: Callable[[], object]) -> None:
