@@ -6,8 +6,9 @@ import pytest
 import yaml
 
 from cazn.analysis.options import FitOptions
-from cazn.study.planning.config import with_defaults
+from cazn.study.planning.config import resolve_config, with_defaults
 from cazn.study.planning.products import Products
+from cazn.study.registry import solver_of
 from tests.workflow.project import ROOT
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -125,3 +126,11 @@ def test_a_large_block_takes_several_mat_files(plan):
     blocks = [made.tasks[file].spec["block"] for file in made.matrices]
     assert blocks == [[0, 403], [404, 807], [808, 999]]
     assert 404 * 663 * 1000 * 8 < 2**31
+
+
+def test_a_solvers_options_keep_their_type_unless_it_asks_for_a_count():
+    given = {"solver_options": {"sparse_eiv": {"sweeps": 100.0}, "caznrls": {}}}
+    folder = Path(__file__).parents[2] / "config"
+    config = resolve_config(with_defaults(given, folder), folder / "config.schema.yaml")
+    assert repr(config["solver_options"]["sparse_eiv"]["sweeps"]) == "100.0"
+    assert repr(solver_of("sparse_eiv", config).sweeps) == "100"

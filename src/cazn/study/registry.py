@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,11 +45,15 @@ def load_solver(name: str, options: dict[str, Any]) -> contract.BaseSolver:
     kind = getattr(importlib.import_module(f"cazn.solvers.{name}"), "Solver", None)
     if not (isinstance(kind, type) and issubclass(kind, contract.BaseSolver)):
         raise InputError(f"{name}.py must define a class Solver that extends BaseSolver.")
-    known = list(inspect.signature(kind).parameters)
-    for key in options:
+    parameters = inspect.signature(kind).parameters
+    known, options = list(parameters), dict(options)
+    for key, value in options.items():
         if key not in known:
             hint = suggest(key, known) or f" It has: {list_names(known, 12) or 'none'}."
             raise InputError(f"{name} has no option {key!r}.{hint}")
+        counts = re.fullmatch(r"<class 'int'>|int( \| None)?", str(parameters[key].annotation))
+        if counts and isinstance(value, float) and value.is_integer():
+            options[key] = int(value)  # as for max_iter: 1e4
     try:
         return kind(**options)
     except InputError as error:

@@ -82,8 +82,11 @@ def resolve_config(raw: dict[str, Any], schema_path: Path) -> dict[str, Any]:
     config["setting_definitions"] = {
         name: _complete(name, defaults | definitions[name]) for name in config["settings"]
     }
-    # Whole numbers become integers, so that 1 and 1.0 name the same study.
-    return dict(json.loads(json.dumps(config | {"config_version": 1}), parse_float=_number))
+    # Whole numbers become integers, so that 1 and 1.0 name the same study. To a solver they may
+    # differ, as in scikit-learn's max_features, so its options stay as they were written.
+    options = json.loads(json.dumps(config["solver_options"]))
+    config = json.loads(json.dumps(config | {"config_version": 1}), parse_float=_number)
+    return dict(config | {"solver_options": options})
 
 
 def _restore_numbers(config: dict[str, Any], validator: Any) -> None:
