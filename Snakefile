@@ -12,7 +12,7 @@ min_version("9.27")
 # The library beside this file is the one that runs, whatever else is installed. A job that comes
 # back here from a queue takes the copy that was made when its run began.
 QUEUED = not workflow.is_main_process and "CAZN_SNAPSHOT" in os.environ
-ROOT = Path(os.getenv("CAZN_SNAPSHOT") if QUEUED else workflow.basedir).resolve()
+ROOT = Path(os.getenv("CAZN_SNAPSHOT") if QUEUED else str(workflow.current_basedir)).resolve()
 sys.path.insert(0, str(ROOT / "src"))
 
 

@@ -136,3 +136,32 @@ def test_another_study_leaves_this_one_alone_and_reruns_its_own_tuning(project):
     assert project.pending() == set()
     project.edit("src/cazn/solvers/caznrls.py")
     assert project.pending(**other) == fits(["caznrls"], ["gappy"]) | {"tune gappy caznrls"}
+
+
+OWN_SNAKEFILE = """
+module cazn:
+    snakefile: {!r}
+    config: config
+
+use rule * from cazn
+
+rule mine:
+    input: rules.report.output.page, note="note.txt"
+    output: "mine.txt"
+    shell: "cp {{input.note}} {{output}}"
+"""
+
+
+def test_a_users_snakefile_takes_the_rules_as_a_module_and_its_own_rules_stay_fresh(
+    fresh, tmp_path
+):
+    text, fresh.folder = OWN_SNAKEFILE.format(str(fresh.folder / "Snakefile")), tmp_path / "own"
+    fresh.folder.mkdir()
+    (fresh.folder / "Snakefile").write_text(text)
+    config = {"solvers": ["oracle"], "settings": ["noisy"], "replicates": 2}
+    for note in ("first", "second"):
+        (fresh.folder / "note.txt").write_text(note)
+        said = fresh.run("mine.txt", **config)
+        assert (fresh.folder / "mine.txt").read_text() == note
+    assert "rule fit" not in said
+    assert "authors' α" not in (fresh.folder / "results/mini/tables/overview.md").read_text()

@@ -12,8 +12,8 @@ from cazn.study.planning.plan import Plan
 from cazn.study.planning.products import Products
 from cazn.study.registry import load_solver
 from cazn.study.slurm import pass_memory_limit_on
-from cazn.study.snapshot import snapshot_folder, stored_products, take_snapshot
-from cazn.study.starting import FIRST, begin_run, ignore_times
+from cazn.study.snapshot import snapshot_folder, stored_products
+from cazn.study.starting import FIRST, begin_run, begin_without_hooks, ignore_times
 
 try:
     if QUEUED:
@@ -25,12 +25,15 @@ try:
 except InputError as error:
     raise WorkflowError(str(error)) from None
 
-ignore_times()
+ignore_times(ROOT / "workflow" / "rules")
 PLAN = PRODUCTS.plan
 OUT = PLAN.folder
 SNAPSHOT = ROOT if QUEUED else snapshot_folder(PLAN.config["name"])
-if workflow.is_main_process and getattr(workflow.execution_settings, "no_hooks", False):
-    take_snapshot(ROOT, SNAPSHOT, PRODUCTS)
+HOOKED = workflow.modifier.is_main_snakefile() and not getattr(
+    workflow.execution_settings, "no_hooks", False
+)
+if workflow.is_main_process and not HOOKED and not workflow.output_settings.dryrun:
+    begin_without_hooks(ROOT, PRODUCTS)
 ENVIRONMENT = str(ROOT / "environment.yml")
 
 # Machine paths stay out of the rules' text, so that moving the project reruns nothing.

@@ -1,6 +1,7 @@
 """What happens once, as a run begins. This file alone reaches into Snakemake."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -17,23 +18,34 @@ FIRST = 10**9  # the priority of jobs that others wait for, or that may find a f
 _START_UP = 4.0  # in the generous seconds of `resources`
 
 
-def ignore_times() -> None:
-    """Digests in names decide what is stale, so a file's time must not.
+def ignore_times(folder: Path) -> None:
+    """Digests in names decide what is stale, so for the rules in `folder` a file's time must not.
 
     --rerun-triggers cannot turn that off, and `ancient` would also keep a forced or redone job
-    from reaching the jobs after it.
+    from reaching the jobs after it. Where Snakemake has no such hook, a touch reruns too much.
     """
     from snakemake.jobs import Job
 
-    async def unknown(job: Any) -> None:
-        return None
+    if not isinstance(usual := getattr(Job, "output_mintime", None), property):
+        return
 
-    Job.output_mintime = property(unknown)
+    async def oldest_output(job: Any) -> float | None:
+        ours = Path(str(job.rule.snakefile)).resolve().parent == folder
+        return math.inf if ours else await usual.__get__(job)
+
+    Job.output_mintime = property(oldest_output)
+
+
+def begin_without_hooks(root: Path, products: Products) -> None:
+    """Snakemake runs no `onstart` under --no-hooks, nor that of a module."""
+    take_snapshot(root, snapshot_folder(products.plan.config["name"]), products)
+    if plugin := sys.modules.get("snakemake_executor_plugin_slurm"):
+        slurm.ask_both(plugin)
 
 
 def begin_run(workflow: Any, root: Path, products: Products) -> None:
     snapshot, plan = snapshot_folder(products.plan.config["name"]), products.plan
-    take_snapshot(root, snapshot, products)
+    begin_without_hooks(root, products)
     # Queued jobs take the plan from the snapshot, and must not even parse a half-edited config.
     workflow.config_settings.configfiles = []
 
@@ -42,8 +54,6 @@ def begin_run(workflow: Any, root: Path, products: Products) -> None:
     limit = getattr(workflow.scheduler, "job_rate_limiter", None)
     if limit and (limit.max_jobs, limit.timespan) == (100, 1):
         workflow.scheduler.job_rate_limiter = None
-    if plugin := sys.modules.get("snakemake_executor_plugin_slurm"):
-        slurm.ask_both(plugin)
 
     jobs = list(workflow.dag.needrun_jobs())
     tasks = [

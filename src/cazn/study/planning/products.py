@@ -124,6 +124,7 @@ def _describe(plan: Plan) -> dict[str, Any]:
             | {key: setting[key] for key in ("label", "figure", "p", "sparsity")}
             for name, setting in plan.settings.items()
         ],
+        "tuned": any(fit["tuning"] != "none" for fit in plan.fits),
         "unpublished": any(
             fit["tuning"] not in ("none", plan.config["tuning"]) for fit in plan.fits
         ),

@@ -14,9 +14,8 @@ def protocol(study: dict[str, Any], settings: list[str]) -> str:
     tuning = _TUNING[study["tuning"]] + ("; cv_once where they gave none" * study["unpublished"])
     told = [f"{s['label']} is given {s['knows']}." for s in study["solvers"] if s["knows"]]
     start = f"{' or '.join(map(str, counts))} replicates a point." if counts else ""
-    return " ".join(
-        [start, f"Tuning: {study['tuning']} ({tuning}).", f"β* {study['beta']}.", *told]
-    ).strip()
+    tuned = [f"Tuning: {study['tuning']} ({tuning})."] * study["tuned"]
+    return " ".join([start, *tuned, f"β* {study['beta']}.", *told]).strip()
 
 
 def labels(study: dict[str, Any], kind: str) -> dict[str, str]:
