@@ -99,7 +99,7 @@ def explore(
         if last is not None and final:
             noise += last[1]
         allowed = rows.inflation * 0.2 * (1 + spread.count + len(prior.fixed)) + 5 * noise
-        settled = round_ > _SPARSE_ROUNDS and move @ move < allowed * (5 if final else 1)
+        settled = round_ >= _SPARSE_ROUNDS and move @ move < allowed * (5 if final else 1)
         squares = float(np.mean([batch.square[prior.free].sum() for batch in batches]))
         slab = min((squares + outcome.law.typical_effect) / (spread.count + 1), largest)
         opposed, size = _opposed(problem, batches, 16 * outcome.law.typical_effect)

@@ -113,7 +113,7 @@ class Mixture:
         self.scale = float(rng.standard_gamma(VARIANCE_SHAPE * count + 1)) / (
             1 + float(sum(1 / self.variances))
         )
-        slope_squares = SLOPE_SCALE + self.slopes @ self.slopes / 2
+        slope_squares = SLOPE_SCALE + float(self.slopes @ self.slopes) / 2
         self._slope_variance = slope_squares / rng.standard_gamma(1 + len(self.slopes) / 2)
         self._tabulate()
 
