@@ -129,7 +129,7 @@ def seeds() -> None:
 
 
 def search() -> None:
-    """ABSLOPE's design (Jiang and others, 2022): n = p = 100, ten effects and 10% gaps."""
+    """ABSLOPE's design: n = p = 100, ten effects and 10% gaps."""
     measures = "power", "FDR", "power at 0.5", "FDR at 0.5", "RMSE", "unconverged"
     header("AR, 60 draws", *measures, "largest gap between two converged seeds")
     for rho in (0.0, 0.5, 0.9):
