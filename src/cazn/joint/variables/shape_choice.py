@@ -13,7 +13,7 @@ COMPONENTS = 4  # of the residual's mixture, where the readings are not normal
 _NOT_NORMAL = 7.8  # Jarque and Bera's statistic at 2%
 _PILE = 0.1  # the share of exact readings at one value that no smooth law can hold
 _REACH = 0.25  # of the readings' range
-_POWERS = np.linspace(0.1, 1.9, 19)
+_POWERS, _UNBENT = np.linspace(0.1, 1.9, 19), 9  # and where the power is 1
 
 
 def non_normality(values: Floats) -> float:
@@ -65,6 +65,12 @@ def choose_shape(seen: Seen, samples: list[Floats], bound: float | None) -> Shap
         plain = positive if bounded.min() < free.min() + margin else plain
     # Past a limit the law is extrapolated, and a mixture's narrow components cut its tail short.
     components = 1 if seen.side.any() and _one_normal_fits(plain, seen) else COMPONENTS
+    if components == 1 and plain.bound is None:
+        criteria, _, sds = _bent_normal(plain, seen)
+        # The readings' own spread is cut short by the limit, and would start the chains too near.
+        plain = replace(plain, scale=plain.scale * float(sds[_UNBENT]))
+        if criteria.argmin() == _UNBENT and not np.nanmin(seen.read) > 0:
+            return plain
     return _within_reach(replace(plain, bends=True, components=components), seen)
 
 
@@ -72,7 +78,7 @@ def is_normal_past_limits(seen: Seen) -> bool:
     """Whether no other scale or power fits the readings clearly better."""
     bounds = [None, 0.0] if np.nanmin(seen.read) > 0 else [None]
     criteria = np.array([_bent_normal(plain_shape(seen, bound), seen)[0] for bound in bounds])
-    return bool(criteria[0, len(_POWERS) // 2] < criteria.min() + _NOT_NORMAL)
+    return bool(criteria[0, _UNBENT] < criteria.min() + _NOT_NORMAL)
 
 
 def _within_reach(shape: Shape, seen: Seen) -> Shape:
