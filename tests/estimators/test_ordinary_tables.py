@@ -45,7 +45,8 @@ def table(n=400, seed=0):
 )
 def test_each_ordinary_design_comes_right(name):
     case = DESIGNS[name](np.random.default_rng(5))
-    model, truth = case.fit(sweeps=40), pd.Series(case.truth)
+    # A mostly missing tail needs the whole default warm-up.
+    model, truth = case.fit(sweeps=150 if "chi" in name else 40), pd.Series(case.truth)
     found = confidence_intervals(model, case.Z, case.y, groups=case.groups).loc[truth.index]
     assert model.engine_ == "exact"
     assert ((found["refit"] - truth).abs() < 3.3 * found["standard_error"]).all()
