@@ -11,6 +11,10 @@ from matplotlib import pyplot
 
 from cazn.study.planning.config import resolve_config, with_defaults
 
+pytestmark = [
+    pytest.mark.usefixtures("short_chains"),
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
+]
 ROOT = Path(__file__).parents[1]
 COMMAND = r"^(?:\.venv/bin/)?cazn (.*)"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

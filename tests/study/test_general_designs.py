@@ -46,11 +46,12 @@ def test_the_further_metrics_use_rows_of_the_table_that_the_fit_never_saw(plan):
 
 
 @pytest.mark.parametrize("setting", ["binary", "counts", "survival"])
+@pytest.mark.usefixtures("short_chains")
 def test_each_family_is_simulated_as_its_solvers_fit_it(setting, plan):
     design = design_of(plan, "families.yaml", setting) | {"p": 8, "beta": "fixed"}
     data = simulate(design, 3000, 0)
     ours, naive = (
-        np.linalg.norm(load_solver(name, {}).fit(pose(design, data)).coef - data.truth)
-        for name in ("sparse_eiv", "naive_lasso")
+        np.linalg.norm(load_solver(name, options).fit(pose(design, data)).coef - data.truth)
+        for name, options in (("sparse_eiv", {"sweeps": 30}), ("naive_lasso", {}))
     )
     assert ours < 0.6 * naive and naive < 0.8 * np.linalg.norm(data.truth)
