@@ -190,7 +190,7 @@ def test_with_other_outcomes_limits_and_groups_the_engines_agree_on_normal_colum
     options = {
         "error": [Censored(lower={0: -0.7}), Additive(sd={1: 0.4})],
         "select": False,
-        "sweeps": 60,
+        "sweeps": 200,
     }
     fits = [kind(engine=engine, **options).fit(Z, y, groups) for engine in ("normal", "exact")]
     assert_close(*fits, Z, y, groups=groups)
