@@ -79,17 +79,26 @@ def test_a_killed_job_is_retried_with_more_memory_where_jobs_are_soon_forgotten(
 
 
 @pytest.mark.parametrize(
-    ("recorded", "queued", "expected"),
+    ("name", "recorded", "queued", "resources", "finished", "expected"),
     [
-        ({"1": "FAILED"}, {}, "FAILED"),
-        (None, {"1": "RUNNING"}, "RUNNING"),
-        (None, {}, "UNKNOWN"),
-        ({"1": "PENDING"}, None, "PENDING"),
+        ("1", {"1": "FAILED"}, {}, {}, True, "FAILED"),
+        ("1", None, {"1": "RUNNING"}, {}, True, "RUNNING"),
+        ("1", {"1": "PENDING"}, None, {}, False, "PENDING"),
+        ("1", None, {}, {}, True, "COMPLETED"),
+        ("1", None, {}, {}, False, "FAILED"),
+        ("1", {}, None, {}, False, None),
+        ("1", {}, {}, {"clusters": "other"}, False, None),
+        ("1", None, {}, {"slurm_extra": "'-M other'"}, True, None),
+        ("123_4", {}, {"123_[1-5]": "PENDING"}, {}, False, "PENDING"),
+        ("123_8", None, {"123_[2,7-9%2]": "PENDING", "123_1": "RUNNING"}, {}, False, "PENDING"),
+        ("123_90", None, {"123_[2,4,6,8...": "PENDING"}, {}, False, None),
     ],
 )
-def test_accounting_is_used_where_it_works_and_a_forgotten_job_has_ended(
-    recorded, queued, expected
+def test_a_job_succeeds_only_on_evidence(
+    name, recorded, queued, resources, finished, expected, tmp_path
 ):
+    """None leaves the job running."""
+
     async def ask(command, logger):
         answer = {"sacct run": recorded, "squeue run": queued}[command]
         return answer, None if answer is None else 0.1
@@ -98,10 +107,14 @@ def test_accounting_is_used_where_it_works_and_a_forgotten_job_has_ended(
         query_job_status=ask,
         query_job_status_sacct="sacct {}".format,
         query_job_status_squeue="squeue {}".format,
+        Executor=SimpleNamespace(check_active_jobs=lambda executor, jobs: None),
     )
     slurm.ask_both(plugin)
-    status, _ = asyncio.run(plugin.query_job_status("sacct --name run", logging.getLogger()))
-    assert "1" in status and status["1"] == expected
+    job = SimpleNamespace(output=[tmp_path if finished else tmp_path / "none"], resources=resources)
+    plugin.Executor.check_active_jobs(None, [SimpleNamespace(external_jobid=name, job=job)])
+    for _ in range(3):
+        status, _ = asyncio.run(plugin.query_job_status("sacct --name run", logging.getLogger()))
+    assert status.get(name) == expected
 
 
 def test_requests_follow_the_solver_the_config_and_the_attempt():
