@@ -9,17 +9,17 @@ install: .venv/.workflow
 
 # make run ARGS="--configfile config/paper.yaml"
 run: .venv/.workflow
-	@$(BIN)/python -m cazn.study.run --cores $(CORES) $(ARGS)
+	@$(BIN)/cazn study run --cores $(CORES) $(ARGS)
 
 # After a run was killed. Its lock is removed, so make sure that no other run is going.
 resume: .venv/.workflow
 	$(BIN)/snakemake --unlock $(ARGS)
-	@$(BIN)/python -m cazn.study.run --cores $(CORES) $(ARGS)
+	@$(BIN)/cazn study run --cores $(CORES) $(ARGS)
 
 lint: .venv/.workflow .venv/.test
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakefmt --check Snakefile src/cazn/workflow
 	$(BIN)/mypy
 
 test: lint

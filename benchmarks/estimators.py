@@ -14,7 +14,7 @@ from cazn.measurement.models import resolve
 from cazn.projection.gram import DenseGram
 from cazn.solvers.caznrls import Solver
 from cazn.solvers.contract import Problem
-from cazn.study.fit.metrics import score
+from cazn.study.score.metrics import score
 from cazn.study.simulate.designs import DataSet
 
 _PAPER = {"fit_intercept": False, "standardize": False}

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from cazn.study.aggregate.summaries import paired
-from cazn.study.registry import load_solver
+from cazn.study.fit.registry import load_solver
 from cazn.study.render.markup import to_markdown
 
 _CLEAR = 2  # standard errors of a paired difference

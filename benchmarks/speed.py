@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks import command, eigenpairs, estimators, joint, pipeline, sampler, solvers
 from benchmarks.measure import HEADER
-from cazn.parallel import using
+from cazn.machine.parallel import using
 
 GROUPS = {
     "lasso": solvers.weighted_lasso,

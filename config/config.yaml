@@ -4,7 +4,7 @@
 name: quick # results go to results/<name>/
 seed: 2019
 
-# Defined in settings.yaml.
+# The paper's, as src/cazn/study/planning/settings.yaml defines them.
 settings:
   - example1_low
   - example1_high

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cazn.measurement.models import Additive, Censored, Misclassified, Missing, Multiplicative
     from cazn.measurement.replicates import average_replicates
     from cazn.projection.nearest import nearest_psd
+    from cazn.study.replay import replay
 
 __all__ = [
     "Additive",
@@ -45,6 +46,7 @@ __all__ = [
     "plot_cv",
     "plot_path",
     "plot_sensitivity",
+    "replay",
     "selection_frequencies",
     "sensitivity",
 ]
@@ -66,6 +68,7 @@ _MODULES = {
     "measurement.models": ("Additive", "Censored", "Misclassified", "Missing", "Multiplicative"),
     "measurement.replicates": ("average_replicates",),
     "projection.nearest": ("nearest_psd",),
+    "study.replay": ("replay",),
 }
 
 

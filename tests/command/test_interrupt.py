@@ -6,7 +6,7 @@ from pathlib import Path
 # Each fold stands for compiled work that no interrupt can reach.
 ENDLESS = """
 import threading
-from cazn import parallel
+from cazn.machine import parallel
 from cazn.cli.main import main
 from cazn.solvers.caznrls import Solver
 parallel.available_cores = lambda: 2

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import cazn
-from cazn import cgroups, parallel
-from cazn.memory import memory_limit
+from cazn.machine import cgroups, parallel
+from cazn.machine.memory import memory_limit
 from tests.synthetic import noisy
 
 
@@ -65,7 +65,7 @@ def test_results_do_not_depend_on_the_threads(name, groups):
 
 
 KERNEL = """
-from cazn.compiled import kernel, stop_saving
+from cazn.machine.compiled import kernel, stop_saving
 {first}
 @kernel()
 def double(x):
@@ -94,7 +94,7 @@ def test_a_kernel_runs_with_or_without_a_cache(case, tmp_path):
 def test_a_damaged_cache_of_compiled_code_mends_itself(suffix, tmp_path):
     script = tmp_path / "doubling.py"
     script.write_text(
-        "from cazn.compiled import kernel\n@kernel()\ndef f(x): return 2 * x\nprint(f(2))"
+        "from cazn.machine.compiled import kernel\n@kernel()\ndef f(x): return 2 * x\nprint(f(2))"
     )
     assert subprocess.check_output([sys.executable, script]).strip() == b"4"
     (file,) = tmp_path.glob(f"__pycache__/*.{suffix}")

@@ -7,7 +7,7 @@ from sklearn.linear_model import Lasso
 
 from cazn import CaZnRLS, CoCoLasso, nearest_psd
 from cazn.solvers.caznrls import stage_weights
-from cazn.study.fit.metrics import score
+from cazn.study.score.metrics import score
 from tests.synthetic import KINDS, moments_of, noisy
 
 PAPER = {"fit_intercept": False, "standardize": False}

@@ -6,9 +6,9 @@ import pytest
 import yaml
 
 from cazn.analysis.options import FitOptions
+from cazn.study.fit.registry import solver_of
 from cazn.study.planning.config import resolve_config, with_defaults
 from cazn.study.planning.products import Products
-from cazn.study.registry import solver_of
 from tests.workflow.project import ROOT
 
 CONFIG = Path(__file__).parents[2] / "config"

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from cazn.measurement.models import resolve
 from cazn.solvers.contract import Problem
-from cazn.study.registry import load_solver, solver_names
+from cazn.study.fit.registry import load_solver, solver_names
 from tests.synthetic import KINDS, noisy
 
 pytestmark = pytest.mark.parametrize("name", solver_names())

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cazn.optim.fit import Fit
-from cazn.study.fit.metrics import scored
-from cazn.study.registry import load_solver
+from cazn.study.fit.registry import load_solver
+from cazn.study.score.metrics import scored
 from cazn.study.simulate.designs import simulate
 from cazn.study.simulate.problems import pose
 

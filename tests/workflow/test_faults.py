@@ -106,11 +106,11 @@ def test_an_edit_during_a_run_changes_nothing_in_it(fresh, finished):
 def test_jobs_that_start_together_compile_once(tmp_path):
     code = f"""
 import pathlib, time
-from cazn.study import compiling
-import cazn.compiled
+from cazn.study.jobs import compiling
+import cazn.machine.compiled
 compiling.ROOT = pathlib.Path({str(tmp_path)!r})
-compiling.compile_once({{"a": "b"}}, lambda: print(cazn.compiled._saving) or time.sleep(0.3))
-print(cazn.compiled._saving)
+compiling.compile_once({{"a": "b"}}, lambda: print(cazn.machine.compiled._saving) or time.sleep(0.3))
+print(cazn.machine.compiled._saving)
 """
     for cpu in ("", "generic"):  # a node of another kind compiles once more
         environment = os.environ | ({"NUMBA_CPU_NAME": cpu} if cpu else {})
@@ -127,8 +127,8 @@ print(cazn.compiled._saving)
 def test_a_fit_at_the_papers_size_needs_no_kernel_that_was_not_compiled_ahead(solver, tmp_path):
     code = f"""
 import pathlib
-from cazn.compiled import _KERNELS
-from cazn.study import compiling
+from cazn.machine.compiled import _KERNELS
+from cazn.study.jobs import compiling
 from cazn.study.fit import fitting
 compiling.ROOT = pathlib.Path({str(tmp_path)!r})
 solver = fitting.ready_solver({{"solver": {solver!r}, "options": {{}}, "kernels": {{"a": "b"}}}})

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from cazn.study.aggregate.summaries import summarise
-from cazn.study.job import read_result
+from cazn.study.jobs.job import read_result
 from tests.workflow.project import MINIATURE
 
 SUMMARIES = {"aggregate", "figures", "tables", "report"}

@@ -11,14 +11,14 @@ import pytest
 
 from cazn.measurement.models import resolve
 from cazn.solvers.contract import Problem
-from cazn.study import slurm
+from cazn.study.fit.registry import load_solver
 from cazn.study.planning.resources import fit_memory_mb, minutes, seconds
-from cazn.study.registry import load_solver
+from cazn.study.running import slurm
 from tests.synthetic import noisy
 
 KILLED_ONCE = """
 import os, pathlib, signal
-from cazn.memory import memory_limit
+from cazn.machine.memory import memory_limit
 from cazn.solvers import oracle
 
 

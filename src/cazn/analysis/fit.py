@@ -20,8 +20,8 @@ from cazn.estimators.base import Estimator, forced_of
 from cazn.estimators.refits import Refits
 from cazn.inference.intervals import intervals
 from cazn.inference.stability import MULTIPLES, at_multiples, frequencies, has_error_level
+from cazn.machine.parallel import using
 from cazn.output.progress import watched
-from cazn.parallel import using
 from cazn.tables.table import Table
 
 

@@ -12,9 +12,9 @@ from cazn.analysis.options import FitOptions
 from cazn.analysis.roles import Verdict, is_text, judge, why_no_categories
 from cazn.arrays import Floats
 from cazn.errors import InputError, list_names
+from cazn.machine.memory import require_memory
 from cazn.measurement.columns import chunks
 from cazn.measurement.replicates import degrees_of_freedom, mean_of_readings, reading_variance
-from cazn.memory import require_memory
 from cazn.tables.names import name_key
 from cazn.tables.table import Table
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cazn.arrays import Floats, Indices
-from cazn.compiled import kernel
+from cazn.machine.compiled import kernel
 
 
 def entry_bar(candidates: int) -> float:

@@ -13,8 +13,9 @@ import click
 
 from cazn.analysis.options import FitOptions, check_options
 from cazn.cli.arguments import EXISTING_FILE, column_options, fit_options, jobs_option, read_options
+from cazn.cli.study import study
 from cazn.errors import InputError
-from cazn.memory import uncollected
+from cazn.machine.memory import uncollected
 from cazn.output.atomic import write_text
 from cazn.tables.options import ReadOptions
 
@@ -56,6 +57,9 @@ def main() -> None:
     """
 
 
+main.add_command(study)
+
+
 @main.command()
 @click.argument("table", type=EXISTING_FILE)
 @click.option("--out", required=True, type=click.Path(file_okay=False, path_type=Path),
@@ -76,7 +80,7 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
         from cazn.analysis import wording
         from cazn.analysis.fit import analyse
         from cazn.analysis.methods import unused_options
-        from cazn.parallel import using
+        from cazn.machine.parallel import using
         from cazn.tables.reading import read_table
 
     if unused := unused_options(method, options):
@@ -156,8 +160,8 @@ def predict(
         import pandas as pd
 
         from cazn.analysis.model_file import load_model
+        from cazn.machine.parallel import using
         from cazn.output.spreadsheet import to_csv
-        from cazn.parallel import using
         from cazn.tables.reading import read_table
 
     if out is not None and out.resolve() in (model.resolve(), table.resolve()):
@@ -199,7 +203,7 @@ def simulate(
 ) -> None:
     """Write a sample table whose true model is known."""
     from cazn.analysis.example import EFFECTS, example_table
-    from cazn.memory import require_memory
+    from cazn.machine.memory import require_memory
     from cazn.output.spreadsheet import to_csv
 
     require_memory(100.0 * rows * columns, "This table", "Ask for fewer rows or columns.")

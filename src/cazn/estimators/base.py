@@ -15,9 +15,9 @@ from cazn.errors import InputError
 from cazn.estimators.checks import check_finite, check_units
 from cazn.estimators.inputs import Training, check_rows_match, refuse_missing, with_gaps
 from cazn.estimators.wild import check_wild
+from cazn.machine.parallel import using
 from cazn.measurement.layout import Layout
 from cazn.measurement.models import ErrorModel, Errors, resolve
-from cazn.parallel import using
 
 # Single precision is kept as it is: rows are widened a few at a time.
 _ARRAY = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}

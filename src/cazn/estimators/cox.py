@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cazn.arrays import Floats, Indices, Mask
-from cazn.compiled import kernel
 from cazn.errors import InputError, list_names
 from cazn.estimators.inputs import Training, check_rows_match, refuse_missing
 from cazn.estimators.joint import JointEstimator
 from cazn.joint.outcomes.cox import Cox
 from cazn.joint.posterior import Posterior
+from cazn.machine.compiled import kernel
 from cazn.measurement.models import Censored
 
 

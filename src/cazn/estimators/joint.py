@@ -28,11 +28,11 @@ from cazn.joint.posterior import Marginals, Posterior
 from cazn.joint.sets import misses_signal
 from cazn.joint.terms.domains import require_finite
 from cazn.joint.terms.term import Term, columns_read, design_of
+from cazn.machine.parallel import using
 from cazn.measurement.layout import Layout
 from cazn.measurement.models import Censored, Errors, resolve
 from cazn.measurement.noise import Noise
 from cazn.measurement.sample import Sample
-from cazn.parallel import using
 
 _PICKLE_FORMAT = 3
 _RECORDS = ("_predictor", "_marginals", "_terms", "diagnostics_")  # pickled as plain data

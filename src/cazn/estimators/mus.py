@@ -4,9 +4,9 @@ from typing import Any
 
 from cazn.arrays import Floats, Indices
 from cazn.estimators.on_moments import MomentRegressor
+from cazn.machine.memory import require_memory
 from cazn.measurement.models import Errors
 from cazn.measurement.sample import Sample
-from cazn.memory import require_memory
 from cazn.optim.fit import Fit
 from cazn.solvers.mus import Solver
 

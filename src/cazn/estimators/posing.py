@@ -13,8 +13,7 @@ from cazn.estimators.checks import usable_columns
 from cazn.estimators.inputs import Training, per_row
 from cazn.joint.data import Data
 from cazn.joint.outcomes.outcome import Outcome
-from cazn.joint.terms.factors import Source
-from cazn.joint.terms.formula import Formula, category_term, formula_terms, parse_formula
+from cazn.joint.terms.formula import Formula, category_term, formula_terms, parse_formula, source_of
 from cazn.joint.terms.term import Term, coefficients_of, column_term
 from cazn.measurement.layout import Layout
 
@@ -42,8 +41,7 @@ def terms_of(
     layout = data.layout
     if formula is None and not layout.levels:
         return None
-    values = dict(enumerate(data.noise.censor(data.Z)[0].T))
-    source = Source(lambda name: layout.find([name], "The formula")[0], values, layout.levels)
+    source = source_of(data.noise.censor(data.Z)[0], layout)
     if formula is not None:
         return tuple(formula_terms(formula, source, intercept))
     return tuple(

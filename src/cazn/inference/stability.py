@@ -16,8 +16,8 @@ from cazn.errors import CaznWarning, InputError, check_count, check_number
 from cazn.estimators.base import Estimator
 from cazn.estimators.inputs import seed_from
 from cazn.estimators.refits import Refits
+from cazn.machine.parallel import as_done, using
 from cazn.output.progress import tracked
-from cazn.parallel import as_done, using
 
 MULTIPLES = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cazn.arrays import Floats
-from cazn.memory import require_dense
+from cazn.machine.memory import require_dense
 
 # No model explains more than all of y. Twice leaves room for sampling error in the moments.
 _MOST_EXPLAINED = 2.0

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats, Indices
+from cazn.machine.memory import require_dense
 from cazn.measurement.columns import ColumnSummary, chunks, summarise
 from cazn.measurement.moments import Moments
 from cazn.measurement.noise import Noise
-from cazn.memory import require_dense
 
 # Past this many columns, a standardised table with n < p is fitted without a p × p matrix.
 WIDE_COLUMNS = 2000

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from cazn.arrays import Floats, Indices
-from cazn.compiled import kernel
+from cazn.machine.compiled import kernel
 from cazn.optim.fit import TOL, Fit, judged, violations
 from cazn.projection.gram import DenseGram, Gram, LowRankGram
 

@@ -19,6 +19,7 @@ class Fit:
     runaway: bool = False  # stopped because the objective was falling almost without bound
     stages: tuple[Floats, ...] = ()  # the iterates of a multi-stage method
     intervals: Floats | None = None  # 95%: (k, 2), a row for each nonzero coefficient
+    inclusion: Floats | None = None  # (p,): the probability that each coefficient is not zero
 
 
 def violations(gradient: Floats, coef: Floats, penalty_weights: Floats) -> Floats:

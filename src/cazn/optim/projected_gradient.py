@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from cazn.arrays import Floats
-from cazn.compiled import kernel
+from cazn.machine.compiled import kernel
 from cazn.optim.fit import TOL, Fit, judged
 
 # The problem has many local minima. Short steps, like Loh and Wainwright's 0.05 on unit-variance

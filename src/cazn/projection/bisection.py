@@ -9,7 +9,7 @@ two values all but coincide.
 import numpy as np
 
 from cazn.arrays import Floats, Indices
-from cazn.compiled import kernel
+from cazn.machine.compiled import kernel
 
 _STRIP = 64  # eigenvalues that are worked on together
 _PER_GAP = 2.0**-25  # a value's error over its distance from the next: its vector's error

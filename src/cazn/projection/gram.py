@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cazn.arrays import Floats, Indices
-from cazn.memory import require_dense
+from cazn.machine.memory import require_dense
 
 FLOOR = 1e-5  # the eigenvalue floor ε̂ of the paper's experiments
 

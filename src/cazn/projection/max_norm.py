@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats
-from cazn.compiled import kernel
-from cazn.memory import require_dense
+from cazn.machine.compiled import kernel
+from cazn.machine.memory import require_dense
 from cazn.projection.gram import FLOOR, DenseGram
 from cazn.projection.spectrum import is_positive_definite, positive_factor, shifted
 

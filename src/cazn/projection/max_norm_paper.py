@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cazn.arrays import Floats
-from cazn.memory import require_dense
+from cazn.machine.memory import require_dense
 from cazn.projection.gram import FLOOR, DenseGram
 from cazn.projection.spectrum import shifted
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cazn.arrays import Floats
+from cazn.machine.memory import require_dense
 from cazn.measurement.moments import Moments
-from cazn.memory import require_dense
 from cazn.projection.frobenius import project_frobenius
 from cazn.projection.gram import FLOOR, DenseGram, Gram
 from cazn.projection.spectrum import is_positive_definite, positive_part, shifted

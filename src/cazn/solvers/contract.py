@@ -1,17 +1,17 @@
 """What a solver is given and what it must provide.
 
-A solver is a file in this folder with a frozen dataclass named `Solver`. Its fields are its
-options in the config.
+A solver is a frozen dataclass whose fields are its options in the config: `Solver` in a file of
+this folder, or one that the config names as `module:name`.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from cazn.arrays import Floats
+from cazn.arrays import Floats, Indices
 from cazn.measurement.moments import Moments
 from cazn.measurement.noise import Noise
 from cazn.measurement.sample import WIDE_COLUMNS, Sample
@@ -33,6 +33,13 @@ class Problem:
     truth: Floats | None = None  # β*, only for a solver that declares `knows`
     family: str = "gaussian"  # or "binomial", "poisson" or "cox", for a solver that has it
     event: Floats | None = None  # for "cox": 1 where the time y ends in an event
+    seed: int = 0  # for a solver's own random numbers: the same for each solver of a data set
+    error: Any = None  # `noise` as cazn's estimators take it
+    names: tuple[str, ...] | None = None  # of Z's columns, if not x0, x1 and so on
+    groups: Indices | None = None  # each row's, counting from 0
+    # With a formula, Z holds its terms as worked out from the readings in `variables`.
+    formula: str | None = None
+    variables: "Problem | None" = None
 
     def moments(self) -> Moments:
         """The paper's Σ̂ and ξ̂: no centring and no scaling."""

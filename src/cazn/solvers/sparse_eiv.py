@@ -1,10 +1,13 @@
 """SparseEIV: the posterior of one joint model of X, its readings, y and β (docs/sparse-eiv.md)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from cazn.arrays import Indices
+from cazn.errors import InputError, list_names
 from cazn.joint.data import Data, Settings
 from cazn.joint.engines import fit_joint
 from cazn.joint.normal.model import memory_needed
@@ -13,6 +16,8 @@ from cazn.joint.outcomes.cox import Cox
 from cazn.joint.outcomes.gaussian import Gaussian
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.outcomes.poisson import Poisson
+from cazn.joint.terms.formula import parse_formula, terms_in_table
+from cazn.joint.terms.term import coefficients_of
 from cazn.measurement.columns import summarise
 from cazn.measurement.layout import Layout
 from cazn.optim.fit import Fit
@@ -24,6 +29,9 @@ class Solver(Settings, BaseSolver):
     label: ClassVar[str] = "SparseEIV"
     families: ClassVar[tuple[str, ...]] = FAMILIES
 
+    select: bool = True
+    always: Sequence[str] = ()  # terms by name, such as x0
+
     def memory(self, n: int, p: int) -> float:
         return memory_needed(n, p)
 
@@ -31,17 +39,44 @@ class Solver(Settings, BaseSolver):
         return 0.4 + 6e-6 * n * min(p, 2000) + 3e-7 * n * p
 
     def fit(self, problem: Problem) -> Fit:
-        summary, coef = summarise(problem.Z), np.zeros(problem.Z.shape[1])
-        usable = np.flatnonzero(summary.variance > 0)
-        noise = problem.noise.columns(usable)
-        outcome, layout = _outcome(problem), Layout(*problem.Z.shape)
-        data = Data(problem.Z, usable, noise, summary.columns(usable), outcome, layout)
-        found = fit_joint(data, self)
-        coef[usable], fault = found.coef, found.diagnostics.fault
+        data, positions = self._data(problem.variables or problem, problem.formula)
+        found = fit_joint(data, self).placed(positions, problem.Z.shape[1])
+        diagnostics, coef = found.diagnostics, found.coef
         return Fit(
-            coef, not fault, found.diagnostics.sweeps, found.diagnostics.probability_error, fault,
+            coef,
+            converged=not diagnostics.fault,
+            iterations=diagnostics.sweeps,
+            residual=diagnostics.probability_error,
+            reason=diagnostics.fault,
             intervals=np.column_stack(found.marginals.interval(0.95, coef[coef != 0])),
-        )  # fmt: skip
+            inclusion=found.inclusion,
+        )
+
+    def _data(self, table: Problem, formula: str | None) -> tuple[Data, Indices]:
+        """With the places of its coefficients among the problem's."""
+        summary, layout = summarise(table.Z), Layout(*table.Z.shape, table.names)
+        columns = positions = np.flatnonzero(summary.variance > 0)
+        terms, labels = None, [layout.name(column) for column in columns]
+        if formula is not None:
+            stated = terms_in_table(parse_formula(formula, []), table.Z, layout, intercept=True)
+            usable = [t for t, term in enumerate(stated) if term.columns <= set(columns.tolist())]
+            terms, positions = [stated[t] for t in usable], coefficients_of(stated, usable)
+            columns = np.array(sorted(set().union(*(term.columns for term in terms))), np.intp)
+            labels = [term.label for term in terms]
+        if unknown := sorted(set(self.always) - set(labels)):
+            raise InputError(f"always names {list_names(unknown)}, which is not a term.")
+        data = Data(
+            Z=table.Z,
+            columns=columns,
+            noise=table.noise.columns(columns),
+            summary=summary.columns(columns),
+            outcome=_outcome(table),
+            layout=layout,
+            terms=terms,
+            groups=table.groups,
+            always=np.flatnonzero(np.isin(labels, self.always if self.select else labels)),
+        )
+        return data, positions
 
 
 def _outcome(problem: Problem) -> Outcome:

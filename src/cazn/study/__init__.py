@@ -1,1 +1,5 @@
-"""The simulation study: its plan, data, fits, summaries and figures."""
+"""The simulation study: its plan, data, fits, scores, summaries and figures."""
+
+from pathlib import Path
+
+SNAKEFILE = Path(__file__).parents[1] / "workflow" / "Snakefile"

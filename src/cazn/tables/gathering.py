@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from cazn.arrays import Mask
 from cazn.errors import InputError
-from cazn.parallel import ahead
+from cazn.machine.parallel import ahead
 from cazn.tables.cells import GAPS, Numbers, plain_numbers
 from cazn.tables.grid import BYTES_PER_CELL, Block, Columns, Grid, require_room
 from cazn.tables.header import Header, find_header

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from cazn.arrays import Floats, Indices
-from cazn.memory import require_memory
+from cazn.machine.memory import require_memory
 
 BYTES_PER_CELL = 30  # to read a number
 BYTES_PER_OBJECT = 150  # to read a cell that passes through Python

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cazn.arrays import Floats, Indices
+from cazn.machine.parallel import as_done
 from cazn.measurement.moments import Moments
 from cazn.measurement.sample import Sample
 from cazn.optim.fit import Fit
 from cazn.output.progress import tracked
-from cazn.parallel import as_done
 from cazn.projection.gram import quadratic_loss
 from cazn.solvers.contract import PathSolver
 

@@ -17,7 +17,7 @@ from cazn.joint.sets import credible_sets, diffuse_share
 from cazn.joint.terms.term import coefficients_of, design_of, starts_of
 from cazn.joint.variables.shapes import Shape
 from cazn.joint.variables.variable import Variable
-from cazn.memory import require_memory
+from cazn.machine.memory import require_memory
 
 _SWEEPS_ON_A_HALF = 30
 

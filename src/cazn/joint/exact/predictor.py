@@ -22,8 +22,8 @@ from cazn.joint.variables.choosing import Variables
 from cazn.joint.variables.laws import start_laws
 from cazn.joint.variables.shapes import Shape
 from cazn.joint.variables.variable import Truth, Variable
+from cazn.machine.parallel import in_parallel
 from cazn.measurement.noise import Noise
-from cazn.parallel import in_parallel
 
 _COPIES, _TUNED_AT, _WARM_UP, _KEPT = 64, (2, 4, 7, 10), 12, 12
 _COMPONENTS = 16  # that a row's draws are summarised by

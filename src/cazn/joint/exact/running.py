@@ -19,8 +19,8 @@ from cazn.joint.diagnostics import (
 from cazn.joint.exact.convergence import bulk_size, mean_error, r_hat
 from cazn.joint.exact.model import Model
 from cazn.joint.terms.term import starts_of
+from cazn.machine.parallel import in_parallel
 from cazn.output.progress import counting
-from cazn.parallel import in_parallel
 
 _WINDOWS = (0.05, 0.1, 0.2, 0.4, 1.0)  # the shares of a warm-up at which proposals are tuned
 _DRAWS_A_SWEEP = 2  # a chain first draws this many times `sweeps`

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
-from cazn.compiled import kernel
 from cazn.joint.prior import log_odds
 from cazn.joint.terms.term import Term, lower_terms, starts_of
+from cazn.machine.compiled import kernel
 
 _PARTNERS = 3
 

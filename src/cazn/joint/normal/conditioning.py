@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats
-from cazn.compiled import kernel
-from cazn.parallel import in_parallel
+from cazn.machine.compiled import kernel
+from cazn.machine.parallel import in_parallel
 
 _NO_CELLS = np.empty((0, 0))
 _ROWS_PER_TASK = 8192

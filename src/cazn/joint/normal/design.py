@@ -12,8 +12,8 @@ from cazn.joint.normal.censoring import CensoredCells
 from cazn.joint.normal.conditioning import cells_together, condition, covariance_times, row_tasks
 from cazn.joint.normal.covariates import Covariates, inverse
 from cazn.joint.normal.readings import Readings
+from cazn.machine.parallel import in_parallel
 from cazn.measurement.columns import chunks
-from cazn.parallel import in_parallel
 
 _CENSORING_PASSES = 12
 

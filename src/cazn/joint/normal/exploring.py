@@ -13,8 +13,8 @@ from cazn.joint.normal.likelihood import Likelihood, Spread
 from cazn.joint.normal.rows import Point, Rows
 from cazn.joint.normal.sampler import Batch, Chain, Problem
 from cazn.joint.prior import Prior
+from cazn.machine.parallel import in_parallel
 from cazn.output.progress import rounds
-from cazn.parallel import in_parallel
 
 _MOST_ROUNDS, _SPARSE_ROUNDS = 40, 2
 _DEVIATIONS = 6

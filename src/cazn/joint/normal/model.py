@@ -22,8 +22,8 @@ from cazn.joint.normal.twins import near_twins, shared_evenly
 from cazn.joint.posterior import Posterior
 from cazn.joint.prior import Prior, select
 from cazn.joint.sets import credible_sets, diffuse_share
+from cazn.machine.memory import require_memory
 from cazn.measurement.sample import WIDE_COLUMNS
-from cazn.memory import require_memory
 
 _MOST_SCREENINGS = 3
 

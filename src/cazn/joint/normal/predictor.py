@@ -10,8 +10,8 @@ from cazn.joint.linear import Linear
 from cazn.joint.normal.covariates import Covariates
 from cazn.joint.normal.design import Design
 from cazn.joint.normal.readings import Gauge
+from cazn.machine.parallel import in_parallel
 from cazn.measurement.columns import chunks
-from cazn.parallel import in_parallel
 
 
 @dataclass(frozen=True, eq=False)

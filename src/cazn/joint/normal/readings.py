@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from cazn.arrays import Floats, Indices
+from cazn.machine.parallel import in_parallel
 from cazn.measurement.columns import ColumnSummary, chunks
 from cazn.measurement.noise import Noise
-from cazn.parallel import in_parallel
 
 _FEWEST_TO_POOL = 10
 _MOST_POOLING = 2.5  # standard errors, so that a column unlike the others stays so

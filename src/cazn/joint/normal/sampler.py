@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
-from cazn.compiled import kernel
 from cazn.joint.normal.rows import Spectral
 from cazn.joint.prior import NONE_SMALL, Prior
+from cazn.machine.compiled import kernel
 
 _MOST_RECORDS = 150
 _MOST_SLOTS = 1000

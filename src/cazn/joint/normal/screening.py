@@ -5,8 +5,8 @@ import numpy as np
 from cazn.arrays import Floats, Indices
 from cazn.joint.normal.readings import Gauge
 from cazn.joint.normal.structure import scores_from_rows
+from cazn.machine.parallel import in_parallel
 from cazn.measurement.columns import chunks
-from cazn.parallel import in_parallel
 
 _MOST_RELATED = 50  # to each term that is always in
 

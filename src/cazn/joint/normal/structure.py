@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dsygst
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.calibration.neighbours import entry_bar, neighbours
-from cazn.compiled import kernel
+from cazn.machine.compiled import kernel
 
 _MOST_LINKS = 24
 _MOST_FACTORS = 15

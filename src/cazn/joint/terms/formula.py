@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from itertools import combinations, product
 from typing import Any
 
+from cazn.arrays import Floats
 from cazn.errors import InputError
 from cazn.joint.terms.bases import Indicators
 from cazn.joint.terms.factors import Factor, Source, names_in, read_factor
 from cazn.joint.terms.term import Term
+from cazn.measurement.layout import Layout
 
 _MOST_TERMS = 5000
 
@@ -59,6 +61,15 @@ def parse_formula(text: Any, columns: Sequence[str]) -> Formula:
     if not 0 < len(terms) <= _MOST_TERMS:
         raise InputError(f"The formula {text!r} has {len(terms)} terms; give 1 to {_MOST_TERMS}.")
     return Formula(response, len(terms) < len(right), terms)
+
+
+def source_of(Z: Floats, layout: Layout) -> Source:
+    values = dict(enumerate(Z.T))
+    return Source(lambda name: layout.find([name], "The formula")[0], values, layout.levels)
+
+
+def terms_in_table(formula: Formula, Z: Floats, layout: Layout, *, intercept: bool) -> list[Term]:
+    return formula_terms(formula, source_of(Z, layout), intercept)
 
 
 def formula_terms(formula: Formula, source: Source, intercept: bool) -> list[Term]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cazn.arrays import Floats
-from cazn.compiled import kernel
 from cazn.joint.updates.move import Uniforms
+from cazn.machine.compiled import kernel
 
 # Most proposals are independent draws from a cell's fitted law. A random walk serves a cell whose
 # row pins it down, and a draw from the first, wide guess lets it cross to another mode.

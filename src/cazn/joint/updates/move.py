@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol, TypeAlias
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask, Rows
-from cazn.compiled import kernel
+from cazn.machine.compiled import kernel
 
 Scope: TypeAlias = Literal["row", "group", "column"]  # what is accepted or refused as one
 

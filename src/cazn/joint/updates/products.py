@@ -3,7 +3,7 @@
 import numpy as np
 
 from cazn.arrays import Floats
-from cazn.compiled import kernel
+from cazn.machine.compiled import kernel
 
 _FEW = 16  # columns; measured on 2,000 rows
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cazn.arrays import Floats, Indices
-from cazn.compiled import kernel
+from cazn.machine.compiled import kernel
 
 GATE_SD = 1.5
 _BINS, _ROWS_A_FEATURE, _PASSES = 24, 20, 3

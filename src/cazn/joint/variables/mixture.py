@@ -9,13 +9,13 @@ slopes ~ N(0, v), v ~ InvGamma(1, 0.1)  group effects ~ N(0, τ²), τ ~ half-no
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Rows
-from cazn.compiled import kernel
 from cazn.joint.groups import Groups
 from cazn.joint.updates.normal import Normal, overrelaxed
 from cazn.joint.updates.products import combine, weighted_gram
 from cazn.joint.updates.variance import draw_variance
 from cazn.joint.variables.gate import Gate, draw_lines, log_weights
 from cazn.joint.variables.variable import Regressors
+from cazn.machine.compiled import kernel
 
 MEAN_VARIANCE, TILT_VARIANCE, VARIANCE_SHAPE, SLOPE_SCALE = 2.0, 0.09, 2.0, 0.1
 STORED = ("means", "tilts", "variances", "lines", "slopes")

@@ -1,23 +1,22 @@
 """Means and paired differences over replicates, with their standard errors."""
 
-from itertools import permutations
+from collections.abc import Sequence
+from itertools import product
 
 import pandas as pd
 
-CELL = ["setting", "n", "solver"]
-METRICS = ["rmse", "nc", "nic"]
-FURTHER = ["prediction_error", "false_share", "coverage"]  # which earlier results lack
+from cazn.study.score.columns import CELL, FURTHER, METRICS
 
 
-def summarise(metrics: pd.DataFrame) -> pd.DataFrame:
-    """A row for each setting, n and solver.
+def summarise(metrics: pd.DataFrame, own: Sequence[str] = ()) -> pd.DataFrame:
+    """A row for each setting, n and solver. `own` names the user's metrics.
 
     Means take every fit that gave an estimate, converged or not. `unconverged` counts all flagged
     fits, and `failed` those among them that gave none.
     """
     counted = metrics.assign(unconverged=~metrics["converged"], failed=metrics["rmse"].isna())
     cells, averaged = counted.groupby(CELL, sort=False), [*METRICS, "seconds"]
-    further = [name for name in FURTHER if name in metrics]
+    further = [name for name in (*FURTHER, *own) if name in metrics]
     parts = [
         cells[[*averaged, "converged"]].mean(),
         cells[averaged].sem().add_suffix("_se"),
@@ -29,28 +28,35 @@ def summarise(metrics: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts, axis=1).reset_index()
 
 
-def paired(metrics: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Solver minus baseline on the same data sets, for every ordered pair of solvers."""
-    keys = ["setting", "n", "replicate"]
+def paired(
+    metrics: pd.DataFrame,
+    by: list[str],
+    own: Sequence[str] = (),
+    baselines: list[str] | None = None,
+) -> pd.DataFrame:
+    """Solver minus baseline on the same data sets, by default for every ordered pair."""
+    keys, measures = ["setting", "n", "replicate"], [*METRICS, *own]
     fits = {
-        name: rows.set_index(keys)[METRICS] for name, rows in metrics.groupby("solver", sort=False)
+        name: rows.set_index(keys)[measures] for name, rows in metrics.groupby("solver", sort=False)
     }
     frames = []
-    for solver, baseline in permutations(fits, 2):
+    for solver, baseline in product(fits, baselines or fits):
+        if solver == baseline:
+            continue
         cells = (fits[solver] - fits[baseline]).groupby(by, sort=False)
         parts = [cells.mean(), cells.sem().add_suffix("_se"), cells["rmse"].count().rename("pairs")]
         frames.append(
             pd.concat(parts, axis=1).reset_index().assign(solver=solver, baseline=baseline)
         )
-    columns = [*by, "solver", "baseline", "pairs", *METRICS, *(f"{name}_se" for name in METRICS)]
+    columns = [*by, "solver", "baseline", "pairs", *measures, *(f"{name}_se" for name in measures)]
     return (
         pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
     )
 
 
-def over_sizes(summary: pd.DataFrame) -> pd.DataFrame:
+def over_sizes(summary: pd.DataFrame, own: Sequence[str] = ()) -> pd.DataFrame:
     """Each curve's mean over its sample sizes, indexed by setting and solver."""
-    averaged = [*METRICS, "seconds", *(name for name in FURTHER if name in summary)]
+    averaged = [*METRICS, "seconds", *(name for name in (*FURTHER, *own) if name in summary)]
     squared = summary.assign(**{f"{name}_se": summary[f"{name}_se"] ** 2 for name in averaged})
     curves = squared.groupby(["setting", "solver"], sort=False)
     errors = curves[[f"{name}_se" for name in averaged]].sum(min_count=1) ** 0.5

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cazn.output.atomic import write_text
 from cazn.output.spreadsheet import to_csv
-from cazn.study.job import read_result
+from cazn.study.jobs.files import read_result
 
 
 def compare_dataset(spec: dict[str, Any], path: Path) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from cazn.analysis.fit import Analysis, analyse
 from cazn.analysis.options import FitOptions
 from cazn.analysis.outputs import write_outputs
 from cazn.analysis.wording import headline
-from cazn.compiled import stop_saving
+from cazn.machine.compiled import stop_saving
 from cazn.tables.formats.parquet import from_arrow
 from cazn.tables.reading import read_table, typed_table
 from cazn.tables.table import Table

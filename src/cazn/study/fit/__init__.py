@@ -1,1 +1,1 @@
-"""Tuning, fitting and scoring a solver."""
+"""Tuning and fitting a solver."""

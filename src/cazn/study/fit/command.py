@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,11 @@ import numpy as np
 
 from cazn.errors import InputError
 from cazn.optim.fit import Fit
-from cazn.study.fit.metrics import scored
-from cazn.study.job import ROOT, check_files
+from cazn.study.fit.stored import to_row
+from cazn.study.jobs.files import check_files
+from cazn.study.jobs.job import SNAPSHOT, solver_folder
 from cazn.study.simulate.designs import DataSet
 from cazn.study.simulate.problems import pose
-from cazn.study.snapshot import solver_folder
 
 FORMAT_VERSION = 1
 _CELLS_PER_CALL = 5_000_000  # about 100 MB of text
@@ -29,24 +29,24 @@ _CELLS_PER_CALL = 5_000_000  # about 100 MB of text
 def fit_by_command(
     spec: dict[str, Any], sets: Iterable[tuple[int, DataSet]]
 ) -> Iterator[dict[str, Any]]:
-    sets, design = iter(sets), spec["design"]
+    sets = iter(sets)
+    first = next(sets)
+    sets, (n, p) = chain([first], sets), first[1].Z.shape
     # Beside a copy of its files, which no edit can reach during the run.
-    home = solver_folder(ROOT, spec["solver"])
-    while batch := dict(islice(sets, max(_CELLS_PER_CALL // (spec["n"] * design["p"]), 1))):
+    home = solver_folder(SNAPSHOT, spec["solver"])
+    while batch := dict(islice(sets, max(_CELLS_PER_CALL // (n * p), 1))):
         with tempfile.TemporaryDirectory(prefix="cazn-") as name:
             folder = Path(name)
             _write_problems(folder, spec, batch)
             check_files(spec["solver_files"], home)
             _call(spec["solver"], spec["command"], folder, home, len(batch))
             check_files(spec["solver_files"], home)
-            answers = _read_answers(
-                spec["solver"], folder / "answers.csv", list(batch), design["p"]
-            )
-        for replicate, data in batch.items():
+            answers = _read_answers(spec["solver"], folder / "answers.csv", list(batch), p)
+        for replicate in batch:
             seconds, coef = answers[replicate][0], answers[replicate][1:]
             row = {"replicate": replicate, "alpha_ratio": None, "converged": False}
             if np.isfinite(coef).all():
-                yield row | scored(Fit(coef), float(seconds), design, data)
+                yield row | to_row(Fit(coef), float(seconds))
             else:
                 yield row | {"reason": "the program gave no finite estimate"}
 
@@ -62,18 +62,19 @@ def _write_problems(folder: Path, spec: dict[str, Any], batch: dict[int, DataSet
     design, first = spec["design"], next(iter(batch.values()))
     for replicate, data in batch.items():
         outcome = {"y": data.y} | ({} if data.event is None else {"event": data.event.astype(int)})
+        outcome |= {} if data.groups is None else {"group": data.groups}
         write(f"data_{replicate}.csv", outcome | {f"z{j}": z for j, z in enumerate(data.Z.T, 1)})
     noise = pose(design, first).noise
     write(
         "error.csv",
         {
-            "additive_sd": np.sqrt(noise.variance),
+            "additive_sd": np.sqrt(np.atleast_2d(noise.variance).mean(axis=0)),
             "log_sd": np.sqrt(np.log1p(noise.factor_variance)),
             "missing_rate": 1 - noise.observed,
         },
     )
     write("replicates.csv", {"replicate": list(batch)})
-    facts = {"format_version": FORMAT_VERSION, "n": spec["n"], "p": design["p"]}
+    facts = {"format_version": FORMAT_VERSION, "n": spec["n"], "p": first.Z.shape[1]}
     facts |= {"family": design.get("family", "gaussian"), "options": spec["options"]}
     (folder / "problem.json").write_text(json.dumps(facts | {"replicates": list(batch)}))
 

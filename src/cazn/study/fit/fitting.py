@@ -2,51 +2,110 @@
 
 import time
 import traceback
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from cazn.memory import uncollected
+from cazn.errors import InputError
+from cazn.machine.memory import uncollected
 from cazn.optim.fit import Fit
 from cazn.solvers.contract import BaseSolver, Problem
-from cazn.study.compiling import compile_once
-from cazn.study.environment import describe_environment
 from cazn.study.fit.command import fit_by_command
+from cazn.study.fit.earlier import earlier_rows, same_fit
+from cazn.study.fit.estimator import NoCoefficientsError
 from cazn.study.fit.faults import is_numerical
-from cazn.study.fit.metrics import scored
-from cazn.study.registry import load_solver
+from cazn.study.fit.registry import load_solver
+from cazn.study.fit.stored import malformed, to_row
+from cazn.study.jobs.compiling import compile_once, kernels_of
+from cazn.study.jobs.environment import describe_environment
+from cazn.study.jobs.plugins import one_line
+from cazn.study.simulate.covariates import generator
 from cazn.study.simulate.designs import TUNING_REPLICATE, DataSet, simulate
 from cazn.study.simulate.problems import pose
+from cazn.study.simulate.records import Record
 
 _TOY = {
-    "name": "toy", "seed": 0, "beta": "fixed", "sparsity": 2, "distribution": "normal",
-    "correlation": {"kind": "ar", "rho": 0.8}, "off_support_sd": 1, "noise_sd": 0.5,
-}  # fmt: skip
+    "name": "toy",
+    "seed": 0,
+    "beta": "fixed",
+    "sparsity": 2,
+    "distribution": "normal",
+    "correlation": {"kind": "ar", "rho": 0.8},
+    "off_support_sd": 1,
+    "noise_sd": 0.5,
+}
 # Some kernels serve only wide tables. They are compiled once, and load quickly when first needed.
 _COMPILING_COLUMNS, _LOADING_COLUMNS = 420, 70
 
 
-def fit_block(
-    spec: dict[str, Any], sets: Iterable[tuple[int, DataSet]], choices: dict[str, Any]
-) -> dict[str, Any]:
+def fit_block(spec: dict[str, Any], record: Record, choices: dict[str, Any]) -> dict[str, Any]:
     """A row for each replicate. `choices` holds the tuned α, by replicate or once for all."""
-    rows = fit_by_command(spec, sets) if "command" in spec else _fit_each(spec, sets, choices)
-    return {"rows": list(rows), "environment": describe_environment()}
+    if "command" in spec:
+        rows = list(fit_by_command(spec, record.sets()))
+    else:
+        fit = partial(fit_each, ready_solver(spec), spec, choices=choices)
+        kept = {
+            replicate: row
+            for replicate, row in earlier_rows(spec).items()
+            if row["alpha_ratio"] == _choice(spec, choices, replicate)["alpha_ratio"]
+        }
+        if kept and not same_fit(*fit(record.sets([min(kept)])), kept[min(kept)]):
+            kept = {}
+        rest = record.sets(r for r in record.replicates if r not in kept)
+        rows = sorted([*kept.values(), *fit(rest)], key=lambda row: row["replicate"])
+    if all(row.get("malformed") for row in rows):
+        raise InputError(f"The solver {spec['solver']} gave no usable answer. {rows[0]['reason']}.")
+    return {"rows": rows, "environment": describe_environment()}
 
 
 def ready_solver(spec: dict[str, Any]) -> BaseSolver:
     """The solver with its compiled code loaded, so that no replicate's time includes that."""
     with uncollected():
-        solver = load_solver(spec["solver"], spec["options"])
-        family = spec.get("design", {}).get("family", "gaussian")
-        # Another family may need other kernels, which a study of the paper's is spared.
-        other = {} if family == "gaussian" or not spec["kernels"] else {"family": family}
-        compile_once(spec["kernels"] | other, lambda: _warm_up(solver, _COMPILING_COLUMNS, family))
-        _warm_up(solver, _LOADING_COLUMNS, family)
+        solver = load_solver(spec["solver"], spec["options"], spec.get("plugin"))
+        if kernels := kernels_of(spec):
+            family = spec.get("design", {}).get("family", "gaussian")
+            compile_once(kernels, lambda: _warm_up(solver, _COMPILING_COLUMNS, family))
+            _warm_up(solver, _LOADING_COLUMNS, family)
     return solver
+
+
+def fit_each(
+    solver: BaseSolver,
+    spec: dict[str, Any],
+    sets: Iterable[tuple[int, DataSet]],
+    choices: dict[str, Any],
+) -> Iterator[dict[str, Any]]:
+    for replicate, data in sets:
+        choice = _choice(spec, choices, replicate)
+        row = {"replicate": replicate, "alpha_ratio": choice["alpha_ratio"], "converged": False}
+        if choice["alpha_ratio"] is not None or not solver.tuned:
+            problem = problem_for(solver, spec["design"], data, choice["alpha_ratio"], replicate)
+            row |= _fit_one(solver, problem)
+        if choice["reason"]:
+            row |= {"converged": False, "reason": choice["reason"]}
+        yield row
+
+
+def problem_for(
+    solver: BaseSolver | None,
+    design: dict[str, Any],
+    data: DataSet,
+    alpha_ratio: float | None,
+    replicate: int,
+) -> Problem:
+    truth = data.truth.copy() if solver and solver.knows else None
+    seed = int(generator(design, len(data.y), replicate, "solver").integers(2**31))
+    return replace(pose(design, data), alpha_ratio=alpha_ratio, truth=truth, seed=seed)
+
+
+def _choice(spec: dict[str, Any], choices: dict[str, Any], replicate: int) -> dict[str, Any]:
+    common = choices.get(str(TUNING_REPLICATE), {"alpha_ratio": spec["alpha_ratio"], "reason": ""})
+    return dict(choices.get(str(replicate), common))
 
 
 def _warm_up(solver: BaseSolver, p: int, family: str) -> None:
@@ -54,46 +113,39 @@ def _warm_up(solver: BaseSolver, p: int, family: str) -> None:
         toy = _TOY | {"p": p, "error": {"kind": kind, "level": 0.3}}
         if family != "gaussian":
             toy |= {"family": family, "distribution": "student_t", "p": 6}
-        with suppress(Exception):  # a real fault recurs in the fits, where it is reported
-            solver.fit(_problem(solver, toy, simulate(toy, 40, 0), 0.2))
+        # A real fault recurs in the fits, where it is reported.
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            solver.fit(problem_for(solver, toy, simulate(toy, 40, 0), 0.2, 0))
 
 
-def _fit_each(
-    spec: dict[str, Any], sets: Iterable[tuple[int, DataSet]], choices: dict[str, Any]
-) -> Iterator[dict[str, Any]]:
-    solver, design = ready_solver(spec), spec["design"]
-    common = choices.get(str(TUNING_REPLICATE), {"alpha_ratio": spec["alpha_ratio"], "reason": ""})
-    for replicate, data in sets:
-        choice = choices.get(str(replicate), common)
-        row = {"replicate": replicate, "alpha_ratio": choice["alpha_ratio"], "converged": False}
-        if choice["alpha_ratio"] is not None or not solver.tuned:
-            row |= _fit_one(solver, design, data, choice["alpha_ratio"])
-        if choice["reason"]:
-            row |= {"converged": False, "reason": choice["reason"]}
-        yield row
-
-
-def _problem(
-    solver: BaseSolver, design: dict[str, Any], data: DataSet, alpha_ratio: float | None
-) -> Problem:
-    truth = data.truth.copy() if solver.knows else None
-    return replace(pose(design, data), alpha_ratio=alpha_ratio, truth=truth)
-
-
-def _fit_one(
-    solver: BaseSolver, design: dict[str, Any], data: DataSet, alpha_ratio: float | None
-) -> dict[str, Any]:
-    problem, started = _problem(solver, design, data, alpha_ratio), time.process_time()
+def _fit_one(solver: BaseSolver, problem: Problem) -> dict[str, Any]:
+    started, p = time.process_time(), problem.Z.shape[1]
     try:
-        fit = solver.fit(problem)
+        with warnings.catch_warnings(record=True, action="always") as warned:
+            fit = solver.fit(problem)
     except Exception as error:
-        if not is_numerical(error):
+        if isinstance(error, NoCoefficientsError) or not is_numerical(error):
             raise
         traceback.print_exc()
-        return {"reason": f"{type(error).__name__}: {error}"}
+        return {"reason": one_line(error)}
     seconds = time.process_time() - started
-    if not isinstance(fit, Fit):
-        return {"reason": f"TypeError: fit must return Fit(coef), not {type(fit).__name__}"}
-    if np.shape(fit.coef) != data.truth.shape or not np.isfinite(fit.coef).all():
-        return {"reason": f"ValueError: the coefficients must be {len(data.truth)} finite numbers"}
-    return scored(fit, seconds, design, data)
+    if fault := malformed(fit, p):
+        return {"reason": fault, "malformed": True}
+    if not np.isfinite(fit.coef).all():
+        return {"reason": f"ValueError: the coefficients must be {p} finite numbers"}
+    return to_row(_flagged(fit, warned or []), seconds)
+
+
+def _flagged(fit: Fit, warned: list[warnings.WarningMessage]) -> Fit:
+    """scikit-learn and statsmodels each have a ConvergenceWarning of their own."""
+    for one in warned:
+        said = f"{one.category.__name__}: {str(one.message).strip().partition(chr(10))[0]}"
+        _log_once(said)
+        if fit.converged and any(k.__name__ == "ConvergenceWarning" for k in one.category.__mro__):
+            fit = replace(fit, converged=False, reason=said.partition(". ")[0])
+    return fit
+
+
+@cache
+def _log_once(message: str) -> None:
+    print(message)

@@ -1,15 +1,16 @@
 """The authors' choice of α: five-fold corrected cross-validation on their grid."""
 
 import traceback
-from collections.abc import Iterable
 from typing import Any
 
 from cazn.measurement.sample import Sample
 from cazn.solvers.contract import PathSolver, Problem, paper_penalty
+from cazn.study.fit.earlier import earlier_rows
 from cazn.study.fit.faults import is_numerical
 from cazn.study.fit.fitting import ready_solver
-from cazn.study.simulate.designs import DataSet
+from cazn.study.simulate.designs import TUNING_REPLICATE, simulate
 from cazn.study.simulate.problems import pose
+from cazn.study.simulate.records import Record
 from cazn.tuning.cross_validation import contiguous_splits, cross_validate
 
 ALPHA_RATIOS = (0.32, 0.29, 0.26, 0.24, 0.22, 0.20, 0.18, 0.16, 0.14, 0.11, 0.08, 0.06)
@@ -28,17 +29,30 @@ def choose_alpha(solver: PathSolver, problem: Problem) -> dict[str, Any]:
     }
 
 
-def tune_block(spec: dict[str, Any], sets: Iterable[tuple[int, DataSet]]) -> dict[str, Any]:
-    solver = ready_solver(spec)
+def tune_block(spec: dict[str, Any], record: Record | None) -> dict[str, Any]:
+    """With no record, once on a data set of its own."""
+    solver, design = ready_solver(spec), spec["design"]
     assert isinstance(solver, PathSolver)
-    choices = {}
-    for replicate, data in sets:
-        try:
-            choices[str(replicate)] = choose_alpha(solver, pose(spec["design"], data))
-        except Exception as error:
-            if not is_numerical(error):
-                raise
-            traceback.print_exc()
-            reason = f"tuning raised {type(error).__name__}: {error}"
-            choices[str(replicate)] = {"alpha_ratio": None, "reason": reason}
-    return {"choices": choices}
+    if record is None:
+        data = simulate(design, spec["n"], TUNING_REPLICATE)
+        return {"choices": {str(TUNING_REPLICATE): _choice(solver, pose(design, data))}}
+    choices = {
+        replicate: {"alpha_ratio": row["alpha_ratio"], "reason": ""}
+        for replicate, row in earlier_rows(spec, "cv_each").items()
+    }
+    if choices:
+        again = _choice(solver, pose(design, record.data(min(choices))))
+        choices = choices if again["alpha_ratio"] == choices[min(choices)]["alpha_ratio"] else {}
+    for replicate, data in record.sets(r for r in record.replicates if r not in choices):
+        choices[replicate] = _choice(solver, pose(design, data))
+    return {"choices": {str(replicate): choices[replicate] for replicate in record.replicates}}
+
+
+def _choice(solver: PathSolver, problem: Problem) -> dict[str, Any]:
+    try:
+        return choose_alpha(solver, problem)
+    except Exception as error:
+        if not is_numerical(error):
+            raise
+        traceback.print_exc()
+        return {"alpha_ratio": None, "reason": f"tuning raised {type(error).__name__}: {error}"}

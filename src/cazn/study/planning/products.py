@@ -3,42 +3,56 @@
 Each also writes a stamp whose name carries its digest, which is how the plan asks for it anew.
 """
 
-from collections import Counter
 from typing import Any
 
 from cazn.analysis.options import METHODS
-from cazn.study.planning.config import BUNDLED_TABLE, DATASET_FILE_KEYS
-from cazn.study.planning.plan import Plan, script
+from cazn.study.planning.cells import replicates_of
+from cazn.study.planning.files import BUNDLED_TABLE, dataset_files
+from cazn.study.planning.plan import Plan, Series, Task
 
 FIT_FILES = ("coefficients.csv", "model.json", "report.html")
 _FAMILY_FILES = {"binomial": ["classifier"], "poisson": ["poisson"], "cox": ["cox"]}
-_TEMPLATES = "src/cazn/output/templates"
+_PAGE = "output/templates/base.html"
+
+
+def script(name: str) -> str:
+    return f"workflow/scripts/{name}.py"
 
 
 class Products:
     def __init__(self, plan: Plan) -> None:
         self.plan, config = plan, plan.config
         self.stamps: dict[str, str] = {}
-        self.figures = _figure_layout(plan)
-        self.has_table1 = any(s["figure"] == "table1" for s in plan.settings.values())
+        study = _describe(plan)
+        self.figures = _figure_layout(plan, study)
         self.reference = [config["reference"]] if config["reference"] else []
-        study = _describe(plan) | {"reference": config["reference"]}
+        self.tables = [
+            "overview",
+            "paired",
+            "claims",
+            "terms",
+            *["reference"] * len(self.reference),
+        ]
+        self.tables += ["table1"] * any(one["figure"] == "table1" for one in study["settings"])
+        self.tables += ["published"] * bool(config["published"])
+        self.tables += ["replicates"] * bool(plan.pilots)
         self.dataset_fits: dict[str, dict[str, str]] = {}
         self.dataset_stamps = {entry["name"]: self._dataset(entry) for entry in config["datasets"]}
 
-        upstream: dict[str, str] = {}
-        for task in plan.tasks.values():
-            upstream |= task.spec["sources"]
-        summarised = {"config": config, "fits": plan.fits, "admm_costs": plan.admm_costs}
-        summary = self._stage("aggregate", [], summarised | {"upstream": upstream})
+        gathered = {"config": config, "scores": [*plan.scores.values()], "study": study}
+        upstream = sorted({task.spec["code"] for task in plan.tasks.values()})
+        gathered |= {"admm_costs": plan.admm_costs, "upstream": upstream}
+        summary = self._stage("aggregate", [], gathered)
         shared = study | {"reference_digest": [*plan.digests(self.reference).values()]}
         drawn = self._stage("figures", [], shared | {"figures": self.figures}, summary=summary)
-        published = ["src/cazn/study/render/table1_published.csv"]
-        tables = self._stage("tables", published, shared, summary=summary)
-        templates = [f"{_TEMPLATES}/base.html", f"{_TEMPLATES}/study.html"]
+        listed = shared | {"tables": self.tables, "published": config["published"]}
+        tables = self._stage(
+            "tables", ["study/render/table1_published.csv"], listed, summary=summary
+        )
         contents = study | {"figures": self.figures, "datasets": [*self.dataset_stamps.values()]}
-        made = [drawn, tables]
-        self._stage("report", templates, contents, made=made)
+        self._stage(
+            "report", [_PAGE, "output/templates/study.html"], contents, made=[drawn, tables]
+        )
 
     @property
     def targets(self) -> list[str]:
@@ -59,84 +73,82 @@ class Products:
         return [f"{self.plan.folder}/figures/{figure['name']}.{suffix}" for figure in self.figures]
 
     def table_files(self) -> list[str]:
-        names = ["overview", "paired", "claims", *["table1"] * self.has_table1]
-        names += ["reference"] * len(self.reference)
         folder = f"{self.plan.folder}/tables"
-        return [f"{folder}/{name}.{suffix}" for name in names for suffix in ("csv", "md", "tex")]
+        return [f"{folder}/{name}.{kind}" for name in self.tables for kind in ("csv", "md", "tex")]
+
+    def _add(self, stem: str, files: list[str], spec: dict[str, Any], **inputs: Any) -> str:
+        task = Task(spec | {"code": self.plan.sources.code(*files)}, inputs)
+        return self.plan.add(f"stamps/{stem}", "json", task)
 
     def _stage(self, name: str, files: list[str], spec: dict[str, Any], **inputs: Any) -> str:
-        stamp = self.plan.add(f"stamps/{name}", "json", [script(name), *files], spec, **inputs)
-        self.stamps[name] = stamp
-        return stamp
+        self.stamps[name] = self._add(name, [script(name), *files], spec, **inputs)
+        return self.stamps[name]
 
     def _dataset(self, entry: dict[str, Any]) -> str:
         plan, name = self.plan, entry["name"]
-        files = [
-            entry[key]
-            for key in DATASET_FILE_KEYS
-            if entry.get(key, BUNDLED_TABLE) != BUNDLED_TABLE
-        ]
-        files += [one for one in entry.get("misclassified", {}).values() if isinstance(one, str)]
         spec: dict[str, Any] = {"dataset": {"seed": plan.config["seed"] % 2**32} | entry}
         spec["bundled"] = entry["table"] == BUNDLED_TABLE
-        spec["file_digests"] = plan.digests(files)
+        spec["file_digests"] = plan.digests(dataset_files(entry))
         fits = self.dataset_fits[name] = {}
-        for solver in entry.get("solvers", plan.solvers):
-            # A real table has no β*, so only solvers with an estimator of their own apply.
-            estimator = f"src/cazn/estimators/{solver}.py"
-            if solver in METHODS:
-                sources = [script("fit_dataset"), estimator]
-                sources += [f"{_TEMPLATES}/base.html", f"{_TEMPLATES}/fit.html"]
-                sources += [
-                    f"src/cazn/estimators/{file}.py"
-                    for file in _FAMILY_FILES.get(entry.get("family", ""), ())
-                ]
-                own = {
-                    "solver": solver,
-                    "kernels": plan.sources.kernels(f"src/cazn/solvers/{solver}.py"),
-                }
-                stem = f"stamps/datasets/{name}/{solver}"
-                fits[solver] = plan.add(stem, "json", sources, spec | own)
-        made = [{"solver": s, "label": _labels(plan)[s], "path": path} for s, path in fits.items()]
+        # A real table has no β*, so only solvers with an estimator of their own apply.
+        for solver in filter(METHODS.__contains__, entry.get("solvers", plan.config["solvers"])):
+            estimators = [solver, *_FAMILY_FILES.get(entry.get("family", ""), ())]
+            files = [script("fit_dataset"), _PAGE, "output/templates/fit.html"]
+            files += [f"estimators/{file}.py" for file in estimators]
+            own = {"solver": solver, "kernels": plan.sources.kernels(f"solvers/{solver}.py")}
+            fits[solver] = self._add(f"datasets/{name}/{solver}", files, spec | own)
+        labels = {one["solver"]: one["plain_label"] for one in plan.variants}
+        made = [{"solver": s, "label": labels[s], "path": path} for s, path in fits.items()]
         compared = {"fits": made, "dataset": entry}
-        return plan.add(f"stamps/comparisons/{name}", "json", [script("compare_dataset")], compared)
-
-
-def _labels(plan: Plan) -> dict[str, str]:
-    labels = {name: getattr(solver, "label", name) for name, solver in plan.solvers.items()}
-    uses = Counter(labels.values())
-    return {
-        name: f"{label} ({name})" if uses[label] > 1 else label for name, label in labels.items()
-    }
+        return self._add(f"comparisons/{name}", [script("compare_dataset")], compared)
 
 
 def _describe(plan: Plan) -> dict[str, Any]:
-    """What figures, tables and the report say about the study. Lists keep the config's order."""
-    labels = _labels(plan)
+    """What figures, tables and the report say about the study. Lists keep the config's order.
+
+    To them each cell is a setting, and each variant a solver.
+    """
+    config, series = plan.config, [one for own in plan.series.values() for one in own]
+    modes = {run.tuning for one in series for run in one.runs} - {"none"}
+    cells = {one.cell.key: one for one in series}.values()
     return {
-        **{key: plan.config[key] for key in ("name", "seed", "tuning", "beta")},
-        "solvers": [
-            {"name": name, "label": labels[name], "knows": solver.knows}
-            for name, solver in plan.solvers.items()
-        ],
-        "settings": [
-            {"name": name, "replicates": plan.replicates(name)}
-            | {key: setting[key] for key in ("label", "figure", "p", "sparsity")}
-            for name, setting in plan.settings.items()
-        ],
-        "tuned": any(fit["tuning"] != "none" for fit in plan.fits),
-        "unpublished": any(
-            fit["tuning"] not in ("none", plan.config["tuning"]) for fit in plan.fits
-        ),
+        **{key: config[key] for key in ("name", "seed", "tuning", "beta", "reference")},
+        "metrics": list(config["metrics"]),
+        "solvers": [one | {"swept": [*one["swept"].items()]} for one in plan.variants],
+        "settings": [_cell(one, replicates_of(config, one.cell.name)) for one in cells],
+        "tuned": bool(modes),
+        "as_stated": config["tuning"] in modes,
+        "unpublished": bool(modes - {config["tuning"]}),
     }
 
 
-def _figure_layout(plan: Plan) -> list[dict[str, Any]]:
+def _cell(series: Series, replicates: Any) -> dict[str, Any]:
+    cell = series.cell
+    return {
+        "name": cell.key,
+        "setting": cell.name,
+        "plain_label": cell.values["label"],
+        "label": cell.values["label"] + cell.suffix,
+        "swept": [*cell.swept.items()],  # in order, which the keys of a specification are not
+        "folder": series.folder,
+        "replicates": replicates,
+        "drawn": not cell.values.keys() & {"generator", "coefficients", "terms"},  # its β*
+    } | {key: cell.values.get(key) for key in ("figure", "p", "sparsity")}
+
+
+def _figure_layout(plan: Plan, study: dict[str, Any]) -> list[dict[str, Any]]:
     groups: dict[tuple[int | str, str], list[str]] = {(1, "admm"): []} if plan.admm_costs else {}
-    for name, setting in plan.settings.items():
-        if setting["figure"] != "table1":
+    others, solvers_swept = [], any(one["swept"] for one in study["solvers"])
+    for name, series in plan.series.items():
+        setting, cells = series[0].cell.values, list(dict.fromkeys(s.cell.key for s in series))
+        if swept := solvers_swept or bool(series[0].cell.swept):
+            title = str(setting["label"])
+            others.append(
+                {"name": f"sweep_{name}", "title": title, "kind": "sweep", "settings": cells}
+            )
+        elif setting["figure"] != "table1":
             groups.setdefault((setting["figure"], "accuracy"), []).append(name)
-        if "timing_figure" in setting:
+        if "timing_figure" in setting and not swept:
             groups.setdefault((setting["timing_figure"], "time"), []).append(name)
     figures = []
     for key, kind in sorted(groups, key=lambda group: (str(group[0]).zfill(9), group[1])):
@@ -146,4 +158,11 @@ def _figure_layout(plan: Plan) -> list[dict[str, Any]]:
             name += "_time"
         title = f"Figure {key}" if numbered else str(key)
         figures.append({"name": name, "title": title, "kind": kind, "settings": groups[key, kind]})
+    if everything := [one["name"] for one in study["settings"]]:
+        for kind, title in (("nested_loop", "Nested-loop plot"), ("zip", "Zip plot")):
+            others.append({"name": kind, "title": title, "kind": kind, "settings": everything})
+    for figure in others:
+        while figure["name"] in (one["name"] for one in figures):
+            figure["name"] += "_"
+        figures.append(figure)
     return figures

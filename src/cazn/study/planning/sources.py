@@ -1,62 +1,188 @@
-"""The source files that a job depends on, read from their import statements."""
+"""The code that a job depends on, read from import statements.
+
+cazn's own modules and a user's are followed file by file. An installed package counts as a whole.
+The libraries that cazn itself needs count only where a plug-in is named from one.
+"""
 
 import ast
 import hashlib
+import importlib.util
+import site
+import sys
 from collections.abc import Iterator
+from functools import cache
+from importlib import machinery, metadata
 from pathlib import Path
+
+import cazn
+from cazn.study.jobs.files import file_digest, short_digest
+from cazn.study.jobs.job import PACKAGE
+from cazn.study.jobs.plugins import open_study_folder
+
+OURS = "src/cazn/"  # the start of each of cazn's files' names, wherever it is installed
+_LIBRARIES = {
+    *("numpy", "scipy", "pandas", "pyarrow", "sklearn", "numba", "llvmlite", "threadpoolctl"),
+    *("matplotlib", "seaborn", "jinja2", "tqdm", "formulaic", "charset_normalizer", "openpyxl"),
+    *("pyreadstat", "python_calamine", "yaml", "jsonschema"),
+}
+Module = tuple[str, ...]
 
 
 class Sources:
-    """Digests of files under `root`, the folder with the Snakefile."""
+    def __init__(self) -> None:
+        self.codes: dict[str, dict[str, dict[str, str]]] = {}  # by `code`'s answer
+        self.paths: dict[str, Path] = {}  # of the files, by name
+        self._files: dict[str, tuple[str, list[str]]] = {}  # each one's digest and imports
+        self._packages: dict[str, tuple[str, str]] = {}  # each one's digest and version
+        self._tops: dict[str, list[str]] = {}  # where each top-level name was found
+        self._probed: dict[Path, bool] = {}
+        self._asked: dict[tuple[str, ...], str] = {}
 
-    def __init__(self, root: Path) -> None:
-        self.root = root
-        self._files: dict[str, tuple[str, list[str]]] = {}
+    def code(self, *entries: str) -> str:
+        """One digest of these and all that they import: `module:name`s, and cazn's own files."""
+        if entries not in self._asked:
+            names = self._closure(entries)
+            files = {name: self._files[name][0] for name in names if name in self._files}
+            packages = {name: self._packages[name] for name in names if name not in files}
+            code = {
+                "sources": {name: one for name, one in files.items() if name.startswith(OURS)},
+                "plugins": {name: one for name, one in files.items() if not name.startswith(OURS)},
+                "installed": {name: digest for name, (digest, _) in packages.items()},
+                "versions": {name: version for name, (_, version) in packages.items()},
+            }
+            self._asked[entries] = short_digest(code)
+            self.codes[self._asked[entries]] = code
+        return self._asked[entries]
 
-    def closure(self, *files: str) -> dict[str, str]:
-        """These files and all that they import from the project, each with its digest."""
-        digests: dict[str, str] = {}
-        waiting = list(files)
+    def kernels(self, entry: str) -> str:
+        """A digest of cazn's compiled code in the entry's closure; empty if there is none."""
+        own = (name for name in self._closure((entry,)) if name in self._files)
+        compiled = [
+            self._files[n][0] for n in own if f"{OURS}machine/compiled.py" in self._files[n][1]
+        ]
+        return short_digest(compiled) if compiled else ""
+
+    def plugins(self) -> dict[str, str]:
+        """The user's modules that were met so far, with their digests."""
+        return {name: one[0] for name, one in self._files.items() if not name.startswith(OURS)}
+
+    def unchanged(self) -> bool:
+        """Whether all that lies outside cazn would be found and read as it was."""
+        open_study_folder()
+        return (
+            all(_locations(top) == places for top, places in self._tops.items())
+            and all(path.is_file() == there for path, there in self._probed.items())
+            and all(file_digest(self.paths[name]) == one for name, one in self.plugins().items())
+            and all(tree_digest(*self._tops[top]) == one[0] for top, one in self._packages.items())
+        )
+
+    def _closure(self, entries: tuple[str, ...]) -> list[str]:
+        open_study_folder()
+        waiting, found = [], set()
+        for entry in entries:
+            module, colon, name = entry.partition(":")
+            if colon:
+                waiting += self._names_of((*module.split("."), name.split(".")[0]), named=True)
+            else:
+                self.paths[OURS + entry] = PACKAGE / entry
+                waiting.append(OURS + entry)
         while waiting:
-            if (file := waiting.pop()) not in digests:
-                digests[file], imported = self._read(file)
-                waiting += imported
-        return dict(sorted(digests.items()))
+            if (name := waiting.pop()) not in found:
+                found.add(name)
+                waiting += self._imported_by(name) if name in self.paths else []
+        return sorted(found)
 
-    def kernels(self, file: str) -> dict[str, str]:
-        """Those in the file's closure that hold compiled code."""
-        compiled = "src/cazn/compiled.py"
-        return {
-            f: digest for f, digest in self.closure(file).items() if compiled in self._read(f)[1]
-        }
+    def _imported_by(self, name: str) -> list[str]:
+        if name not in self._files:
+            content, imported = self.paths[name].read_bytes(), set()
+            if name.endswith(".py"):
+                try:
+                    tree = ast.parse(content)
+                except (SyntaxError, ValueError):  # importing it will say so
+                    tree = ast.Module([], [])
+                package = Path(name).parent.parts[name.startswith(OURS) :]
+                for module in _imports(tree, package):
+                    imported.update(self._names_of(module))
+            self._files[name] = hashlib.sha256(content).hexdigest(), sorted(imported)
+        return self._files[name][1]
 
-    def _read(self, file: str) -> tuple[str, list[str]]:
-        if file not in self._files:
-            content = (self.root / file).read_bytes()
-            imported: list[str] = []
-            if file.endswith(".py"):
-                package = list(Path(file).parent.parts[1:])
-                for module in _imports(ast.parse(content, file), package):
-                    imported += self._files_of(module)
-            self._files[file] = hashlib.sha256(content).hexdigest(), imported
-        return self._files[file]
-
-    def _files_of(self, module: list[str]) -> Iterator[str]:
+    def _names_of(self, module: Module, named: bool = False) -> Iterator[str]:
         """Importing a module also runs each package above it."""
+        top = module[0]
+        if top == "cazn":
+            yield from self._in_folders(module, [PACKAGE.parent], "src/")
+            for inner, exports in cazn._MODULES.items():  # which load on first use
+                everything = module[1:] in ((), ("*",)) and not inner.startswith("study")
+                if everything or set(module[1:2]) & set(exports):
+                    yield from self._names_of((top, *inner.split(".")))
+        elif top not in sys.stdlib_module_names and (named or top not in _LIBRARIES):
+            if top not in self._tops:
+                self._tops[top] = _locations(top)
+            places = [Path(place) for place in self._tops[top]]
+            if places and all(str(place.parent) in _site_folders() for place in places):
+                if top not in self._packages:
+                    self._packages[top] = tree_digest(*places), _version(top)
+                yield top
+            else:
+                yield from self._in_folders(module, [place.parent for place in places], "")
+
+    def _in_folders(self, module: Module, folders: list[Path], prefix: str) -> Iterator[str]:
+        endings = ["/__init__.py", ".py", *([] if prefix else machinery.EXTENSION_SUFFIXES)]
         for depth in range(1, len(module) + 1):
-            stem = "/".join(["src", *module[:depth]])
-            yield from (
-                f for f in (f"{stem}.py", f"{stem}/__init__.py") if (self.root / f).is_file()
-            )
+            for name in ("/".join(module[:depth]) + ending for ending in endings):
+                for path in (folder / name for folder in folders):
+                    if path not in self._probed:
+                        self._probed[path] = path.is_file()
+                    if self._probed[path]:
+                        self.paths[prefix + name] = path
+                        yield prefix + name
 
 
-def _imports(node: ast.AST, package: list[str]) -> Iterator[list[str]]:
+def tree_digest(*places: str | Path, suffixes: tuple[str, ...] = (".py",)) -> str:
+    """Of the source files in these places. Compiled ones, which may be huge, count by size."""
+    digest = hashlib.sha256()
+    for place in map(Path, places):
+        for path in sorted(place.rglob("*.*")) if place.is_dir() else [place]:
+            if path.suffix in (*suffixes, ".so") and path.is_file():
+                content = b"%d" % path.stat().st_size if path.suffix == ".so" else path.read_bytes()
+                digest.update(path.relative_to(place.parent).as_posix().encode() + content)
+    return digest.hexdigest()
+
+
+def _locations(top: str) -> list[str]:
+    try:
+        spec = importlib.util.find_spec(top)
+    except (ImportError, ValueError):
+        return []
+    folders = spec and spec.submodule_search_locations
+    return list(folders or ([spec.origin] if spec and spec.has_location and spec.origin else []))
+
+
+@cache
+def _site_folders() -> set[str]:
+    named = (entry for entry in sys.path if Path(entry).name in ("site-packages", "dist-packages"))
+    return {*site.getsitepackages(), *named}
+
+
+def _version(top: str) -> str:
+    return ", ".join(
+        metadata.version(name) for name in dict.fromkeys(_distributions().get(top, ()))
+    )
+
+
+_distributions = cache(metadata.packages_distributions)
+
+
+def _imports(node: ast.AST, package: Module) -> Iterator[Module]:
     if isinstance(node, ast.Import):
-        yield from (alias.name.split(".") for alias in node.names)
+        yield from (tuple(alias.name.split(".")) for alias in node.names)
     elif isinstance(node, ast.ImportFrom):
-        base = package[: len(package) - node.level + 1] if node.level else []
-        module = base + (node.module.split(".") if node.module else [])
-        yield from ([*module, alias.name] for alias in node.names)
-    elif not (isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")):
-        for child in ast.iter_child_nodes(node):
+        base = package[: len(package) - node.level + 1] if node.level else ()
+        module = (*base, *(node.module.split(".") if node.module else ()))
+        yield from ((*module, alias.name) for alias in node.names)
+    elif isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING"):
+        for child in node.orelse:
+            yield from _imports(child, package)
+    elif not isinstance(node, ast.expr):
+        for child in ast.iter_child_nodes(node):  # type: ignore[assignment]
             yield from _imports(child, package)

@@ -10,12 +10,23 @@ _TUNING = {
 
 
 def protocol(study: dict[str, Any], settings: list[str]) -> str:
-    counts = sorted({s["replicates"] for s in study["settings"] if s["name"] in settings})
-    tuning = _TUNING[study["tuning"]] + ("; cv_once where they gave none" * study["unpublished"])
-    told = [f"{s['label']} is given {s['knows']}." for s in study["solvers"] if s["knows"]]
-    start = f"{' or '.join(map(str, counts))} replicates a point." if counts else ""
-    tuned = [f"Tuning: {study['tuning']} ({tuning})."] * study["tuned"]
-    return " ".join([start, *tuned, f"β* {study['beta']}.", *told]).strip()
+    named = set(settings)
+    cells = [one for one in study["settings"] if one["name"] in named]
+    rules = [one["replicates"] for one in cells if isinstance(one["replicates"], dict)]
+    counts = sorted({one["replicates"] for one in cells if isinstance(one["replicates"], int)})
+    said = [f"{' or '.join(map(str, counts))} replicates a point."] * bool(counts)
+    said += dict.fromkeys(
+        f"Replicates for a Monte Carlo SE of {rule['mcse']:g} in {rule['of']}, up to {rule['ceiling']}."
+        for rule in rules
+    )
+    if study["tuned"]:
+        mode = study["tuning"] if study["as_stated"] else "cv_once"
+        rest = "; cv_once where they gave none" * (study["unpublished"] and study["as_stated"])
+        said.append(f"Tuning: {mode} ({_TUNING[mode]}{rest}).")
+    said += [f"β* {study['beta']}."] * any(one["drawn"] for one in cells)
+    told = (one for one in study["solvers"] if one["knows"])
+    said += dict.fromkeys(f"{one['plain_label']} is given {one['knows']}." for one in told)
+    return " ".join(said)
 
 
 def labels(study: dict[str, Any], kind: str) -> dict[str, str]:

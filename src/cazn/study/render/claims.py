@@ -89,7 +89,8 @@ _CLAIMS = (
 
 def check_claims(summary: pd.DataFrame, settings: list[dict[str, Any]]) -> pd.DataFrame:
     """A row for each claim and setting that this study has the fits for."""
-    large = {s["name"]: round(5 * s["sparsity"] * math.log(s["p"])) for s in settings}
+    sized = (s for s in settings if s["p"])
+    large = {s["name"]: round(5 * s["sparsity"] * math.log(s["p"])) for s in sized}
     rows = []
     for claim in _CLAIMS:
         for setting in filter(large.__contains__, claim.settings.split()):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cazn.errors import InputError, list_names
-from cazn.study.aggregate.summaries import CELL, METRICS
+from cazn.study.score.columns import CELL, METRICS
 
 
 def read_reference(path: str | None) -> pd.DataFrame:

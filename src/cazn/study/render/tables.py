@@ -8,52 +8,76 @@ import pandas as pd
 
 from cazn.output.atomic import write_text
 from cazn.output.spreadsheet import to_csv
-from cazn.study.aggregate.summaries import CELL, FURTHER, METRICS, over_sizes, paired
+from cazn.study.aggregate.naming import keyed, named
+from cazn.study.aggregate.summaries import over_sizes, paired
+from cazn.study.aggregate.terms import COLUMNS as TERM_COLUMNS
 from cazn.study.render.captions import labels, protocol
 from cazn.study.render.claims import check_claims
 from cazn.study.render.markup import to_latex, to_markdown
+from cazn.study.render.precision import precision_reached
+from cazn.study.render.published import beside_published
 from cazn.study.render.reference import compare_curves, read_reference
+from cazn.study.score.columns import CELL, FURTHER, METRICS, TERM_MEASURES
 
 _DIGITS = {"rmse": 3, "nc": 2, "nic": 2}
 _PAPER_REPLICATES = 100
+_FEW_TERMS = 10  # up to which a cell's terms are all shown
+_MOST_SHOWN = 1500  # rows of a table in the report
 
 Built = tuple[pd.DataFrame, dict[str, Any], str]  # numbers, columns to show, caption
 
 
 def write_tables(study: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Write each table, and return the shown form of each for the report."""
-    summary = pd.read_parquet(folder / "summary.parquet")
-    metrics = pd.read_parquet(folder / "metrics.parquet", columns=[*CELL, "replicate", *METRICS])
-    built = {
-        "overview": _overview(summary),
-        "paired": _paired(metrics, study),
-        "claims": _claims(summary, study),
+    summary, metrics = (
+        keyed(pd.read_parquet(folder / f"{n}.parquet")) for n in ("summary", "metrics")
+    )
+    in_table1 = [one["name"] for one in study["settings"] if one["figure"] == "table1"]
+    builders = {
+        "overview": lambda: _overview(summary, study["metrics"]),
+        "paired": lambda: _paired(metrics, study),
+        "claims": lambda: _claims(summary, study),
+        "terms": lambda: _terms(keyed(pd.read_parquet(folder / "terms.parquet"))),
+        "table1": lambda: _table1(summary[summary["setting"].isin(in_table1)]),
+        "reference": lambda: _reference(summary, study["reference"]),
+        "published": lambda: _published(metrics, study),
+        "replicates": lambda: _replicates(summary, study),
     }
-    if settings := [s["name"] for s in study["settings"] if s["figure"] == "table1"]:
-        built["table1"] = _table1(summary[summary["setting"].isin(settings)])
-    if study["reference"]:
-        built["reference"] = _reference(summary, study["reference"])
-    shown = {}
-    for name, (numbers, columns, caption) in built.items():
+    shown, swept = {}, any(one["swept"] for one in (*study["settings"], *study["solvers"]))
+    for name in study["tables"]:
+        numbers, columns, caption = builders[name]()
         caption += " " + protocol(study, list(numbers["setting"]))
         first = {"setting": numbers["setting"].map(labels(study, "settings"))}
         if "solver" in numbers:
             first["solver"] = numbers["solver"].map(labels(study, "solvers"))
         table = pd.DataFrame(first | columns).astype(str)
-        write_text(folder / "tables" / f"{name}.csv", to_csv(numbers))
+        write_text(
+            folder / "tables" / f"{name}.csv", to_csv(named(numbers, study) if swept else numbers)
+        )
         write_text(folder / "tables" / f"{name}.md", to_markdown(table, caption))
         write_text(folder / "tables" / f"{name}.tex", to_latex(table, caption))
-        shown[name] = table.to_dict("split") | {"caption": caption}
+        if len(table) > _MOST_SHOWN:
+            caption += f" These are the first {_MOST_SHOWN} rows of tables/{name}.csv."
+        shown[name] = table[:_MOST_SHOWN].to_dict("split") | {"caption": caption}
     return shown
 
 
-def _formatted(values: pd.Series, digits: int, sign: str = "") -> list[str]:
-    return ["" if pd.isna(value) else f"{value:{sign}.{digits}f}" for value in values]
+def _formatted(values: pd.Series, digits: int | None, sign: str = "") -> list[str]:
+    """Without `digits`, as many as the typical value needs for three figures."""
+    digits = _digits(values) if digits is None else digits
+    return ["" if pd.isna(value) else f"{value:{sign}z.{digits}f}" for value in values]
 
 
-def _with_errors(rows: pd.DataFrame, metric: str, sign: str = "") -> list[str]:
-    means = _formatted(rows[metric], _DIGITS[metric], sign)
-    errors = _formatted(rows[f"{metric}_se"], _DIGITS[metric])
+def _digits(values: pd.Series) -> int:
+    sizes = values[np.isfinite(values.astype(float)) & (values != 0)].abs()
+    return int(np.clip(2 - np.floor(np.log10(sizes.median())), 0, 8)) if len(sizes) else 2
+
+
+def _with_errors(
+    rows: pd.DataFrame, metric: str, sign: str = "", digits: int | None = None
+) -> list[str]:
+    digits = digits or _DIGITS.get(metric) or _digits(rows[metric])
+    means, errors = _formatted(rows[metric], digits, sign), _formatted(rows[f"{metric}_se"], digits)
     return [
         f"{mean} ({error})" if error else mean for mean, error in zip(means, errors, strict=True)
     ]
@@ -85,12 +109,13 @@ def _table1(summary: pd.DataFrame) -> Built:
     return rows[kept], columns, caption
 
 
-def _overview(summary: pd.DataFrame) -> Built:
-    rows = over_sizes(summary).reset_index()
+def _overview(summary: pd.DataFrame, own: list[str]) -> Built:
+    rows = over_sizes(summary, own).reset_index()
     rows["rank"] = rows.groupby("setting")["rmse"].rank(method="min")
     columns = {metric.upper(): _with_errors(rows, metric) for metric in METRICS}
+    columns |= {metric: _with_errors(rows, metric) for metric in own}
     for metric in FURTHER:
-        if metric in rows and rows[metric].notna().any():
+        if metric != "sum_squared_error" and rows[metric].notna().any():
             columns[metric.replace("_", " ")] = _formatted(
                 rows[metric], 3 if "error" in metric else 2
             )
@@ -104,12 +129,12 @@ def _overview(summary: pd.DataFrame) -> Built:
 
 def _paired(metrics: pd.DataFrame, study: dict[str, Any]) -> Built:
     baseline = study["solvers"][0]
-    rows = paired(metrics, ["setting"])
-    rows = rows[rows["baseline"] == baseline["name"]]
-    order = list(labels(study, "settings")).index
+    rows = paired(metrics, ["setting"], study["metrics"], [baseline["name"]])
+    order = {name: place for place, name in enumerate(labels(study, "settings"))}
     rows = rows.sort_values("setting", key=lambda names: names.map(order), kind="stable")
     rows = rows.reset_index(drop=True)
     columns = {metric.upper(): _with_errors(rows, metric, "+") for metric in METRICS}
+    columns |= {metric: _with_errors(rows, metric, "+") for metric in study["metrics"]}
     caption = f"Each solver minus {baseline['label']} on the same data sets (standard errors)."
     return rows, columns | {"pairs": rows["pairs"]}, caption
 
@@ -139,3 +164,51 @@ def _reference(summary: pd.DataFrame, path: str) -> Built:
         "6%, NC within 0.5, and NIC within 20% or 1."
     )
     return rows, columns | {"close": _yes_no(rows["close"])}, caption
+
+
+def _terms(terms: pd.DataFrame) -> Built:
+    cells = terms.groupby(CELL, sort=False)
+    few, redrawn = cells["term"].transform("size") <= _FEW_TERMS, terms["truth"].isna()
+    rows = terms[few | (terms["truth"].abs() > 0) | (redrawn & (cells.cumcount() < _FEW_TERMS))]
+    rows = rows[list(TERM_COLUMNS)].reset_index(drop=True)
+    truth = ["varies" if pd.isna(value) else f"{value:.3g}" for value in rows["truth"]]
+    columns = {"n": rows["n"], "term": rows["term"], "truth": truth}
+    for name in TERM_MEASURES:
+        if name != "mse" and rows[name].notna().any():
+            scaled = name in ("bias", "empirical_se", "model_se")
+            digits = max(_digits(rows["empirical_se"]) - 1, 2) if scaled else 2
+            heading = name.replace("_se", " SE") if name.endswith("_se") else name.replace("_", " ")
+            columns[heading] = _with_errors(rows, name, digits=digits)
+    caption = (
+        "Morris, White and Crowther's measures (Monte Carlo SEs). A term that was not selected "
+        "counts as 0, with the interval [0, 0], so it misses a true effect. Power is the share of "
+        "intervals that exclude 0. The model SE is over the fits that selected the term."
+    )
+    return (
+        rows,
+        columns,
+        caption + " terms.parquet also has the other terms." * (len(rows) < len(terms)),
+    )
+
+
+def _published(metrics: pd.DataFrame, study: dict[str, Any]) -> Built:
+    rows = beside_published(metrics, study)
+    columns = {
+        "measure": [
+            f"{a} {b}".replace("_", " ") for a, b in rows[["statistic", "metric"]].to_numpy()
+        ],
+        "ours": _with_errors(rows, "ours"),
+        "published": [f"{value:g}" for value in rows["published"]],
+        "by": rows["source"],
+    }
+    return rows, columns, "Our figures (Monte Carlo SEs) beside the published ones."
+
+
+def _replicates(summary: pd.DataFrame, study: dict[str, Any]) -> Built:
+    rows = precision_reached(summary, study)
+    columns = {name: rows[name] for name in ("n", "metric", "replicates", "target")}
+    columns |= {
+        "Monte Carlo SE": _formatted(rows["mcse"], None),
+        "reached": _yes_no(rows["reached"]),
+    }
+    return rows, columns, "What each pilot called for, and the largest SE among the solvers."

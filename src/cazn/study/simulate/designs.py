@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cazn.arrays import Floats
+from cazn.arrays import Floats, Indices
+from cazn.study.jobs.plugins import load_plugin
 from cazn.study.simulate.covariates import covariates, generator
+from cazn.study.simulate.settings import GENERATED, generator_of
 
 # The authors drew β* once and kept it; their curves cannot be matched with another draw.
 PUBLISHED_DRAW = (
@@ -20,25 +22,36 @@ _CENSORING_SCALE = 2.5  # the mean time to censoring, where an average row's eve
 
 @dataclass(frozen=True, eq=False)
 class DataSet:
-    X: Floats
+    X: Floats | None  # None if a user's generator does not give it
     Z: Floats  # NaN for gaps
     y: Floats
     truth: Floats
     event: Floats | None = None  # for a time y: 1 where it ends in an event
-    others: Floats | None = None  # held-out rows of a real table
+    others: Floats | None = None  # rows to judge predictions on, where they cannot be drawn anew
+    error: Any = None  # the error model, where it does not follow from the setting
+    names: tuple[str, ...] | None = None
+    groups: Indices | None = None
+    # With a formula, X and Z hold its terms, and `variables` the columns that they are made of.
+    formula: str | None = None
+    variables: "DataSet | None" = None
 
 
 def simulate(design: dict[str, Any], n: int, replicate: int) -> DataSet:
     """`design` is a setting's definition with its `name`, the `seed` and the `beta` mode."""
+    if generator_of(design):
+        data: DataSet = load_plugin(GENERATED)(design, n, replicate)
+        return data
     own = generator(design, n, replicate)
     # Loadings, error levels and a fixed β* are the same for every n and replicate.
-    truth = _coefficients(design, own if design["beta"] == "redrawn" else generator(design, "β"))
+    truth = coefficients(design, own if design["beta"] == "redrawn" else generator(design, "β"))
     X, others = covariates(design, n, own)
+    if design.get("unit_norm"):
+        X = (X - X.mean(axis=0)) / (X.std(axis=0) * np.sqrt(n))
     if design["off_support_sd"] != 1:
         X *= column_sds(design, truth)
     support = np.flatnonzero(truth)
-    y, event = _outcome(design, (X[:, support] * truth[support]).sum(axis=1), own)
-    Z = _corrupt(X, y, design, own)
+    y, event = outcome(design, (X[:, support] * truth[support]).sum(axis=1), own)
+    Z = corrupt(X, y, design, own)
     if share := design["error"].get("gaps"):
         Z[own.random(Z.shape) < share] = np.nan
     return DataSet(X, Z, y, truth, event, others)
@@ -56,7 +69,7 @@ def error_levels(design: dict[str, Any]) -> float | Floats:
     return generator(design, "levels").permutation(np.linspace(level[0], level[1], design["p"]))
 
 
-def _coefficients(design: dict[str, Any], rng: np.random.Generator) -> Floats:
+def coefficients(design: dict[str, Any], rng: np.random.Generator) -> Floats:
     truth = np.zeros(design["p"])
     if "coefficients" in design:
         truth[: len(design["coefficients"])] = design["coefficients"]
@@ -64,13 +77,14 @@ def _coefficients(design: dict[str, Any], rng: np.random.Generator) -> Floats:
     values = rng.standard_normal(design["sparsity"])
     if design["beta"] == "fixed":
         values[: len(PUBLISHED_DRAW)] = PUBLISHED_DRAW[: len(values)]
-    truth[rng.choice(len(truth), len(values), replace=False)] = values * design.get(
-        "effect_scale", 1
-    )
+    if (effects := design.get("effects", "normal")) != "normal":
+        values = np.sign(values) if effects == "signed" else np.ones(len(values))
+    places = rng.choice(len(truth), len(values), replace=False)
+    truth[places] = values * design.get("effect_scale", 1)
     return truth
 
 
-def _outcome(
+def outcome(
     design: dict[str, Any], linear: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats | None]:
     n = len(linear)
@@ -97,7 +111,7 @@ def _chance_of_gaps(driver: Floats, level: float | Floats) -> Floats:
     return chance
 
 
-def _corrupt(X: Floats, y: Floats, design: dict[str, Any], rng: np.random.Generator) -> Floats:
+def corrupt(X: Floats, y: Floats, design: dict[str, Any], rng: np.random.Generator) -> Floats:
     kind, level = design["error"]["kind"], error_levels(design)
     if follows := design["error"].get("follows"):
         driver = {"column": X[:, 0], "response": y, "deviation": np.abs(y - y.mean())}[follows]

@@ -5,18 +5,20 @@ from pathlib import Path
 import numpy as np
 from scipy.io import savemat
 
-from cazn.study.job import FORMAT_VERSION, publishing
-from cazn.study.simulate.records import rebuild
+from cazn.study.jobs.files import publishing
+from cazn.study.simulate.records import Record
+
+FORMAT_VERSION = 1
 
 
 def write_matrices(record: Path, path: Path, block: range) -> None:
     """Each array has the replicate as its last axis: Z(:, :, k) goes with replicate(k)."""
-    replicates, sets = zip(*rebuild(record, block), strict=True)
-    names = {"X": "X", "Z": "Z", "y": "y", "beta": "truth"}
-    names |= {} if sets[0].event is None else {"event": "event"}
+    replicates, sets = zip(*Record(record).sets(block), strict=True)
+    names = {"X": "X", "Z": "Z", "y": "y", "beta": "truth", "event": "event", "group": "groups"}
     arrays = {
         name: np.stack([getattr(data, field) for data in sets], axis=-1)
         for name, field in names.items()
+        if getattr(sets[0], field) is not None
     }
     with publishing(path) as scratch:
         savemat(scratch, arrays | {"replicate": replicates, "format_version": FORMAT_VERSION})

@@ -1,8 +1,13 @@
 """What a solver is told about a simulated data set."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from cazn.measurement.layout import Layout
 from cazn.measurement.models import Additive, Errors, Missing, Multiplicative, resolve
+from cazn.measurement.noise import Noise
 from cazn.solvers.contract import Problem
 from cazn.study.simulate.designs import DataSet, error_levels
 
@@ -18,5 +23,32 @@ def error_model(design: dict[str, Any]) -> Errors:
 
 
 def pose(design: dict[str, Any], data: DataSet) -> Problem:
-    noise, family = resolve(error_model(design), data.Z), design.get("family", "gaussian")
-    return Problem(data.Z, data.y, noise, family=family, event=data.event)
+    if data.variables is not None:
+        variables = pose(design, data.variables)
+        return replace(
+            variables,
+            Z=data.Z,
+            noise=_noise_of_terms(variables, data.names or ()),
+            error=None,
+            names=data.names,
+            formula=data.formula,
+            variables=variables,
+        )
+    error = data.error or error_model(design)
+    return Problem(
+        data.Z,
+        data.y,
+        resolve(error, data.Z, Layout(*data.Z.shape, data.names, values=data.Z)),
+        family=design.get("family", "gaussian"),
+        event=data.event,
+        error=error,
+        names=data.names,
+        groups=data.groups,
+    )
+
+
+def _noise_of_terms(variables: Problem, terms: tuple[str, ...]) -> Noise:
+    """A term that is a column has that column's error. Any other passes for exact."""
+    place = {name: column for column, name in enumerate(variables.names or ())}
+    columns = np.array([place.get(term, 0) for term in terms])
+    return variables.noise.columns(columns).only(np.isin(terms, list(place)))

@@ -6,7 +6,7 @@ rebuilds Z from the seed, and checks that it has the data that every other solve
 
 import json
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,38 +14,55 @@ import numpy as np
 
 from cazn.arrays import Floats
 from cazn.errors import InputError
-from cazn.study.job import FORMAT_VERSION, damaged, publishing
+from cazn.study.jobs.files import FORMAT_VERSION, damaged, publishing
 from cazn.study.simulate.designs import DataSet, simulate
 
 
 def write_record(path: Path, design: dict[str, Any], n: int, replicates: range) -> None:
-    kept = [_kept(simulate(design, n, replicate)) for replicate in replicates]
+    kept, names = [], set()
+    for replicate in replicates:
+        data = simulate(design, n, replicate)
+        kept.append(_kept(data))
+        names.add(data.names or ())
+    if len(names) > 1:
+        raise InputError(f"The replicates of {design['name']} must all have the same terms.")
     arrays: dict[str, Any] = {key: np.array([one[key] for one in kept]) for key in kept[0]}
+    arrays |= {"design": json.dumps(design), "n": n, "replicates": list(replicates)}
+    arrays |= {"names": json.dumps(names.pop()), "format_version": FORMAT_VERSION}
     with publishing(path) as scratch:
-        np.savez_compressed(
-            scratch, format_version=FORMAT_VERSION, design=json.dumps(design), n=n,
-            replicates=list(replicates), **arrays,
-        )  # fmt: skip
+        np.savez_compressed(scratch, **arrays)
 
 
-def rebuild(path: Path, only: range | None = None) -> Iterator[tuple[int, DataSet]]:
-    try:
-        with np.load(path) as stored:
-            record = dict(stored)
-    except (OSError, EOFError, ValueError, zipfile.BadZipFile) as error:
-        raise damaged(path, error) from None
-    design = json.loads(str(record["design"]))
-    for row, replicate in enumerate(record["replicates"].tolist()):
-        if only is not None and replicate not in only:
-            continue
-        data = simulate(design, int(record["n"]), replicate)
+class Record:
+    def __init__(self, path: Path) -> None:
+        try:
+            with np.load(path) as stored:
+                self._arrays = dict(stored)
+        except (OSError, EOFError, ValueError, zipfile.BadZipFile) as error:
+            raise damaged(path, error) from None
+        self._path, self.design = path, json.loads(str(self._arrays["design"]))
+        self.replicates: list[int] = self._arrays["replicates"].tolist()
+        self.names: list[str] = json.loads(str(self._arrays.get("names", "[]")))
+
+    def truth(self, replicate: int) -> Floats:
+        return np.array(self._arrays["truth"][self.replicates.index(replicate)])
+
+    def data(self, replicate: int) -> DataSet:
+        data = simulate(self.design, int(self._arrays["n"]), replicate)
         for key, value in _kept(data).items():
-            if not np.allclose(value, record[key][row], rtol=1e-9, atol=1e-9):
+            stored = self._arrays[key][self.replicates.index(replicate)]
+            if value.shape != stored.shape or not np.allclose(value, stored, 1e-9, 1e-9):
+                cause = "perhaps under another NumPy. Delete the study's data folder"
+                if "generator" in self.design:
+                    cause = "so its generator must draw from `rng` and `fixed` alone. Mend it"
                 raise InputError(
-                    f"Replicate {replicate} no longer matches {path}: its {key} differs, perhaps "
-                    "under another NumPy. Delete the study's data folder to simulate afresh."
+                    f"Replicate {replicate} no longer matches {self._path}: its {key} differs, "
+                    f"{cause} to simulate afresh."
                 )
-        yield replicate, data
+        return data
+
+    def sets(self, replicates: Iterable[int] | None = None) -> Iterator[tuple[int, DataSet]]:
+        return ((r, self.data(r)) for r in (self.replicates if replicates is None else replicates))
 
 
 def _kept(data: DataSet) -> dict[str, Floats]:

@@ -1,0 +1,73 @@
+"""A solver's Fit as a row of JSON, and back."""
+
+from typing import Any
+
+import numpy as np
+
+from cazn.arrays import Floats
+from cazn.optim.fit import Fit
+
+
+def malformed(fit: Any, p: int) -> str:
+    """What is wrong with the form of a solver's answer, if anything."""
+    if not isinstance(fit, Fit):
+        return f"TypeError: fit must return Fit(coef), not {type(fit).__name__}"
+    try:
+        parts = {"coef": fit.coef, "intervals": fit.intervals, "inclusion": fit.inclusion}
+        arrays = {key: np.asarray(one, float) for key, one in parts.items() if one is not None}
+    except (TypeError, ValueError):
+        return "TypeError: a Fit's coef, intervals and inclusion must be arrays of numbers"
+    coef = arrays.setdefault("coef", np.empty(()))
+    shapes = {"coef": (p,), "intervals": (int(np.count_nonzero(coef)), 2), "inclusion": (p,)}
+    for key, values in arrays.items():
+        fits = values.shape == shapes[key] or (key == "intervals" and values.shape == (p, 2))
+        if not fits and (values.size or np.prod(shapes[key])):
+            return f"ValueError: {key} has shape {values.shape}, not {shapes[key]}"
+    return ""
+
+
+def to_row(fit: Fit, seconds: float) -> dict[str, Any]:
+    row = _sparse(np.asarray(fit.coef, float)) | {
+        "seconds": seconds,
+        "converged": bool(fit.converged),
+        "reason": fit.reason or ("" if fit.converged else "did not converge"),
+        "iterations": int(fit.iterations),
+        "residual": float(fit.residual),
+        "runaway": bool(fit.runaway),
+        "stages": [_sparse(np.asarray(stage, float)) for stage in fit.stages],
+    }
+    if fit.intervals is not None:
+        bounds = np.asarray(fit.intervals, float).reshape(-1, 2)
+        bounds = bounds[row["support"]] if len(bounds) == len(fit.coef) else bounds
+        row |= {"lower": bounds[:, 0].tolist(), "upper": bounds[:, 1].tolist()}
+    if fit.inclusion is not None:
+        row["inclusion"] = np.asarray(fit.inclusion, float).tolist()
+    return row
+
+
+def from_row(row: dict[str, Any], p: int) -> Fit | None:
+    """None where the solver gave no estimate."""
+    if row.get("support") is None:
+        return None
+    return Fit(
+        coef=_dense(row, p),
+        converged=row["converged"],
+        iterations=int(row["iterations"]),
+        residual=row["residual"],
+        reason=row["reason"],
+        runaway=row.get("runaway", False),
+        stages=tuple(_dense(stage, p) for stage in row.get("stages", ())),
+        intervals=np.column_stack([row["lower"], row["upper"]]) if "lower" in row else None,
+        inclusion=np.array(row["inclusion"]) if "inclusion" in row else None,
+    )
+
+
+def _sparse(coef: Floats) -> dict[str, Any]:
+    support = np.flatnonzero(coef)
+    return {"support": support.tolist(), "coefficients": coef[support].tolist()}
+
+
+def _dense(row: dict[str, Any], p: int) -> Floats:
+    coef = np.zeros(p)
+    coef[row["support"]] = row["coefficients"]
+    return coef

@@ -1,0 +1,1 @@
+"""What every job of a study shares: its specification, its files and its code."""

@@ -1,0 +1,57 @@
+"""What every workflow script does: read its specification, and check the code that it runs."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cazn.errors import InputError
+from cazn.study.jobs.files import changed, check_files, publishing
+from cazn.study.jobs.plugins import import_as_planned
+
+PACKAGE = Path(__file__).parents[2]
+SNAPSHOT = PACKAGE.parents[1]  # a job runs from its run's own copy of src/cazn
+
+
+@dataclass(frozen=True)
+class Job:
+    spec: dict[str, Any]
+    paths: dict[str, Path]
+
+    def stamp(self) -> None:
+        """Record that outputs with fixed names now belong to this specification."""
+        with publishing(self.paths["stamp"]) as scratch:
+            scratch.write_text(json.dumps(stored_code(self.spec["code"]), indent=1))
+
+
+@contextmanager
+def running() -> Iterator[Job]:
+    """The job given as JSON on standard input and `name=path` arguments."""
+    arguments = dict(argument.split("=", 1) for argument in sys.argv[1:])
+    job = Job(json.load(sys.stdin), {name: Path(path) for name, path in arguments.items() if path})
+    try:
+        code = stored_code(job.spec["code"])
+        check_files(code["sources"], SNAPSHOT)
+        check_files(job.spec.get("file_digests", {}), Path())
+        import_as_planned(code["plugins"], SNAPSHOT / "plugins")
+        yield job
+    except InputError as error:
+        sys.exit(f"Error: {error}")
+
+
+def solver_folder(snapshot: Path, solver: str) -> Path:
+    return snapshot / "solvers" / solver
+
+
+def code_file(snapshot: Path, code: str) -> Path:
+    return snapshot / "code" / f"{code}.json"
+
+
+def stored_code(code: str) -> dict[str, dict[str, str]]:
+    """The digests that a specification's `code` stands for."""
+    if not (file := code_file(SNAPSHOT, code)).is_file():
+        raise changed("The code")
+    return dict(json.loads(file.read_text(encoding="utf-8")))

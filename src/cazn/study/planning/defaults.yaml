@@ -1,0 +1,19 @@
+# What a study's config need not say. docs/study.md describes each key.
+name: study
+seed: 2019
+solvers: [sparse_eiv]
+solver_options: {}
+solver_resources: {}
+command_solvers: {}
+python_solvers: {}
+metrics: {}
+sample_factors: [4.0, 5.0, 6.0]
+replicates: 20
+replicates_per_job: 100
+tuning: published
+beta: fixed
+figure1_dimensions: []
+store_matrices: false
+reference: null
+published: []
+datasets: []

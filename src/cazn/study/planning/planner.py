@@ -1,0 +1,195 @@
+"""From a config to a plan: load its solvers, and work out what each job runs and needs."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from cazn.study.fit.estimator import INTERVALS
+from cazn.study.fit.registry import load_solver
+from cazn.study.jobs.plugins import import_as_planned
+from cazn.study.planning import resources
+from cazn.study.planning.cells import (
+    Point,
+    cell_design,
+    cells_of,
+    replicates_of,
+    sample_sizes,
+    size_at,
+    usual_sparsity,
+    variants_of,
+)
+from cazn.study.planning.config import resolve_config
+from cazn.study.planning.files import setting_files
+from cazn.study.planning.methods import declaration, plugin_of, solver_of
+from cazn.study.planning.plan import TUNING_FITS, Plan, Run, Series, Task
+from cazn.study.planning.products import script
+from cazn.study.planning.sources import Sources
+from cazn.study.simulate.settings import GENERATED, generator_of
+
+_TUNING_FACTOR = 5
+_USUAL_P = 100  # for the request of a generator that states none
+_ADMM_FITS = 100
+
+
+@dataclass(frozen=True)
+class _Method:
+    variant: Point
+    solver: Any
+    spec: dict[str, Any]
+    entries: tuple[str, ...]  # of its code
+
+
+def make_plan(raw: dict[str, Any]) -> Plan:
+    sources = _read_plugins(raw)
+    plan = Plan(config := resolve_config(raw), sources)
+    variants = [variant for name in config["solvers"] for variant in variants_of(config, name)]
+    methods = [_method(plan, variant) for variant in variants]
+    plan.variants = _described(config, methods)
+    for name in config["settings"]:
+        cells, rule = cells_of(config, name), replicates_of(config, name)
+        series = [_series(plan, c, n, methods) for c in cells for n in sample_sizes(config, c)]
+        drawing = dict.fromkeys(entry for cell in cells for entry in _generating(cell))
+        counted = [config["metrics"].get(rule["of"])] if isinstance(rule, dict) else []
+        plan.add_setting(
+            name,
+            series,
+            score=sources.code(script("score"), *drawing, *config["metrics"].values()),
+            pilot=sources.code(script("pilot"), *drawing, *filter(None, counted)),
+        )
+    plan.admm_costs = [_admm_cost(plan, p) for p in sorted(config["figure1_dimensions"])]
+    return plan
+
+
+def _read_plugins(raw: dict[str, Any]) -> Sources:
+    """Before any is imported, so that what is checked is what is planned."""
+
+    def references(value: Any) -> list[str]:
+        if isinstance(value, dict | list):
+            items = value.values() if isinstance(value, dict) else value
+            return [one for item in items for one in references(item)]
+        named = isinstance(value, str) and value.count(":") == 1
+        return [value] if named and value.replace(":", "").replace(".", "").isidentifier() else []
+
+    settings, sources = raw["setting_definitions"], Sources()
+    named = [raw["metrics"], raw["python_solvers"]]
+    if isinstance(settings, dict):
+        named += [one.get("generator") for one in settings.values() if isinstance(one, dict)]
+    sources.code(*references(named))
+    import_as_planned(sources.plugins())
+    return sources
+
+
+def _method(plan: Plan, variant: Point) -> _Method:
+    config, name = plan.config, variant.name
+    declared, spec = declaration(config, name), {"solver": name, "options": variant.values}
+    digests = plan.digests(declared.get("files", ()))
+    if "command" in declared:
+        command = {key: declared[key] for key in ("command", "timeout")}
+        spec |= {"command": command, "solver_files": digests}
+        return _Method(variant, solver_of(config, variant), spec, ())
+    entry = f"solvers/{name}.py"
+    if plugin := plugin_of(config, name):
+        (entry,), spec["plugin"] = plugin.values(), plugin
+        spec |= {"file_digests": digests} if digests else {}
+    spec["kernels"] = plan.sources.kernels(entry)
+    # cazn's own estimators are also asked for their intervals.
+    asked = [INTERVALS] * ("estimator" in plugin and bool(spec["kernels"]))
+    return _Method(variant, solver_of(config, variant), spec, (entry, *asked))
+
+
+def _described(config: dict[str, Any], methods: list[_Method]) -> list[dict[str, Any]]:
+    labels = {
+        (name := one.variant.name): declaration(config, name).get("label")
+        or getattr(one.solver, "label", name)
+        for one in methods
+    }
+    uses = Counter(labels.values())
+    labels = {name: f"{text} ({name})" if uses[text] > 1 else text for name, text in labels.items()}
+    return [
+        {
+            "name": one.variant.key,
+            "solver": one.variant.name,
+            "plain_label": labels[one.variant.name],
+            "label": labels[one.variant.name] + one.variant.suffix,
+            "swept": one.variant.swept,
+            "knows": one.solver.knows,
+        }
+        for one in methods
+    ]
+
+
+def _generating(cell: Point) -> tuple[str, ...]:
+    return (GENERATED, own) if (own := generator_of(cell.values)) else ()
+
+
+def _series(plan: Plan, cell: Point, n: int, methods: list[_Method]) -> Series:
+    design, p = cell_design(plan.config, cell), cell.values.get("p", _USUAL_P)
+    data: dict[str, Any] = {"design": design, "n": n}
+    if files := setting_files(cell.values):
+        data["file_digests"] = plan.digests(files)
+    simulate = Task(
+        data | {"code": plan.sources.code(script("simulate"), *_generating(cell))},
+        mem_mb=resources.memory_mb(n, p, dense=False),
+        seconds=resources.simulation_seconds(n, p),
+    )
+    folder, stores = cell.folder(design), plan.config["store_matrices"]
+    runs = [_run(plan, cell, folder, data, method) for method in methods]
+    matrices = plan.sources.code(script("store_matrices"), *_generating(cell)) if stores else None
+    return Series(cell, folder, p, simulate, runs, matrices)
+
+
+def _run(plan: Plan, cell: Point, place: str, data: dict[str, Any], method: _Method) -> Run:
+    variant, config = method.variant, plan.config
+    stated, p = config["solver_resources"].get(variant.name, {}), cell.values.get("p", _USUAL_P)
+    sampled = cell.values.get("family", "gaussian") != "gaussian" or bool(_generating(cell))
+
+    def task(stage: str, n: int, own: dict[str, Any], **inputs: str) -> Task:
+        code = plan.sources.code(script(stage), *method.entries, *_generating(cell))
+        spec = data | method.spec | own | {"n": n, "code": code}
+        if digests := data.get("file_digests", {}) | method.spec.get("file_digests", {}):
+            spec["file_digests"] = digests
+        seconds = resources.fit_seconds(n, p, method.solver, stated, sampled)
+        memory = resources.fit_memory_mb(n, p, method.solver, stated, tuning=stage == "tune")
+        return Task(spec, inputs, memory, seconds * (TUNING_FITS if stage == "tune" else 1))
+
+    # Where the authors published no α, their procedure is run.
+    published = cell.values["published_alpha"].get(variant.name)
+    mode = "cv_once" if config["tuning"] == "published" and not published else config["tuning"]
+    mode, folder, inputs = (
+        mode if method.solver.tuned else "none",
+        variant.folder(variant.values),
+        {},
+    )
+    if mode == "cv_once":
+        sizes = sorted(cell.values.get("sample_sizes", [size_at(cell.values, _TUNING_FACTOR)]))
+        once = task("tune", n := sizes[len(sizes) // 2], {"block": [0, 0]})
+        inputs["tuned"] = plan.add(f"tuning/{place}/n{n}/{folder}/once", "json", once)
+    fit = task(
+        "fit", data["n"], {"alpha_ratio": published if mode == "published" else None}, **inputs
+    )
+    return Run(
+        variant, folder, mode, fit, task("tune", data["n"], {}) if mode == "cv_each" else None
+    )
+
+
+def _admm_cost(plan: Plan, p: int) -> str:
+    """The text says Example 1; the authors' driver has τ = 0.5."""
+    design = {
+        "name": "figure1",
+        "seed": plan.config["seed"],
+        "beta": "fixed",
+        "p": p,
+        "sparsity": usual_sparsity(p),
+        "distribution": "normal",
+        "correlation": {"kind": "independent"},
+        "off_support_sd": 1,
+        "error": {"kind": "additive", "level": 0.5},
+        "noise_sd": 0.5,
+    }
+    n = size_at(design, _TUNING_FACTOR)
+    task = Task(
+        {"design": design, "n": n, "code": plan.sources.code(script("admm_cost"))},
+        mem_mb=resources.memory_mb(n, p),
+        seconds=_ADMM_FITS * resources.fit_seconds(n, p, load_solver("cocolasso", {}), {}),
+    )
+    return plan.add(f"admm_cost/p{p}", "json", task)

@@ -1,0 +1,273 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The study's configuration. Defaults of a setting are filled in from here.
+type: object
+additionalProperties: false
+properties:
+  config_version: {const: 1}
+  name: {$ref: "#/$defs/name"}
+  seed: {type: integer, minimum: 0}
+  settings: {type: array, uniqueItems: true, items: {$ref: "#/$defs/name"}}
+  solvers: {type: array, uniqueItems: true, minItems: 1, items: {$ref: "#/$defs/name"}}
+  solver_options: {type: object, additionalProperties: {type: object}}
+  solver_resources:
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        mem_mb: {$ref: "#/$defs/count"}
+        seconds: {type: number, exclusiveMinimum: 0}
+  command_solvers:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/command_solver"}
+  python_solvers:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/python_solver"}
+  metrics:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/plugin"}
+  max_jobs: {$ref: "#/$defs/count"}
+  sample_factors: {type: array, minItems: 1, items: {type: number, exclusiveMinimum: 0}}
+  replicates:
+    type: [integer, object]
+    minimum: 1
+    required: [default]
+    additionalProperties: {$ref: "#/$defs/replicates"}
+  replicates_per_job: {$ref: "#/$defs/count"}
+  tuning: {enum: [published, cv_once, cv_each]}
+  beta: {enum: [fixed, redrawn]}
+  figure1_dimensions: {type: array, uniqueItems: true, items: {type: integer, minimum: 10}}
+  store_matrices: {type: boolean}
+  reference: {type: [string, "null"]}
+  published: {type: array, items: {$ref: "#/$defs/published"}}
+  datasets: {type: array, items: {$ref: "#/$defs/dataset"}}
+  setting_definitions:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/setting"}
+
+$defs:
+  name:
+    type: string
+    pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$(?!\\n)"
+    description: A name becomes part of a path, so it takes letters, digits, _ . and - only.
+  count: {type: integer, minimum: 1}
+  names: {type: array, items: {type: string}}
+  per_column: {type: [number, object], minimum: 0, additionalProperties: {type: number, minimum: 0}}
+  family: {enum: [gaussian, binomial, poisson, cox]}
+  plugin:
+    type: string
+    pattern: "^[^\\W\\d][\\w.]*:[^\\W\\d][\\w.]*$(?!\\n)"
+    description: Write module:name, such as "designs:blocks" for blocks in designs.py.
+  shares: {type: object, additionalProperties: {type: number, minimum: 0, maximum: 1}}
+  numbers: {type: object, additionalProperties: {type: number}}
+
+  replicates:
+    type: [integer, object]
+    minimum: 1
+    additionalProperties: false
+    required: [mcse, ceiling]
+    properties:
+      mcse: {type: number, exclusiveMinimum: 0}
+      of: {type: string}
+      pilot: {type: integer, minimum: 2}
+      ceiling: {type: integer, minimum: 2}
+
+  published:
+    type: object
+    additionalProperties: false
+    required: [source, setting, metric, values]
+    properties:
+      source: {type: string}
+      setting: {$ref: "#/$defs/name"}
+      solver: {$ref: "#/$defs/name"}
+      metric: {type: string}
+      statistic: {enum: [mean, median]}
+      values: {type: array, items: {type: object, required: [value], properties: {value: {type: number}}}}
+
+  python_solver:
+    type: object
+    additionalProperties: false
+    oneOf: [{required: [solver]}, {required: [estimator]}]
+    description: Give one of solver and estimator, as module:name.
+    properties:
+      solver: {$ref: "#/$defs/plugin"}
+      estimator: {$ref: "#/$defs/plugin"}
+      label: {type: string}
+      files: {$ref: "#/$defs/names"}
+      families: {type: array, minItems: 1, items: {$ref: "#/$defs/family"}}
+
+  command_solver:
+    type: object
+    additionalProperties: false
+    required: [command]
+    properties:
+      label: {type: string}
+      command:
+        type: array
+        minItems: 1
+        items: {type: [string, number]}
+        description: Give a list, with the program and each argument apart; no shell reads it.
+      files: {$ref: "#/$defs/names"}
+      timeout: {type: number, exclusiveMinimum: 0}
+      families: {type: array, minItems: 1, items: {$ref: "#/$defs/family"}}
+
+  setting:
+    type: object
+    additionalProperties: false
+    if: {required: [generator]}
+    else: {required: [p]}
+    properties:
+      generator: {$ref: "#/$defs/plugin"}
+      options: {type: object}
+      files: {$ref: "#/$defs/names"}
+      label: {type: string}
+      figure: {type: [integer, string], minimum: 2, pattern: "^[A-Za-z][A-Za-z0-9_-]*$(?!\\n)"}
+      timing_figure: {type: integer, minimum: 2}
+      p: {type: integer, minimum: 2}
+      distribution: {enum: [normal, uniform, laplace, exponential, student_t], default: normal}
+      correlation:
+        type: object
+        default: {kind: independent}
+        additionalProperties: false
+        required: [kind]
+        properties:
+          kind: {enum: [independent, ar, compound, factor, spectrum, wishart]}
+          decay: {type: number, minimum: 0}
+          extra_degrees: {type: integer, minimum: 0}
+          rho: {type: number, minimum: 0, exclusiveMaximum: 1}
+          factors: {$ref: "#/$defs/count"}
+        allOf:
+          - if: {properties: {kind: {enum: [ar, compound, factor]}}}
+            then: {required: [rho]}
+          - if: {properties: {kind: {const: factor}}}
+            then: {required: [factors]}
+      covariates:
+        type: object
+        additionalProperties: false
+        required: [table]
+        properties:
+          table: {type: string}
+          ignore: {$ref: "#/$defs/names"}
+      family: {$ref: "#/$defs/family"}
+      effects: {enum: [normal, equal, signed]}
+      unit_norm: {type: boolean}
+      shapes:
+        type: object
+        additionalProperties:
+          type: object
+          required: [law]
+          properties: {law: {type: string}}
+          additionalProperties: {type: number}
+      terms:
+        type: object
+        minProperties: 1
+        additionalProperties: {type: [number, array], items: {type: number}}
+      intercept: {type: number}
+      limits:
+        type: object
+        minProperties: 1
+        additionalProperties: false
+        properties: {lower: {$ref: "#/$defs/numbers"}, upper: {$ref: "#/$defs/numbers"}}
+      misclassified:
+        type: object
+        additionalProperties: {type: array, minItems: 2, maxItems: 2, items: {type: number, maximum: 1}}
+      groups:
+        type: object
+        additionalProperties: false
+        required: [size]
+        properties:
+          size: {type: integer, minimum: 2}
+          sd: {type: number, minimum: 0}
+          alike: {$ref: "#/$defs/shares"}
+      effect_scale: {type: number, exclusiveMinimum: 0}
+      off_support_sd: {type: number, exclusiveMinimum: 0, default: 1}
+      error:
+        type: object
+        default: {kind: additive, level: 0}
+        additionalProperties: false
+        required: [kind, level]
+        properties:
+          kind: {enum: [additive, multiplicative, missing]}
+          columns: {type: array, minItems: 1, items: {type: string}}
+          follows: {enum: [column, response, deviation]}
+          gaps: {type: number, minimum: 0, exclusiveMaximum: 1}
+          level:
+            type: [number, array]
+            minimum: 0
+            minItems: 2
+            maxItems: 2
+            items: {type: number, minimum: 0}
+        if: {properties: {kind: {const: missing}}}
+        then: {properties: {level: {exclusiveMaximum: 1, items: {exclusiveMaximum: 1}}}}
+      noise_sd: {type: number, minimum: 0, default: 0.5}
+      sparsity: {type: integer, minimum: 0}
+      coefficients: {type: array, items: {type: number}}
+      sample_sizes: {type: array, minItems: 1, items: {type: integer, minimum: 10}}
+      published_alpha:
+        type: object
+        default: {}
+        additionalProperties: {type: number, exclusiveMinimum: 0}
+
+  dataset:
+    type: object
+    additionalProperties: false
+    required: [name, table]
+    anyOf: [{required: [response]}, {required: [formula]}]
+    properties:
+      name: {$ref: "#/$defs/name"}
+      table: {type: string}
+      remove_share: {type: number, minimum: 0, exclusiveMaximum: 1}
+      solvers: {$ref: "#/$defs/names"}
+      # The options of `cazn fit`.
+      response: {type: string}
+      formula: {type: string}
+      select: {type: boolean}
+      engine: {enum: [auto, exact, normal]}
+      draws: {type: boolean}
+      misclassified:
+        type: object
+        additionalProperties: {type: [array, string], items: {type: number}, minItems: 2, maxItems: 2}
+      ignore: {$ref: "#/$defs/names"}
+      keep: {$ref: "#/$defs/names"}
+      categorical: {$ref: "#/$defs/names"}
+      family: {$ref: "#/$defs/family"}
+      event: {type: string}
+      exposure: {type: string}
+      always: {$ref: "#/$defs/names"}
+      auxiliary: {$ref: "#/$defs/names"}
+      fdr: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+      error_sd: {$ref: "#/$defs/per_column"}
+      error_sd_column: {type: object, additionalProperties: {type: string}}
+      error_covariance: {type: string}
+      reliability: {$ref: "#/$defs/per_column"}
+      replicates: {type: object, additionalProperties: {$ref: "#/$defs/names"}}
+      log_sd: {$ref: "#/$defs/per_column"}
+      multiplier_mean: {$ref: "#/$defs/per_column"}
+      multiplier_sd: {$ref: "#/$defs/per_column"}
+      multiplier_covariance: {type: string}
+      missing_rate: {$ref: "#/$defs/per_column"}
+      alpha: {type: number, minimum: 0}
+      radius: {type: number, minimum: 0}
+      projection: {enum: [hmlasso]}
+      folds: {type: integer, minimum: 2}
+      groups: {type: string}
+      one_se: {type: boolean}
+      intercept: {type: boolean}
+      standardize: {type: boolean}
+      level: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+      subsamples: {type: integer, minimum: 0}
+      sensitivity: {type: boolean}
+      seed: {type: integer, minimum: 0}
+      na: {$ref: "#/$defs/names"}
+      not_na: {$ref: "#/$defs/names"}
+      transpose: {type: boolean}
+      jobs: {$ref: "#/$defs/count"}
+      delimiter: {type: string}
+      decimal: {enum: [".", ","]}
+      encoding: {type: string}
+      sheet: {type: string}
+      header_row: {$ref: "#/$defs/count"}

@@ -1,0 +1,81 @@
+"""Every cell of a study side by side, in nested order (Rücker and Schwarzer, 2014)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cazn.output.drawing import literal
+from cazn.study.aggregate.naming import swept_values
+from cazn.study.render.canvas import AXES, canvas, explain, styles_of
+
+_PANELS = {
+    "rmse": AXES["rmse"],
+    "bias": "true effects:\nmean |bias|",
+    "true_found": "true effects:\nshare selected",
+    "true_covered": "true effects:\nshare covered",
+    "false_share": "false share\nof the selected",
+}
+_MOST_LABELS = 45  # of a factor's steps
+
+
+def nested_loop(
+    study: dict[str, Any], layout: dict[str, Any], rows: pd.DataFrame, terms: pd.DataFrame
+) -> Figure:
+    effects = terms[terms["truth"].abs() > 0]
+    bias = (
+        effects["bias"].abs().groupby([effects[key] for key in ("setting", "n", "solver")]).mean()
+    )
+    rows = rows.join(bias, on=["setting", "n", "solver"])
+    plain = {one["name"]: one["plain_label"] for one in study["settings"]}
+    grid = rows.drop_duplicates(["setting", "n"]).set_index(["setting", "n"], drop=False)
+    factors = {key: grid[key] for key in swept_values(study["settings"])}
+    factors |= {"n": grid["n"]} if grid["n"].nunique() > 1 or not factors else {}
+    panels = {
+        key: name for key, name in _PANELS.items() if key == "rmse" or rows[key].notna().any()
+    }
+    heights = [1.3] * len(panels) + [0.5] * len(factors)
+    names = grid["setting"].map(plain).to_numpy()
+    starts = np.flatnonzero(np.r_[True, names[1:] != names[:-1]])
+    turned = len(starts) * max(map(len, names)) > 110
+    figure, axes = canvas(
+        len(heights), 1, sum(heights) + 1.2 * turned, sharex=True, height_ratios=heights
+    )
+    edges = np.arange(len(grid) + 1)
+    for (metric, name), (ax,) in zip(panels.items(), axes, strict=False):
+        for solver, style in styles_of(study).items():
+            own = rows[rows["solver"] == solver].set_index(["setting", "n"])[metric]
+            ax.stairs(own.reindex(grid.index), edges, baseline=None, color=style["color"], lw=1.4)
+        if metric == "true_covered":
+            ax.axhline(0.95, color="0.5", linestyle=":", linewidth=1)
+        ax.set_ylabel(name, fontsize="small")
+    for (name, values), (ax,) in zip(factors.items(), axes[len(panels) :], strict=True):
+        _factor(ax, name, values)
+    ends = [*starts[1:], len(grid)]
+    for (ax,) in axes:
+        for start, end in list(zip(starts, ends, strict=True))[::2]:
+            ax.axvspan(start, end, color="0.95", zorder=0)
+        ax.tick_params(axis="x", length=0)
+    look = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if turned else {}
+    axes[-1, 0].set_xticks((starts + ends) / 2, [literal(one, 32) for one in names[starts]], **look)
+    axes[-1, 0].set_xlim(0, len(grid))
+    first = "Each step is one cell, and the steps below say which."
+    if "true_covered" in panels:
+        first += " An effect that was not selected is not covered; the dotted line is at 95%."
+    return explain(figure, study, layout, rows, first=first, marker="")
+
+
+def _factor(ax: Axes, name: str, values: pd.Series) -> None:
+    codes, levels = pd.factorize(values, sort=True)
+    heights = np.where(codes < 0, np.nan, codes)
+    ax.stairs(heights, np.arange(len(codes) + 1), baseline=None, color="0.4", linewidth=1)
+    starts = np.flatnonzero(np.diff(codes, prepend=-2))
+    if len(starts) <= _MOST_LABELS:
+        for start in starts[codes[starts] >= 0]:
+            level = levels[codes[start]]
+            text = f" {level:g}" if isinstance(level, float) else f" {literal(level, 16)}"
+            ax.text(start, codes[start], text, va="bottom", fontsize="x-small", color="0.3")
+    ax.set(yticks=[], ylim=(-0.15 * len(levels), 1.6 * len(levels) - 1))
+    ax.set_ylabel(literal(name, 18), rotation=0, ha="right", va="center", fontsize="small")

@@ -1,0 +1,1 @@
+"""Starting a study and seeing it through, here or on SLURM."""

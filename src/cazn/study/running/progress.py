@@ -1,0 +1,100 @@
+"""Snakemake behind a progress bar, with its whole log kept in a file."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+VARIABLE = "CAZN_PROGRESS"  # names the file in which the Snakefile lists the jobs to come
+_FINISHED = re.compile(r"Finished jobid: (\d+)")
+_TOLD = re.compile(r"The report is |Nothing to be done|Warning: ")
+_FAULT = re.compile(r"Error|Exception|Traceback|error:")
+_COMMAND = re.compile(r"Command '|\s+shell:$|\s+printf %s ")  # it holds a job's whole specification
+_FORMAT = "{percentage:3.0f}% |{bar:30}| {desc}, {elapsed} so far, about {remaining} left"
+_LONGEST_FAULT = 60
+
+
+def announce(seconds: dict[int, float]) -> None:
+    """Each job's likely length, so that the time left is not judged from the long jobs alone."""
+    if file := os.environ.get(VARIABLE):
+        Path(file).write_text(json.dumps(seconds))
+
+
+def follow(command: list[str]) -> int:
+    log = Path("results", "logs", time.strftime("run-%Y%m%d-%H%M%S.log"))
+    log.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as folder, log.open("w", 1, "utf-8") as kept:
+        jobs = Path(folder, "jobs.json")
+        process = subprocess.Popen(
+            command,
+            env=os.environ | {VARIABLE: str(jobs)},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="replace",
+        )
+        # Ctrl-C reaches Snakemake by itself, and what it says as it stops belongs in the log.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, lambda *_: process.terminate())
+        lines, progress = [], None
+        for line in process.stdout or ():
+            kept.write(line)
+            lines.append(line)
+            if progress is None and line.startswith("Select jobs") and jobs.exists():
+                progress = _Progress(json.loads(jobs.read_text()))
+            if progress and (finished := _FINISHED.match(line)):
+                progress.finish(finished[1])
+        status = process.wait()
+    if progress:
+        progress.bar.close()
+    shown = [line for line in lines if _TOLD.match(line)]
+    if status:
+        shown = _fault(lines)
+    elif not progress and not shown:  # a dry run, a listing or the help
+        shown = lines
+    print("".join(shown) + f"The full log is {log}")
+    return status
+
+
+def _fault(lines: list[str]) -> list[str]:
+    """A job's own word on bad input if there is one, and else the log from its first fault."""
+    if said := [line for line in dict.fromkeys(lines) if line.startswith("Error: ")]:
+        return said[:_LONGEST_FAULT]
+    start = next((i for i, one in enumerate(lines) if _FAULT.search(one)), max(len(lines) - 10, 0))
+    start += bool(lines) and lines[start].startswith("WorkflowError in file")
+    return [line for line in lines[start:] if not _COMMAND.match(line)][:_LONGEST_FAULT]
+
+
+class _Progress:
+    """A bar on a terminal, and a line for each tenth of the work elsewhere."""
+
+    def __init__(self, seconds: dict[str, float]) -> None:
+        from tqdm import tqdm
+
+        self._seconds, self._done, self._tenths = seconds, 0, 0
+        sink: Any = None if sys.stderr.isatty() else open(os.devnull, "w")  # noqa: SIM115
+        self.bar = tqdm(
+            total=sum(seconds.values()) * (1 + 1e-9),
+            desc=self._count(),
+            bar_format=_FORMAT,
+            smoothing=0,
+            file=sink,
+        )
+
+    def finish(self, job: str) -> None:
+        self._done += job in self._seconds
+        self.bar.set_description_str(self._count(), refresh=False)
+        self.bar.update(self._seconds.get(job, 0.0))
+        tenths = int(10.001 * self.bar.n / self.bar.total)
+        if tenths > self._tenths and not sys.stderr.isatty():
+            print(self.bar, flush=True)
+        self._tenths = tenths
+
+    def _count(self) -> str:
+        return f"{self._done} of {len(self._seconds)} jobs"

@@ -1,0 +1,20 @@
+"""`cazn study init`: a folder with a config, and an example of each kind of plug-in."""
+
+from pathlib import Path
+
+from cazn.errors import InputError, list_names
+from cazn.output.atomic import write_text
+from cazn.study import SNAKEFILE
+
+_PROFILE = "profiles/slurm/config.yaml"
+
+
+def write_starter(folder: Path) -> list[str]:
+    """Returns the files' names. Nothing that exists is overwritten."""
+    examples = sorted(SNAKEFILE.with_name("starter").glob("*.*"))
+    files = {file.name: file for file in examples} | {_PROFILE: SNAKEFILE.parent / _PROFILE}
+    if taken := [name for name in files if (folder / name).exists()]:
+        raise InputError(f"{folder} has {list_names(taken)} already. Choose another folder.")
+    for name, file in files.items():
+        write_text(folder / name, file.read_text(encoding="utf-8"))
+    return list(files)

@@ -1,0 +1,26 @@
+# `cazn study run` runs this, and after an edit just what the edit affects.
+name: study # the report is results/study/report.html
+seed: 1
+
+setting_definitions:
+  lag: # one of cazn's designs, swept over the correlation
+    p: 25
+    sample_sizes: [150]
+    correlation: {kind: ar, rho: {each: [0.0, 0.6]}}
+    error: {kind: additive, level: 0.5}
+  blocks: # your own, from designs.py
+    generator: "designs:blocks"
+    sample_sizes: [150]
+    options: {size: {each: [2, 8]}}
+
+# cazn has caznrls, cocolasso, ncl, sparse_eiv, mus, naive_lasso, imputed_lasso and oracle.
+solvers: [screened, net]
+python_solvers: # module:name, from this folder or any installed package
+  screened: {solver: "solvers:screened"}
+  net: {estimator: "sklearn.linear_model:ElasticNet"}
+solver_options:
+  net: {l1_ratio: 1.0, alpha: {each: [0.05, 0.2]}}
+
+metrics: {largest: "scores:largest"}
+
+replicates: 50 # or as many as it takes: {mcse: 0.005, ceiling: 1000}

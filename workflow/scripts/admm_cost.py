@@ -1,7 +1,0 @@
-"""Measure one point of Figure 1."""
-
-from cazn.study.fit.admm_cost import measure_admm
-from cazn.study.job import running, write_result
-
-with running() as job:
-    write_result(job.paths["cost"], {"rows": measure_admm(job.spec["design"], job.spec["n"])})

@@ -1,8 +1,0 @@
-"""Gather a study's fits into Parquet files."""
-
-from cazn.study.aggregate.gather import aggregate
-from cazn.study.job import running
-
-with running() as job:
-    aggregate(job.spec, job.paths["provenance"].parent)
-    job.stamp()
