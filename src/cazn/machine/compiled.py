@@ -79,7 +79,7 @@ def _beside_the_source(function: Callable[..., Any]) -> Any:
             pass
 
     class Layout(caching.CompileResultCacheImpl):
-        _locator_classes = (Locator,)
+        _locator_classes = [Locator]  # noqa: RUF012
 
     class Cache(caching.FunctionCache):
         _impl_class = Layout

@@ -32,6 +32,11 @@ class Solver(Settings, BaseSolver):
     select: bool = True
     always: Sequence[str] = ()  # terms by name, such as x0
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.select, bool) or not isinstance(self.always, list | tuple):
+            raise InputError("select takes true or false, and always a list of terms.")
+
     def memory(self, n: int, p: int) -> float:
         return memory_needed(n, p)
 
@@ -54,9 +59,9 @@ class Solver(Settings, BaseSolver):
 
     def _data(self, table: Problem, formula: str | None) -> tuple[Data, Indices]:
         """With the places of its coefficients among the problem's."""
-        summary, layout = summarise(table.Z), Layout(*table.Z.shape, table.names)
+        summary, layout = summarise(table.Z), Layout(len(table.Z), table.Z.shape[1], table.names)
         columns = positions = np.flatnonzero(summary.variance > 0)
-        terms, labels = None, [layout.name(column) for column in columns]
+        terms, labels = None, [layout.name(column) for column in columns.tolist()]
         if formula is not None:
             stated = terms_in_table(parse_formula(formula, []), table.Z, layout, intercept=True)
             usable = [t for t, term in enumerate(stated) if term.columns <= set(columns.tolist())]

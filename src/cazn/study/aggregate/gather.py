@@ -85,7 +85,8 @@ def _arrow(frame: pd.DataFrame) -> pa.Table:
 
 
 def _provenance(spec: dict[str, Any], scores: list[dict[str, Any]]) -> dict[str, Any]:
-    sources, packages = {}, package_versions("cazn", "snakemake", "pandas", "pyarrow")
+    sources: dict[str, str] = {}
+    packages = package_versions("cazn", "snakemake", "pandas", "pyarrow")
     for code in map(stored_code, [*spec["upstream"], spec["code"]]):
         sources |= code["sources"] | code["plugins"] | code["installed"]
         packages |= code["versions"]

@@ -1,7 +1,7 @@
 """Between a table as it is stored, and as summaries and figures work on it.
 
 Stored, `setting` and `solver` are plain names, each swept key is a column, and `cell` and `variant`
-name the whole combination. To summaries and figures each cell is a setting, and each variant a solver.
+name the whole combination. To summaries and figures a cell is a setting, and a variant a solver.
 """
 
 import json

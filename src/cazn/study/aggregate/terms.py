@@ -29,7 +29,7 @@ def term_table(rows: list[dict[str, Any]], terms: dict[str, list[str]]) -> pd.Da
     parts = []
     for key, fits in groups.items():
         names = terms[f"{key[0]}/{key[1]}"]
-        columns = dict(zip(CELL, key, strict=True)) | {"replicates": len(fits)}
+        columns: dict[str, Any] = dict(zip(CELL, key, strict=True)) | {"replicates": len(fits)}
         columns |= {"term": names} | (measures(fits, len(names)) if fits else {})
         parts.append(
             {name: np.broadcast_to(columns.get(name, np.nan), len(names)) for name in COLUMNS}

@@ -72,7 +72,7 @@ class NoCoefficientsError(InputError):
 def _response(problem: Problem) -> Any:
     if problem.event is None:
         return problem.y
-    return np.rec.fromarrays([problem.event > 0, problem.y], names="event,time")
+    return np.rec.fromarrays([problem.event, problem.y], [("event", bool), ("time", float)])
 
 
 def _iterations(model: Any) -> int:

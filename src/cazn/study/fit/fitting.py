@@ -54,7 +54,7 @@ def fit_block(spec: dict[str, Any], record: Record, choices: dict[str, Any]) -> 
             for replicate, row in earlier_rows(spec).items()
             if row["alpha_ratio"] == _choice(spec, choices, replicate)["alpha_ratio"]
         }
-        if kept and not same_fit(*fit(record.sets([min(kept)])), kept[min(kept)]):
+        if kept and not same_fit(next(fit(record.sets([min(kept)]))), kept[min(kept)]):
             kept = {}
         rest = record.sets(r for r in record.replicates if r not in kept)
         rows = sorted([*kept.values(), *fit(rest)], key=lambda row: row["replicate"])

@@ -38,7 +38,7 @@ def to_row(fit: Fit, seconds: float) -> dict[str, Any]:
     }
     if fit.intervals is not None:
         bounds = np.asarray(fit.intervals, float).reshape(-1, 2)
-        bounds = bounds[row["support"]] if len(bounds) == len(fit.coef) else bounds
+        bounds = bounds[np.flatnonzero(fit.coef)] if len(bounds) == len(fit.coef) else bounds
         row |= {"lower": bounds[:, 0].tolist(), "upper": bounds[:, 1].tolist()}
     if fit.inclusion is not None:
         row["inclusion"] = np.asarray(fit.inclusion, float).tolist()

@@ -1,4 +1,4 @@
-"""A study's grid. A cell is a setting at one point of its sweep, and a variant is a solver at one."""
+"""A study's grid: a cell is a setting at one point of its sweep, and a variant a solver at one."""
 
 import math
 from dataclasses import dataclass
@@ -80,8 +80,10 @@ def cell_design(config: dict[str, Any], cell: Point) -> dict[str, Any]:
 
 def replicates_of(config: dict[str, Any], setting: str) -> int | dict[str, Any]:
     """A count, or the rule by which a pilot sets one."""
-    count = config["replicates"]
-    return count.get(setting, count["default"]) if isinstance(count, dict) else int(count)
+    if not isinstance(counts := config["replicates"], dict):
+        return int(counts)
+    count = counts[setting if setting in counts else "default"]
+    return count if isinstance(count, dict) else int(count)
 
 
 def _suffix(swept: dict[str, Any]) -> str:

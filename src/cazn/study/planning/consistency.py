@@ -82,7 +82,7 @@ def unsuited(config: dict[str, Any]) -> Iterable[str]:
             if unable := [name for name, families in able.items() if family not in families]:
                 yield (
                     f"solvers: {list_names(unable)} cannot fit the family {family} of {setting}. "
-                    "sparse_eiv, naive_lasso and imputed_lasso can. A plug-in states its `families`."
+                    "sparse_eiv, naive_lasso and imputed_lasso can; a plug-in states `families`."
                 )
     for entry in config["datasets"]:
         options = FitOptions(
@@ -119,8 +119,10 @@ def _setting(setting: dict[str, Any]) -> Iterable[str]:
         yield f"more coefficients than p = {setting['p']}."
     if "follows" in setting["error"] and setting["error"]["kind"] != "missing":
         yield "`follows` applies to the kind missing."
+    if setting["error"].get("follows") == "event" and setting.get("family") != "cox":
+        yield "gaps can follow the event only in the family cox."
     if generator_of(setting) and (setting["off_support_sd"] != 1 or setting.get("unit_norm")):
-        yield "error.columns does not go with off_support_sd or unit_norm."
+        yield "an error by column does not go with off_support_sd or unit_norm."
 
 
 def _solvers(config: dict[str, Any]) -> Iterable[str]:
@@ -166,10 +168,9 @@ def _measures(config: dict[str, Any]) -> Iterable[str]:
             if rule["pilot"] > rule["ceiling"]:
                 yield f"replicates: the pilot of {rule['pilot']} is above the ceiling."
     for entry in config["published"]:
-        if entry["metric"] not in known:
-            yield f"published: {entry['metric']!r} is not a metric.{suggest(entry['metric'], known)}"
-        if entry["setting"] not in (defined := config["setting_definitions"]):
-            yield f"published: {entry['setting']!r} is not a setting.{suggest(entry['setting'], defined)}"
+        for key, names in (("metric", known), ("setting", config["setting_definitions"])):
+            if entry[key] not in names:
+                yield f"published: {entry[key]!r} is not a {key}.{suggest(entry[key], names)}"
 
 
 def _absent(where: str, files: Iterable[str]) -> Iterable[str]:

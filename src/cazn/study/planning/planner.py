@@ -155,11 +155,8 @@ def _run(plan: Plan, cell: Point, place: str, data: dict[str, Any], method: _Met
     # Where the authors published no α, their procedure is run.
     published = cell.values["published_alpha"].get(variant.name)
     mode = "cv_once" if config["tuning"] == "published" and not published else config["tuning"]
-    mode, folder, inputs = (
-        mode if method.solver.tuned else "none",
-        variant.folder(variant.values),
-        {},
-    )
+    mode = mode if method.solver.tuned else "none"
+    folder, inputs = variant.folder(variant.values), {}
     if mode == "cv_once":
         sizes = sorted(cell.values.get("sample_sizes", [size_at(cell.values, _TUNING_FACTOR)]))
         once = task("tune", n := sizes[len(sizes) // 2], {"block": [0, 0]})

@@ -138,7 +138,8 @@ def _cell(series: Series, replicates: Any) -> dict[str, Any]:
 
 def _figure_layout(plan: Plan, study: dict[str, Any]) -> list[dict[str, Any]]:
     groups: dict[tuple[int | str, str], list[str]] = {(1, "admm"): []} if plan.admm_costs else {}
-    others, solvers_swept = [], any(one["swept"] for one in study["solvers"])
+    others: list[dict[str, Any]] = []
+    solvers_swept = any(one["swept"] for one in study["solvers"])
     for name, series in plan.series.items():
         setting, cells = series[0].cell.values, list(dict.fromkeys(s.cell.key for s in series))
         if swept := solvers_swept or bool(series[0].cell.swept):

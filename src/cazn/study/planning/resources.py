@@ -40,7 +40,7 @@ def fit_seconds(
         return simulation_seconds(n, p) + float(stated["seconds"])
     own = solver.seconds(n, p)
     total = _UNKNOWN_SOLVER * decomposition_seconds(n, p) if own is None else own
-    if getattr(solver, "engine", None) == "exact" or sampled:
+    if (engine := getattr(solver, "engine", None)) == "exact" or (sampled and engine):
         total += _SAMPLING_SECONDS + _SAMPLING_SECONDS_A_ROW * n
     return float(total + simulation_seconds(n, p))
 

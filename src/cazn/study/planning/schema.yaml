@@ -62,7 +62,6 @@ $defs:
     type: string
     pattern: "^[^\\W\\d][\\w.]*:[^\\W\\d][\\w.]*$(?!\\n)"
     description: Write module:name, such as "designs:blocks" for blocks in designs.py.
-  shares: {type: object, additionalProperties: {type: number, minimum: 0, maximum: 1}}
   numbers: {type: object, additionalProperties: {type: number}}
 
   replicates:
@@ -182,7 +181,7 @@ $defs:
         properties:
           size: {type: integer, minimum: 2}
           sd: {type: number, minimum: 0}
-          alike: {$ref: "#/$defs/shares"}
+          alike: {$ref: "#/$defs/per_column", maximum: 1, additionalProperties: {maximum: 1}}
       effect_scale: {type: number, exclusiveMinimum: 0}
       off_support_sd: {type: number, exclusiveMinimum: 0, default: 1}
       error:
@@ -193,8 +192,12 @@ $defs:
         properties:
           kind: {enum: [additive, multiplicative, missing]}
           columns: {type: array, minItems: 1, items: {type: string}}
-          follows: {enum: [column, response, deviation]}
-          gaps: {type: number, minimum: 0, exclusiveMaximum: 1}
+          follows: {enum: [column, response, deviation, event]}
+          gaps:
+            type: [number, object]
+            minimum: 0
+            exclusiveMaximum: 1
+            additionalProperties: {type: number, minimum: 0, exclusiveMaximum: 1}
           level:
             type: [number, array]
             minimum: 0

@@ -78,7 +78,8 @@ class Sources:
 
     def _closure(self, entries: tuple[str, ...]) -> list[str]:
         open_study_folder()
-        waiting, found = [], set()
+        waiting: list[str] = []
+        found = set()
         for entry in entries:
             module, colon, name = entry.partition(":")
             if colon:
@@ -94,7 +95,7 @@ class Sources:
 
     def _imported_by(self, name: str) -> list[str]:
         if name not in self._files:
-            content, imported = self.paths[name].read_bytes(), set()
+            content, imported = self.paths[name].read_bytes(), set[str]()
             if name.endswith(".py"):
                 try:
                     tree = ast.parse(content)

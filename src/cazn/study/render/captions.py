@@ -16,7 +16,7 @@ def protocol(study: dict[str, Any], settings: list[str]) -> str:
     counts = sorted({one["replicates"] for one in cells if isinstance(one["replicates"], int)})
     said = [f"{' or '.join(map(str, counts))} replicates a point."] * bool(counts)
     said += dict.fromkeys(
-        f"Replicates for a Monte Carlo SE of {rule['mcse']:g} in {rule['of']}, up to {rule['ceiling']}."
+        "Replicates for a Monte Carlo SE of {mcse:g} in {of}, up to {ceiling}.".format(**rule)
         for rule in rules
     )
     if study["tuned"]:

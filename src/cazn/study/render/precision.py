@@ -1,4 +1,4 @@
-"""Where a pilot set the number of replicates: what it set, and the Monte Carlo SE that came of it."""
+"""The number of replicates that each pilot set, and the Monte Carlo SE that came of it."""
 
 from typing import Any
 

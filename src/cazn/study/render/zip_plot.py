@@ -46,8 +46,8 @@ def zip_plot(study: dict[str, Any], layout: dict[str, Any], fits: pd.DataFrame) 
     for ax in axes[:, 0]:
         ax.set_ylabel("centile of |z|")
     caption = (
-        "Each line is a 95% interval for a true effect, less that effect. One that was not selected "
-        "counts as a miss, and is a dot at the top. The dotted line is at 95%."
+        "Each line is a 95% interval for a true effect, less that effect. One that was not "
+        "selected counts as a miss, and is a dot at the top. The dotted line is at 95%."
     )
     caption += " Each cell is shown at its largest n." * bool(several)
     if len(groups) > len(shown):
@@ -58,7 +58,7 @@ def zip_plot(study: dict[str, Any], layout: dict[str, Any], fits: pd.DataFrame) 
 
 
 def _intervals(fits: pd.DataFrame) -> Floats:
-    """A row for each fit and true effect: its bounds less the effect, and whether it was selected."""
+    """A row for each fit and true effect: its bounds less the effect, and 1 if selected."""
     found = []
     for fit in fits.itertuples():
         bounds = dict(zip(fit.support, zip(fit.lower, fit.upper, strict=True), strict=True))

@@ -26,8 +26,10 @@ _IDENTITY = ("cell", "n", "variant", "tuning")
 
 
 def score_fits(fits: list[dict[str, Any]], metrics: dict[str, str]) -> dict[str, Any]:
-    """A row for each fit and replicate, each cell's terms, and the software that the fits ran on."""
-    rows, environments, terms = [], [], {}
+    """A row for each fit and replicate, each cell's terms, and the fits' software."""
+    rows: list[dict[str, Any]] = []
+    terms: dict[str, list[str]] = {}
+    environments = []
     for path, group in groupby(fits, key=lambda fit: fit["record"]):
         record, stored = Record(Path(path)), []
         for fit in group:

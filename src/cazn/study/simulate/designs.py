@@ -51,7 +51,7 @@ def simulate(design: dict[str, Any], n: int, replicate: int) -> DataSet:
         X *= column_sds(design, truth)
     support = np.flatnonzero(truth)
     y, event = outcome(design, (X[:, support] * truth[support]).sum(axis=1), own)
-    Z = corrupt(X, y, design, own)
+    Z = corrupt(X, y, event, design, own)
     if share := design["error"].get("gaps"):
         Z[own.random(Z.shape) < share] = np.nan
     return DataSet(X, Z, y, truth, event, others)
@@ -111,10 +111,13 @@ def _chance_of_gaps(driver: Floats, level: float | Floats) -> Floats:
     return chance
 
 
-def corrupt(X: Floats, y: Floats, design: dict[str, Any], rng: np.random.Generator) -> Floats:
+def corrupt(
+    X: Floats, y: Floats, event: Any, design: dict[str, Any], rng: np.random.Generator
+) -> Floats:
     kind, level = design["error"]["kind"], error_levels(design)
     if follows := design["error"].get("follows"):
-        driver = {"column": X[:, 0], "response": y, "deviation": np.abs(y - y.mean())}[follows]
+        drivers = {"column": X[:, 0], "response": y, "deviation": np.abs(y - y.mean())}
+        driver = event if follows == "event" else drivers[follows]
         gaps = rng.random(X.shape) < _chance_of_gaps(driver, level)
         gaps[:, 0] &= follows != "column"
         return np.where(gaps, np.nan, X)

@@ -49,7 +49,7 @@ def _data_set(found: Any, design: dict[str, Any], n: int) -> DataSet:
         raise InputError("`event` and the family cox go together.")
     Z = _numbers(found, "Z", (n, -1), gaps=True)
     labels = [str(name) for name in getattr(found["Z"], "columns", ())] or None
-    layout = Layout(*Z.shape, labels, values=Z)
+    layout = Layout(n, Z.shape[1], labels, values=Z)
     X = _numbers(found, "X", Z.shape) if "X" in found else None
     data = DataSet(
         X=X,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from cazn.arrays import Floats, Indices
+from cazn.arrays import Floats
 from cazn.errors import InputError, suggest
 from cazn.measurement.layout import Layout
 from cazn.measurement.models import Additive, Censored, Misclassified, Multiplicative
@@ -45,7 +45,7 @@ def generate(n: int, rng: Generator, fixed: Generator, setting: dict[str, Any]) 
     y, event = outcome(setting, linear, for_y)
     found |= {} if event is None else {"event": event}
 
-    Z, error = _with_error(X, y, setting, layout, for_error, for_gaps)
+    Z, error = _with_error(X, corrupt(X, y, event, setting, for_error), setting, layout, for_gaps)
     for column, rates in _by_column(setting.get("misclassified", {}), "misclassified", layout):
         if not np.isin(X[:, column], (0, 1)).all():
             raise InputError(f"x{column} is misclassified, so its shape must be bernoulli.")
@@ -81,21 +81,14 @@ def _by_column(given: dict[str, Any], what: str, layout: Layout) -> Iterable[tup
 
 
 def _with_error(
-    X: Floats,
-    y: Floats,
-    setting: dict[str, Any],
-    layout: Layout,
-    for_error: Generator,
-    for_gaps: Generator,
+    X: Floats, corrupted: Floats, setting: dict[str, Any], layout: Layout, rng: Generator
 ) -> tuple[Floats, list[Any]]:
+    """The readings, which are corrupted only in the error's columns, and their error models."""
     stated = setting["error"]
-    named: Indices = np.array(layout.find(stated.get("columns", range(layout.p)), "error.columns"))
-    Z = X.copy()
-    Z[:, named] = corrupt(X, y, setting, for_error)[:, named]
-    Z[(for_gaps.random(X.shape) < stated.get("gaps", 0)) & np.isin(range(layout.p), named)] = np.nan
-    levels = {j: np.broadcast_to(error_levels(setting), layout.p)[j] for j in named.tolist()}
-    if stated["kind"] == "missing":
-        return Z, []
-    return Z, [
-        Additive(sd=levels) if stated["kind"] == "additive" else Multiplicative(log_sd=levels)
-    ]
+    named = layout.find(stated.get("columns", range(layout.p)), "error.columns")
+    Z, gaps = np.where(np.isin(range(layout.p), named), corrupted, X), stated.get("gaps", 0)
+    shares = gaps if isinstance(gaps, dict) else dict.fromkeys(named, gaps)
+    Z[rng.random(X.shape) < layout.per_column(shares, "error.gaps", default=0.0)] = np.nan
+    levels = {j: np.broadcast_to(error_levels(setting), layout.p)[j] for j in named}
+    models = {"additive": [Additive(sd=levels)], "multiplicative": [Multiplicative(log_sd=levels)]}
+    return Z, list(models.get(stated["kind"], ()))

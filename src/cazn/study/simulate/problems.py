@@ -38,7 +38,7 @@ def pose(design: dict[str, Any], data: DataSet) -> Problem:
     return Problem(
         data.Z,
         data.y,
-        resolve(error, data.Z, Layout(*data.Z.shape, data.names, values=data.Z)),
+        resolve(error, data.Z, Layout(len(data.Z), data.Z.shape[1], data.names, values=data.Z)),
         family=design.get("family", "gaussian"),
         event=data.event,
         error=error,

@@ -36,5 +36,5 @@ def generator_of(design: dict[str, Any]) -> str | None:
     """Its `module:name`, or None for a design of the paper's kind."""
     if "generator" in design:
         return str(design["generator"])
-    ordinary = design.keys() & ORDINARY_KEYS or "columns" in design["error"]
-    return _ORDINARY if ordinary else None
+    by_column = "columns" in design["error"] or isinstance(design["error"].get("gaps"), dict)
+    return _ORDINARY if by_column or design.keys() & ORDINARY_KEYS else None

@@ -1,0 +1,22 @@
+"""The generator of config/treatment.yaml."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cazn import Additive
+
+
+def confounded(
+    n: int, rng: np.random.Generator, p: int, effect: float, confounding: float
+) -> dict[str, Any]:
+    """An exact dose follows three of p noisy columns, and each of those moves y by `confounding`."""
+    root = np.linalg.qr(rng.standard_normal((p, p)))[0] / np.sqrt(np.arange(1, p + 1))
+    X = rng.standard_normal((n, p)) @ (root / np.linalg.norm(root, axis=1, keepdims=True)).T
+    dose = 0.8 * X[:, :3].sum(axis=1) + rng.standard_normal(n)
+    truth = np.zeros(p + 1)
+    truth[[0, 1, 2, 4, p]] = *[confounding] * 3, 1, effect
+    y = np.column_stack([X, dose]) @ truth + rng.standard_normal(n)
+    Z = pd.DataFrame(X + rng.normal(0, 0.5, X.shape)).add_prefix("x").assign(dose=dose)
+    return {"Z": Z, "y": y, "truth": truth, "error": Additive(sd=[0.5] * p + [0])}
