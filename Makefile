@@ -2,8 +2,9 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+CONDA := $(CURDIR)/.venv-conda
 
-.PHONY: install run resume lint test test-slurm bench accuracy
+.PHONY: install run resume lint test test-slurm test-oldest test-conda bench accuracy
 
 install: .venv/.workflow
 
@@ -28,6 +29,22 @@ test: lint
 # Needs root and Debian's slurm-wlm, munge and iproute2.
 test-slurm: .venv/.workflow .venv/.test
 	$(BIN)/pytest -m slurm $(ARGS)
+
+# The library's tests on the oldest versions that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) .ci/oldest.py >.venv-oldest/versions.txt
+	.venv-oldest/bin/pip install --quiet --requirement .venv-oldest/versions.txt --editable '.[test]'
+	.venv-oldest/bin/pytest --numprocesses auto --maxprocesses 4 --ignore tests/workflow $(ARGS)
+
+# Needs micromamba. It builds environment.yml, and runs the starter's study in it.
+test-conda:
+	rm -rf .venv-conda
+	micromamba create --yes --quiet --prefix $(CONDA) --file environment.yml
+	$(CONDA)/bin/pip install --quiet --no-deps .
+	$(CONDA)/bin/cazn study init $(CONDA)/study
+	cd $(CONDA)/study && $(CONDA)/bin/cazn study run --config replicates=5 $(ARGS)
+	test -s $(CONDA)/study/results/study/report.html
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)

@@ -6,4 +6,10 @@ from pathlib import Path
 BASE_CONFIG = Path(str(workflow.current_basedir), "config", "config.yaml")
 
 
-include: "src/cazn/workflow/Snakefile"
+include: "src/cazn/workflow/study.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        EVERYTHING,

@@ -1,27 +1,17 @@
-"""Print the manual's accuracy tables. Name groups as arguments to run only those."""
+"""Print the manual's figures on public tables. Name groups as arguments to run only those."""
 
 import sys
 import warnings
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import coverage, designs, ordinary, outcomes, recovery
+from benchmarks import designs, real_tables
 
 GROUPS = {
-    "random": recovery.random_covariances,
-    "real": recovery.real_covariates,
-    "gaps": recovery.patterns_of_gaps,
-    "prediction": recovery.prediction,
-    "seeds": recovery.seeds,
-    "search": recovery.search,
-    "ordinary": ordinary.ordinary_tables,
-    "intervals": coverage.intervals,
-    "forced": coverage.forced_treatment,
-    "fdr": coverage.false_discoveries,
-    "special": coverage.special_designs,
-    "families": outcomes.families,
-    "logistic": outcomes.wide_logistic,
-    "pbc": outcomes.pbc,
+    "prediction": real_tables.prediction,
+    "seeds": real_tables.seeds,
+    "fdr": real_tables.false_discoveries,
+    "pbc": real_tables.pbc,
 }
 
 if __name__ == "__main__":

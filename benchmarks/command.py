@@ -1,4 +1,4 @@
-"""Whole commands, from start-up to the last file, beside the first release; and reading alone."""
+"""Whole commands, from start-up to the last file, and reading alone."""
 
 import os
 import subprocess
@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks import first_release
 from benchmarks.designs import header, row
 from benchmarks.measure import race
 from cazn.tables.options import ReadOptions
 from cazn.tables.reading import read_table
 
 _MAIN = "from cazn.cli.main import main; main()"
+_LIBRARIES = "import matplotlib.figure, numba, pandas, pyarrow, sklearn.base"
 _PEAK = """
 import re, sys
 from pathlib import Path
@@ -42,7 +42,7 @@ def _table(folder: Path, n: int, p: int, gaps: float) -> Path:
     return path
 
 
-def _run(root: Path, *words: object) -> tuple[float, float]:
+def _run(*words: object) -> tuple[float, float]:
     """Wall seconds and peak megabytes. A small process starts it, as a peak survives a fork."""
     measure = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
@@ -50,7 +50,7 @@ def _run(root: Path, *words: object) -> tuple[float, float]:
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000)"
     )
     command = [sys.executable, "-S", "-c", measure, sys.executable, "-c", _MAIN, *map(str, words)]
-    environment = first_release.environment(root)
+    environment = dict(os.environ)
     environment.pop("OMP_NUM_THREADS", None)
     started = time.perf_counter()
     peak = float(subprocess.check_output(command, env=environment))
@@ -58,55 +58,24 @@ def _run(root: Path, *words: object) -> tuple[float, float]:
 
 
 def commands() -> None:
-    header("command", "seconds", "first release's", "ratio", "target", "peak MB", "ratio")
+    header("command", "seconds", "over importing its libraries", "peak MB")
     with tempfile.TemporaryDirectory() as name:
-        folder, roots = Path(name), (first_release.ROOT, first_release.checkout())
-        _run(roots[0], "simulate", "--out", sample := folder / "sample.csv")
-        noisy = ("--error-sd", 0.5)
-        for title, table, options, target in (
-            ("the README's sample", sample, noisy, 0.75),
-            ("the same, cocolasso", sample, (*noisy, "--method", "cocolasso"), 0.4),
-            ("100,000 × 100, 10% gaps", _table(folder, 100_000, 100, 0.1), (), 0.3),
-            ("300 × 20,000", _table(folder, 300, 20_000, 0), (), 0.4),
+        folder, noisy = Path(name), ("--error-sd", 0.5)
+        _run("simulate", "--out", sample := folder / "sample.csv")
+        started = time.perf_counter()
+        subprocess.run([sys.executable, "-c", _LIBRARIES], check=True)
+        floor = time.perf_counter() - started
+        for title, table, options in (
+            ("the README's sample", sample, noisy),
+            ("the same, cocolasso", sample, (*noisy, "--method", "cocolasso")),
+            ("100,000 × 100, 10% gaps", _table(folder, 100_000, 100, 0.1), ()),
+            ("300 × 20,000", _table(folder, 300, 20_000, 0), ()),
         ):
-            steps = {
-                "fit": lambda out, t=table, o=options: (
-                    "fit",
-                    t,
-                    "--response",
-                    "y",
-                    "--out",
-                    out,
-                    *o,
-                )
-            }
-            if table != sample:
-                steps["predict"] = lambda out, t=table: (
-                    "predict",
-                    out / "model.json",
-                    t,
-                    "--out",
-                    out / "p.csv",
-                )
-            for step, words in steps.items():
-                # The sample's first run compiles.
-                ours, theirs = (
-                    min(
-                        _run(root, *words(folder / str(i)))
-                        for _ in range(3 if table == sample else 1)
-                    )
-                    for i, root in enumerate(roots)
-                )
-                goal = target if step == "fit" else 0.25
-                row(
-                    f"{step}, {title}",
-                    ours[0],
-                    theirs[0],
-                    ours[0] / theirs[0],
-                    goal,
-                    f"{ours[1]:.0f}",
-                    ours[1] / theirs[1],
-                )
+            fit = ("fit", table, "--response", "y", "--out", folder, *options)
+            predict = ("predict", folder / "model.json", table, "--out", folder / "predicted.csv")
+            for words in (fit, predict):
+                seconds, peak = min(_run(*words) for _ in range(2))  # the first may compile
+                row(f"{words[0]}, {title}", seconds, seconds / floor, f"{peak:.0f}")
 
 
 def reading() -> None:

@@ -1,4 +1,4 @@
-"""Data for the accuracy benchmarks, made without the study's generator."""
+"""The benchmarks' public tables and random numbers, and the rows that they print."""
 
 import os
 from pathlib import Path
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from sklearn import datasets
 
-from cazn import Additive, Multiplicative
 from cazn.joint.exact import running
 
 # Public tables that do not ship with cazn; docs/choosing.md names their sources.
@@ -62,42 +61,10 @@ def real_covariates(name: str) -> np.ndarray:
     return (X - X.mean(axis=0)) / X.std(axis=0)
 
 
-def random_covariates(
-    n: int, p: int, rng: np.random.Generator, kind: str = "spectrum", heavy: bool = False
-) -> np.ndarray:
-    """Eigenvalues 1/j with random eigenvectors, or Wishart; `heavy` makes the rows Student's t."""
-    root = rng.standard_normal((p, p + 10))
-    if kind == "spectrum":
-        root = np.linalg.qr(root[:, :p])[0] / np.sqrt(np.arange(1, p + 1))
-    root /= np.linalg.norm(root, axis=1, keepdims=True)
-    X = rng.standard_normal((n, root.shape[1])) @ root.T
-    return X * np.sqrt(3 / rng.chisquare(5, (n, 1))) if heavy else X
-
-
-def effects(p: int, k: int, rng: np.random.Generator, low: float = 0.5, high: float = 1.5) -> Any:
-    truth = np.zeros(p)
-    truth[rng.choice(p, k, replace=False)] = rng.choice([-1, 1], k) * rng.uniform(low, high, k)
-    return truth
-
-
-def corrupted(X: np.ndarray, kind: str, rng: np.random.Generator, y: Any = None) -> tuple[Any, Any]:
-    """Z and its error model. The gaps that follow something spare the first column."""
-    if kind == "additive":
-        return X + 0.5 * rng.standard_normal(X.shape), Additive(sd=0.5)
-    if kind == "multiplicative":
-        return X * rng.lognormal(0, 0.5, X.shape), Multiplicative(log_sd=0.5)
-    if kind == "gaps":
-        return np.where(rng.random(X.shape) < 0.25, np.nan, X), None
-    standard = (y - y.mean()) / y.std()
-    driver = {
-        "gaps by chance": rng.standard_normal(len(X)),
-        "gaps by a column": X[:, 0],
-        "gaps by y": standard,
-        "gaps by |y|": (np.abs(standard) - 0.8) / 0.6,
-    }[kind]
-    gaps = rng.random(X.shape) < 1 / (1 + np.exp(1.5 - 2 * driver))[:, None]
-    gaps[:, 0] = False
-    return np.where(gaps, np.nan, X), None
+def random_covariates(n: int, p: int, rng: np.random.Generator) -> np.ndarray:
+    """Eigenvalues 1/j with random eigenvectors."""
+    root = np.linalg.qr(rng.standard_normal((p, p + 10))[:, :p])[0] / np.sqrt(np.arange(1, p + 1))
+    return rng.standard_normal((n, p)) @ (root / np.linalg.norm(root, axis=1, keepdims=True)).T
 
 
 def rmse(coef: np.ndarray, truth: np.ndarray) -> float:

@@ -17,8 +17,8 @@ import pandas as pd
 from scipy.special import expit
 
 from benchmarks import designs
+from benchmarks.cases import Case, clustered, interaction, misread, respond
 from benchmarks.designs import generator, header, row
-from benchmarks.ordinary import Case, clustered, interaction, misread, respond
 from cazn import average_replicates
 from cazn.joint.exact.convergence import bulk_size, mean_error
 
@@ -96,7 +96,7 @@ def _models() -> Iterator[tuple[str, Case, str, pd.DataFrame]]:
         data = table.rename(columns={"disease": "y", "smoking": "arm"})
         yield (
             "framingham, SBP × smoking",
-            Case("binomial", Z, Z["disease"], {}, options),
+            Case("binomial", Z, Z["disease"], options),
             text,
             data,
         )
@@ -109,7 +109,7 @@ def _models() -> Iterator[tuple[str, Case, str, pd.DataFrame]]:
     a, b, frailty = rng.normal(size=(3, 600))
     y = respond("poisson", 0.5 * a + 0.3 * b + 0.5 * frailty, rng)
     Z = pd.DataFrame({"a": np.where(rng.random(600) < 0.4, np.nan, a), "b": b})
-    yield "overdispersed counts with gaps", Case("poisson", Z, y, {}), _COUNTS, Z.assign(y=y)
+    yield "overdispersed counts with gaps", Case("poisson", Z, y), _COUNTS, Z.assign(y=y)
     case = clustered(rng, 600)
     yield "alike within groups", case, _CLUSTERED, case.Z.assign(y=case.y, group=case.groups + 1)
 
@@ -129,7 +129,7 @@ def _compile() -> None:
     """So that loading the kernels is not timed."""
     rng = generator("compile")
     Z = pd.DataFrame({"a": np.append(rng.lognormal(size=99), np.nan)})
-    Case("binomial", Z, np.arange(100) % 2, {}, {"formula": "a"}).fit(select=True, sweeps=10)
+    Case("binomial", Z, np.arange(100) % 2, {"formula": "a"}).fit(select=True, sweeps=10)
 
 
 def against_jags() -> None:
@@ -155,7 +155,7 @@ def against_smcfcs() -> None:
     a, arm = rng.normal(size=2000), rng.integers(2, size=2000)
     y = respond("binomial", a + 0.5 * arm - 0.5 * a * arm, rng)
     Z = pd.DataFrame({"a": np.where(rng.random(2000) < expit(y - 1), np.nan, a), "arm": arm})
-    case = Case("binomial", Z, y, {}, {"formula": "a * arm"})
+    case = Case("binomial", Z, y, {"formula": "a * arm"})
     _compile()
     model, seconds = _timed(case)
     with tempfile.TemporaryDirectory() as folder:

@@ -30,6 +30,8 @@ OTHERS = {
     "reading": command.reading,
     "command": command.commands,
     "study": pipeline.study,
+    "planning": pipeline.planning,
+    "rescoring": pipeline.rescoring,
 }
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from cazn import Additive
 def confounded(
     n: int, rng: np.random.Generator, p: int, effect: float, confounding: float
 ) -> dict[str, Any]:
-    """An exact dose follows three of p noisy columns, and each of those moves y by `confounding`."""
+    """An exact dose follows three of p noisy columns, each of which moves y by `confounding`."""
     root = np.linalg.qr(rng.standard_normal((p, p)))[0] / np.sqrt(np.arange(1, p + 1))
     X = rng.standard_normal((n, p)) @ (root / np.linalg.norm(root, axis=1, keepdims=True)).T
     dose = 0.8 * X[:, :3].sum(axis=1) + rng.standard_normal(n)

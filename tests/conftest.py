@@ -1,4 +1,7 @@
 import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -21,6 +24,20 @@ def public_table():
         return path
 
     return find
+
+
+@pytest.fixture(scope="session")
+def wheel(tmp_path_factory):
+    root, copy = Path(__file__).parents[1], tmp_path_factory.mktemp("copy")
+    shutil.copytree(
+        root / "src", copy / "src", ignore=shutil.ignore_patterns("__pycache__", "*-info")
+    )
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(root / name, copy)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation"], cwd=copy, check=True
+    )
+    return next((copy / "dist").iterdir())
 
 
 @pytest.fixture

@@ -3,20 +3,23 @@
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
 import yaml
 from matplotlib import pyplot
 
-from cazn.study.planning.config import resolve_config, with_defaults
+from cazn.study.planning.config import resolve_config
+from cazn.study.planning.layers import with_defaults
+from cazn.study.running.starter import write_starter
 
 pytestmark = [
     pytest.mark.usefixtures("short_chains"),
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
 ]
 ROOT = Path(__file__).parents[1]
-COMMAND = r"^(?:\.venv/bin/)?cazn (.*)"
+COMMAND = r"^(?:\.venv/bin/)?cazn (?!study)(.*)"  # tests/workflow runs the studies
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -50,7 +53,8 @@ def test_a_block_of_commands_runs(page, number, cazn):
 @pytest.mark.parametrize(("page", "number"), cases("python"))
 def test_a_block_of_python_runs(page, number, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec("".join(blocks(page, "python")[: number + 1]), {"__name__": "__main__"})
+    code = [block for block in blocks(page, "python")[: number + 1] if "replay(" not in block]
+    exec("".join(code), {"__name__": "__main__"})
     pyplot.close("all")
 
 
@@ -59,11 +63,13 @@ def test_a_block_of_config_is_valid(page, number, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(shutil, "which", str)  # the examples' programs need not be installed
     Path("trial.csv").touch()
-    # The example solver exists only in the workflow test that adds it.
-    given = yaml.safe_load(blocks(page, "yaml")[number].replace(", thresholded", ""))
-    config = resolve_config(
-        with_defaults(given, ROOT / "config"), ROOT / "config" / "config.schema.yaml"
-    )
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    write_starter(tmp_path)
+    for block in blocks(page, "python"):
+        if named := re.match(r"# (\w+\.py)", block):
+            Path(named[1]).write_text(block, encoding="utf-8")
+    given = yaml.safe_load(blocks(page, "yaml")[number])
+    config = resolve_config(with_defaults(given))
     assert config["solvers"] == given.get("solvers", config["solvers"])
 
 

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 
 from cazn import Additive, SparseEIVRegressor
 from cazn.study.datasets.fit import fit_dataset
-from cazn.study.planning.config import resolve_config, with_defaults
+from cazn.study.planning.config import resolve_config
+from cazn.study.planning.layers import with_defaults
 
 pytestmark = pytest.mark.usefixtures("short_chains")
 
@@ -112,10 +113,7 @@ def test_framingham_with_its_interaction_against_jags(public_table, fit):
 def test_a_dataset_of_the_pipeline_takes_a_formula(trial):
     entry = {"name": "trial", "table": "trial.csv", "formula": "y ~ smoker", "select": False}
     entry |= {"misclassified": {"smoker": [0.9, 0.9]}, "solvers": ["sparse_eiv"]}
-    folder = Path(__file__).parents[2] / "config"
-    config = resolve_config(
-        with_defaults({"datasets": [entry]}, folder), folder / "config.schema.yaml"
-    )
+    config = resolve_config(with_defaults({"datasets": [entry]}))
     spec = {"dataset": config["datasets"][0], "solver": "sparse_eiv", "bundled": False}
     with patch("cazn.study.datasets.fit.stop_saving"):
         assert list(fit_dataset(spec, Path("out"))["coefficient"]) == [

@@ -1,12 +1,10 @@
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
-import pytest
 import yaml
 
 ROOT = Path(__file__).parents[2]
@@ -24,42 +22,16 @@ def test_the_conda_environment_and_the_pins_cover_the_project():
     wanted = project["dependencies"] + project["optional-dependencies"]["workflow"]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1]["pip"]
     pins = {line.split(" ;")[0] for line in (ROOT / "constraints.txt").read_text().splitlines()}
-    assert {pin.split("==")[0] for pin in conda} == {re.split("[>=]", name)[0] for name in wanted}
+    assert {pin.split("==")[0] for pin in conda} == {re.split("[<>=]", name)[0] for name in wanted}
     assert set(conda) <= pins
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_fits_without_snakemake(source, tmp_path):
+def test_an_installed_copy_fits_without_snakemake(wheel, tmp_path):
     def run(*command, **options):
         subprocess.run(list(map(str, command)), check=True, **{"cwd": tmp_path} | options)
 
-    copy = tmp_path / "copy"
-    shutil.copytree(
-        ROOT / "src", copy / "src", ignore=shutil.ignore_patterns("__pycache__", "*-info")
-    )
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, copy)
-    if source == "wheel":
-        run(sys.executable, "-m", "build", "--wheel", "--no-isolation", cwd=copy)
-        (requirement,) = (copy / "dist").iterdir()
-    else:
-        for step in (
-            "init",
-            "add .",
-            "-c user.name=test -c user.email=test@example.org commit -m x",
-        ):
-            run("git", *step.split(), cwd=copy)
-        requirement = f"git+{copy.as_uri()}"
-    pip = (
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--no-index",
-        "--no-deps",
-        "--no-build-isolation",
-    )
-    run(*pip, "--target", "installed", requirement)
+    pip = sys.executable, "-m", "pip", "install", "--no-index", "--no-deps"
+    run(*pip, "--target", "installed", wheel)
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "installed")}
     run(sys.executable, "installed/bin/cazn", "simulate", "--columns=5", env=environment)
     arguments = "fit sample.csv --response y --out out --method ncl --subsamples 0"

@@ -1,21 +1,43 @@
+import importlib
+import sys
 from pathlib import Path
 
 import pytest
 import yaml
 
-from cazn.study.planning.config import resolve_config, with_defaults
-from cazn.study.planning.plan import Plan
+from cazn.study.planning.layers import with_defaults
+from cazn.study.planning.planner import make_plan
 
 ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture
-def plan():
+def plan(monkeypatch):
     """Plan the quick study, with another config file and then these keys laid over it."""
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.setattr(sys, "meta_path", sys.meta_path.copy())
 
     def make(file="config.yaml", **changes):
         given = yaml.safe_load((ROOT / "config" / file).read_text(encoding="utf-8"))
-        config = with_defaults(given, ROOT / "config")
-        return Plan(resolve_config(config | changes, ROOT / "config" / "config.schema.yaml"), ROOT)
+        return make_plan(with_defaults(given, ROOT / "config" / "config.yaml") | changes)
 
     return make
+
+
+@pytest.fixture
+def own(plan, tmp_path, monkeypatch):
+    """Plan a study in an empty folder, with its modules read anew."""
+    monkeypatch.chdir(tmp_path)
+
+    def forget():
+        for name, module in [*sys.modules.items()]:
+            if str(tmp_path) in str(vars(module).get("__file__") or vars(module).get("__path__")):
+                del sys.modules[name]
+
+    def make(**config):
+        forget()
+        importlib.invalidate_caches()
+        return make_plan(with_defaults({"solvers": ["oracle"], "replicates": 2} | config))
+
+    yield make
+    forget()

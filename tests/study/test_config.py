@@ -6,13 +6,15 @@ import pytest
 import yaml
 
 from cazn.analysis.options import FitOptions
-from cazn.study.fit.registry import solver_of
-from cazn.study.planning.config import resolve_config, with_defaults
+from cazn.study.planning.cells import variants_of
+from cazn.study.planning.config import SCHEMA, resolve_config
+from cazn.study.planning.layers import with_defaults
+from cazn.study.planning.methods import solver_of
 from cazn.study.planning.products import Products
 from tests.workflow.project import ROOT
 
 CONFIG = Path(__file__).parents[2] / "config"
-STUDIES = sorted({path.name for path in CONFIG.iterdir()} - {"settings.yaml", "config.schema.yaml"})
+STUDIES = sorted(path.name for path in CONFIG.iterdir())
 MISSING = {"p": 20, "error": {"kind": "missing", "level": 0.2}}
 
 
@@ -22,18 +24,23 @@ def test_each_shipped_study_is_valid_and_has_its_own_folder(file, plan, tmp_path
     (tmp_path / "Rscript").touch(mode=0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
     name = "quick" if file == "config.yaml" else file.removesuffix(".yaml")
-    assert all(path.startswith(f"results/{name}/") for path in Products(plan(file)).targets)
+    made = plan(file)
+    assert all(path.startswith(f"results/{name}/") for path in Products(made).targets)
+    assert not any(code["installed"] for code in made.sources.codes.values())
 
 
 def test_the_paper_study_is_the_papers_size(plan):
     paper = plan("paper.yaml")
-    assert sum(last - first + 1 for first, last in (f["block"] for f in paper.fits)) == 3 * 13_500
-    assert [paper.sample_sizes(f"example{name}")[::10] for name in ("8", "1_low", "3")] == [
+    blocks = [fit["block"] for fits in paper.fits.values() for fit in fits]
+    assert sum(last - first + 1 for first, last in blocks) == 3 * 13_500
+    assert [
+        [one.n for one in paper.series[f"example{name}"][::10]] for name in ("8", "1_low", "3")
+    ] == [
         [177, 265],
         [273, 410],
         [442, 663],
     ]
-    assert [figure["name"] for figure in Products(paper).figures] == [
+    assert [figure["name"] for figure in Products(paper).figures[:-2]] == [
         f"figure{i}" for i in range(1, 11)
     ]
     assert len(plan("paper.yaml", tuning="cv_each").tasks) < 3000
@@ -68,9 +75,7 @@ def test_a_wrong_key_or_value_is_refused_by_name(changes, message, plan):
 
 
 def test_a_dataset_takes_every_option_of_the_command():
-    keys = yaml.safe_load((CONFIG / "config.schema.yaml").read_text())["$defs"]["dataset"][
-        "properties"
-    ]
+    keys = yaml.safe_load(SCHEMA.read_text())["$defs"]["dataset"]["properties"]
     options = {field.name for field in dataclasses.fields(FitOptions)}
     assert set(keys) - {"name", "table", "remove_share", "solvers"} == options
 
@@ -94,7 +99,7 @@ def test_numbers_from_the_command_line_arrive_as_text(plan):
 
 def test_what_a_user_writes_is_what_runs():
     def laid(**given):
-        return with_defaults(given, ROOT / "config")
+        return with_defaults(given, ROOT / "config" / "config.yaml")
 
     assert laid(replicates={"default": 10})["replicates"] == {"default": 10}
     assert laid(replicates={"example3": 7})["replicates"] == {"default": 4, "example3": 7}
@@ -123,14 +128,13 @@ def test_a_large_block_takes_several_mat_files(plan):
         replicates=1000,
         replicates_per_job=1000,
     )
-    blocks = [made.tasks[file].spec["block"] for file in made.matrices]
+    blocks = [made.tasks[file].spec["block"] for file in made.matrices["example3"]]
     assert blocks == [[0, 403], [404, 807], [808, 999]]
     assert 404 * 663 * 1000 * 8 < 2**31
 
 
 def test_a_solvers_options_keep_their_type_unless_it_asks_for_a_count():
     given = {"solver_options": {"sparse_eiv": {"sweeps": 100.0}, "caznrls": {}}}
-    folder = Path(__file__).parents[2] / "config"
-    config = resolve_config(with_defaults(given, folder), folder / "config.schema.yaml")
+    config = resolve_config(with_defaults(given))
     assert repr(config["solver_options"]["sparse_eiv"]["sweeps"]) == "100.0"
-    assert repr(solver_of("sparse_eiv", config).sweeps) == "100"
+    assert repr(solver_of(config, *variants_of(config, "sparse_eiv")).sweeps) == "100"

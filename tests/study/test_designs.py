@@ -1,9 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cazn.study.simulate.designs import PUBLISHED_DRAW, simulate
-from cazn.study.simulate.records import rebuild, write_record
+from cazn.study.simulate.records import Record, write_record
 
 DESIGN = {
     "name": "any", "seed": 0, "beta": "fixed", "p": 6, "sparsity": 3, "noise_sd": 0.5,
@@ -50,8 +52,23 @@ def test_beta_is_the_published_draw_unless_redrawn():
 
 def test_a_record_notices_other_data(tmp_path):
     write_record(path := tmp_path / "0-1.0123456789ab.npz", DESIGN, 20, range(2))
-    assert [replicate for replicate, _ in rebuild(path)] == [0, 1]
+    assert [replicate for replicate, _ in Record(path).sets()] == [0, 1]
     stored = dict(np.load(path))
     np.savez(path, **stored | {"fingerprint": stored["fingerprint"] + 1e-6})
     with pytest.raises(ValueError, match="no longer matches"):
-        list(rebuild(path))
+        Record(path).data(0)
+
+
+def test_a_record_of_the_first_release_is_still_drawn_bit_for_bit():
+    (file,) = (Path(__file__).parents[1] / "stored/results_1").glob("stored/data/*/*/*.npz")
+    assert_array_equal([data.y for _, data in Record(file).sets()], np.load(file)["y"])
+
+
+@pytest.mark.parametrize(("effects", "values"), [("equal", {2}), ("signed", {-2, 2})])
+def test_equal_effects_lie_at_random_places_on_columns_of_unit_norm(effects, values):
+    design = DESIGN | {"effects": effects, "effect_scale": 2, "unit_norm": True, "beta": "redrawn"}
+    sets = [simulate(design, 20, replicate) for replicate in range(20)]
+    truths = np.array([data.truth for data in sets])
+    assert set(truths[truths != 0]) == values and truths.any(axis=0).all()
+    assert_array_equal(np.count_nonzero(truths, axis=1), 3)
+    assert_allclose(np.linalg.norm(sets[0].X, axis=0), 1)

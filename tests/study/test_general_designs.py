@@ -32,12 +32,12 @@ def test_gaps_follow_what_they_should_at_the_stated_share(follows, plan):
 
 
 def test_the_further_metrics_use_rows_of_the_table_that_the_fit_never_saw(plan):
-    data = simulate(design := design_of(plan, "general.yaml", "cancer_additive"), 450, 0)
+    data = simulate(design_of(plan, "general.yaml", "cancer_additive"), 450, 0)
     assert len({row.tobytes() for row in np.vstack([data.X, data.others])}) == 569
     coef = data.truth / 2
     coef[np.argmin(np.abs(coef))] = 1e-6
     bounds = np.column_stack([coef - 9 * (data.truth != 0), coef + 9])[coef != 0]
-    row = scored(Fit(coef, intervals=bounds), 0.0, design, data)
+    row = scored(Fit(coef, intervals=bounds), data.truth, data.others)
     assert_allclose(
         [row["prediction_error"], row["false_share"], row["coverage"]],
         [0.25, 0.25, 0.75],

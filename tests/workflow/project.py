@@ -12,6 +12,7 @@ import yaml
 
 ROOT = Path(__file__).parents[2]
 SNAKEMAKE = str(Path(sys.executable).with_name("snakemake"))
+CAZN = str(Path(sys.executable).with_name("cazn"))
 SMALL = {"p": 30, "figure": 2, "published_alpha": {"caznrls": 0.2, "cocolasso": 0.15}}
 MINIATURE = {
     "name": "mini",
@@ -37,10 +38,9 @@ class Project:
         if source:
             shutil.copytree(source.folder, self.folder)
         else:
-            for name in ("config", "profiles", "src", "workflow"):
+            for name in ("config", "profiles", "src"):
                 shutil.copytree(ROOT / name, self.folder / name)
-            for name in ("Snakefile", "environment.yml"):
-                shutil.copy(ROOT / name, self.folder)
+            shutil.copy(ROOT / "Snakefile", self.folder)
         self.results = self.folder / "results" / "mini"
         # Nothing is activated: the environment's own folder is not on the path.
         path = [

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from cazn.study.fit.faults import is_numerical
-from tests.workflow.project import MINIATURE
+from tests.workflow.project import CAZN, MINIATURE
 
 FLAKY = """
 from cazn.optim.fit import Fit
@@ -45,7 +45,7 @@ def test_a_killed_run_resumes_with_its_finished_jobs(fresh, finished):
         sorted(((path, path.stat().st_mtime_ns) for path in done), key=lambda it: it[1])[:2]
     )
     fresh.run("--unlock")
-    fresh.run()
+    fresh.run("--until", "aggregate")
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     pd.testing.assert_frame_equal(fresh.numbers(), finished.numbers())
 
@@ -94,7 +94,9 @@ def test_only_a_numerical_failure_is_a_result(error, numerical):
 
 
 def test_an_edit_during_a_run_changes_nothing_in_it(fresh, finished):
-    with subprocess.Popen(fresh.command("--cores", 1), cwd=fresh.folder) as run:
+    with subprocess.Popen(
+        fresh.command("--until", "aggregate", "--cores", 1), cwd=fresh.folder
+    ) as run:
         while not list(fresh.results.glob("data/*/*/[0-9]*.npz")):
             assert run.poll() is None
             time.sleep(0.02)
@@ -103,24 +105,32 @@ def test_an_edit_during_a_run_changes_nothing_in_it(fresh, finished):
     pd.testing.assert_frame_equal(fresh.numbers(), finished.numbers())
 
 
-def test_jobs_that_start_together_compile_once(tmp_path):
-    code = f"""
-import pathlib, time
-from cazn.study.jobs import compiling
-import cazn.machine.compiled
-compiling.ROOT = pathlib.Path({str(tmp_path)!r})
-compiling.compile_once({{"a": "b"}}, lambda: print(cazn.machine.compiled._saving) or time.sleep(0.3))
-print(cazn.machine.compiled._saving)
-"""
-    for cpu in ("", "generic"):  # a node of another kind compiles once more
-        environment = os.environ | ({"NUMBA_CPU_NAME": cpu} if cpu else {})
+def test_jobs_that_start_together_compile_once_and_again_if_the_cache_is_lost(tmp_path):
+    (script := tmp_path / "job.py").write_text("""
+from cazn.machine import compiled
+from cazn.study.jobs.compiling import compile_once
+@compiled.kernel()
+def double(x):
+    return 2 * x
+compile_once("digest", lambda: print("compiles", double(1)))
+assert not compiled._saving
+""")
+
+    def compilations(count=1, **variables):
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | variables
+        command = [sys.executable, script]
         jobs = [
-            subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, env=environment)
-            for _ in range(3)
+            subprocess.Popen(command, stdout=subprocess.PIPE, env=variables) for _ in range(count)
         ]
-        assert sorted(b"".join(job.communicate()[0] for job in jobs).split()) == [b"False"] * 3 + [
-            b"True"
-        ]
+        said = b"".join(job.communicate()[0] for job in jobs)
+        assert not any(job.returncode for job in jobs)
+        return said.count(b"compiles")
+
+    assert compilations(3) == 1
+    assert compilations(NUMBA_CPU_NAME="generic") == 1  # a node of another kind
+    for file in tmp_path.rglob("*.nbc"):
+        file.write_bytes(b"")
+    assert compilations(2) == 1
 
 
 @pytest.mark.parametrize("solver", ["caznrls", "cocolasso", "ncl", "sparse_eiv"])
@@ -130,12 +140,13 @@ import pathlib
 from cazn.machine.compiled import _KERNELS
 from cazn.study.jobs import compiling
 from cazn.study.fit import fitting
-compiling.ROOT = pathlib.Path({str(tmp_path)!r})
-solver = fitting.ready_solver({{"solver": {solver!r}, "options": {{}}, "kernels": {{"a": "b"}}}})
+compiling.PACKAGE = pathlib.Path({str(tmp_path)!r})
+solver = fitting.ready_solver({{"solver": {solver!r}, "options": {{}}, "kernels": "any"}})
 print([len(kernel.signatures) for kernel in _KERNELS])
 for kind in ("additive", "multiplicative", "missing"):
     design = fitting._TOY | {{"p": 500, "error": {{"kind": kind, "level": 0.3}}}}
-    solver.fit(fitting._problem(solver, design, fitting.simulate(design, 270, 1), 0.2))
+    data = fitting.simulate(design, 270, 1)
+    solver.fit(fitting.problem_for(solver, design, data, 0.2, 1))
 print([len(kernel.signatures) for kernel in _KERNELS])
 """
     before, after = subprocess.check_output([sys.executable, "-c", code]).splitlines()
@@ -146,7 +157,7 @@ def test_make_run_says_little_and_keeps_the_log(project):
     def run(**changes):
         words = project.command("--cores", 2, **changes)[1:]
         return subprocess.run(
-            [sys.executable, "-m", "cazn.study.run", *words],
+            [CAZN, "study", "run", *words],
             cwd=project.folder,
             capture_output=True,
             text=True,
@@ -169,7 +180,7 @@ def test_make_run_says_little_and_keeps_the_log(project):
 def test_a_truncated_fit_file_is_named_and_a_missing_one_is_made_again(project, finished):
     (file,) = project.results.glob("fits/noisy/*/ncl/*")
     file.write_bytes(file.read_bytes()[:200])
-    assert f"{file.name} is missing or damaged" in project.run("-R", "aggregate", fails=True)
+    assert f"{file.name} is missing or damaged" in project.run("-R", "score", fails=True)
     file.unlink()
-    project.run()
+    project.run("--until", "aggregate")
     pd.testing.assert_frame_equal(project.numbers(), finished.numbers())

@@ -1,5 +1,4 @@
 import copy
-import json
 import os
 import shutil
 import subprocess
@@ -11,7 +10,7 @@ import pytest
 import yaml
 
 from cazn.study.aggregate.summaries import summarise
-from cazn.study.jobs.job import read_result
+from cazn.study.jobs.files import read_result
 from tests.workflow.project import MINIATURE
 
 SUMMARIES = {"aggregate", "figures", "tables", "report"}
@@ -19,7 +18,12 @@ SETTINGS, SOLVERS = MINIATURE["settings"], MINIATURE["solvers"]
 
 
 def fits(solvers=SOLVERS, settings=SETTINGS):
-    return {f"fit {setting} {solver}" for setting in settings for solver in solvers} | SUMMARIES
+    jobs = {f"fit {setting} {solver}" for setting in settings for solver in solvers}
+    return jobs | scores(settings)
+
+
+def scores(settings=SETTINGS):
+    return {f"score {setting}" for setting in settings} | SUMMARIES
 
 
 def everything(settings=SETTINGS):
@@ -35,7 +39,8 @@ def everything(settings=SETTINGS):
         ("measurement/sample.py", fits()),
         ("study/simulate/designs.py", everything()),
         ("study/render/figures.py", {"figures", "report"}),
-        ("cli/main.py", set()),
+        ("study/score/metrics.py", scores()),
+        ("joint/terms/formula.py", set()),
     ],
 )
 def test_an_edit_reruns_what_imports_it(file, expected, project):
@@ -54,7 +59,7 @@ def redefined(name, **changes):
     [
         ({"solver_options": {"caznrls": {"a": 3.7}}}, fits(["caznrls"])),
         ({"solvers": [*SOLVERS, "oracle"]}, fits(["oracle"])),
-        ({"solvers": SOLVERS[:2]}, SUMMARIES),
+        ({"solvers": SOLVERS[:2]}, scores()),
         ({"seed": 1}, everything()),
         (redefined("noisy", noise_sd=1), everything(["noisy"])),
         (redefined("noisy", label="new"), SUMMARIES),
@@ -78,9 +83,9 @@ def test_a_touch_and_a_git_round_trip_rerun_nothing(project):
         subprocess.run(["git", *identity, *words], cwd=project.folder, check=True)
 
     git("init")
-    git("add", "src/*.py", "workflow", "config", "Snakefile")
+    git("add", "src/*.py", "config", "Snakefile")
     git("commit", "-m", "first")
-    for file in ("src/cazn/solvers/ncl.py", "workflow/scripts/fit.py"):
+    for file in ("src/cazn/solvers/ncl.py", "src/cazn/workflow/scripts/fit.py"):
         project.edit(file)
     git("commit", "-am", "second")
     git("checkout", "HEAD~")
@@ -102,21 +107,21 @@ def test_times_of_large_tables_and_of_copied_results_rerun_nothing(project):
     assert "rule report:" in project.run("-n", "--forcerun", "fit", datasets=[entry])
 
 
-def test_results_of_the_first_release_open_and_are_brought_up_to_date(fresh):
+def test_results_of_format_1_open_and_only_fits_that_need_it_are_made_again(fresh):
     stored = Path(__file__).parents[1] / "stored" / "results_1"
     results = shutil.copytree(stored / "stored", fresh.folder / "results" / "stored")
-    before = fresh.metrics(results)
+    before, config = fresh.metrics(results), yaml.safe_load((stored / "config.yaml").read_text())
     assert list(summarise(before)["rmse"]) == list(
         pd.read_parquet(results / "summary.parquet")["rmse"]
     )
-    (file,) = results.glob("fits/*/*/caznrls/*")
-    content = read_result(file)
-    content["rows"][0] = {"replicate": 0, "converged": False, "reason": "MemoryError: "}
-    file.write_text(json.dumps(content))
-    fresh.run(**yaml.safe_load((stored / "config.yaml").read_text()) | {"solvers": ["caznrls"]})
+    assert all(read_result(file)["rows"] for file in results.glob("fits/*/*/*/*"))
+    fresh.run("--until", "aggregate", **config)
     after = fresh.metrics(results)
+    kept = after["solver"] == "caznrls"
     assert set(before) < set(after) and after["converged"].all()
-    assert list(after["rmse"]) == pytest.approx(list(before.query("solver == 'caznrls'")["rmse"]))
+    assert list(after["seconds"] == before["seconds"]) == list(kept)
+    assert list(after["rmse"][kept]) == pytest.approx(list(before["rmse"][kept]))
+    assert after["lower"][~kept].notna().all()
 
 
 def test_stale_fits_never_reach_a_summary_even_without_snakemakes_records(project, finished):
@@ -124,7 +129,7 @@ def test_stale_fits_never_reach_a_summary_even_without_snakemakes_records(projec
     kept = {path: path.stat().st_mtime_ns for path in project.results.glob("fits/*/*/c*/*")}
     for changes, same in ((changed, False), ({}, True)):
         shutil.rmtree(project.folder / ".snakemake")
-        project.run(**changes)
+        project.run("--until", "aggregate", **changes)
         assert project.numbers().equals(finished.numbers()) == same
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     assert len(list(project.results.glob("fits/*/*/ncl/*"))) == 2

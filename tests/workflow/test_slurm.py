@@ -12,7 +12,7 @@ import pytest
 from cazn.measurement.models import resolve
 from cazn.solvers.contract import Problem
 from cazn.study.fit.registry import load_solver
-from cazn.study.planning.resources import fit_memory_mb, minutes, seconds
+from cazn.study.planning.resources import fit_memory_mb, fit_seconds, minutes
 from cazn.study.running import slurm
 from tests.synthetic import noisy
 
@@ -33,36 +33,56 @@ class Solver(oracle.Solver):
         return super().fit(problem)
 """
 
+LOSES_ITS_NODE = """
+import os, pathlib, signal
+from cazn.solvers import oracle
+
+
+class Solver(oracle.Solver):
+    def fit(self, problem):
+        if "SLURMD_NODENAME" in os.environ and not (lose := pathlib.Path({!r})).exists():
+            lose.write_text(os.environ["SLURMD_NODENAME"])
+            signal.pause()
+        return super().fit(problem)
+"""
+
 
 def on_slurm(project, state, *arguments, **changes):
     polling = ("--slurm-init-seconds-before-status-checks", 3, "--seconds-between-status-checks", 2)
     run = project.command("--profile", "profiles/slurm", *polling, *arguments, **changes)
-    script = Path(__file__).with_name("one_node_slurm.sh")
+    script = Path(__file__).with_name("two_node_slurm.sh")
     isolated = ["unshare", "--net", "--mount", "bash", script, state, "timeout", "500"]
     return subprocess.Popen([*isolated, *run], cwd=project.folder, env=project.environment)
 
 
 @pytest.mark.slurm
-def test_a_run_on_slurm_equals_a_local_one_though_files_are_edited_as_jobs_wait(
-    fresh, finished, tmp_path
+def test_a_run_on_slurm_equals_a_local_one_though_a_node_is_lost_and_files_are_edited(
+    fresh, tmp_path
 ):
-    with on_slurm(fresh, state := tmp_path / "slurm") as run:
+    state, config = tmp_path / "slurm", {"settings": ["noisy"], "solvers": ["ncl", "hers"]}
+    config["python_solvers"] = {"hers": {"solver": "hers:Solver"}}
+    config["replicates"] = {"mcse": 1e-6, "pilot": 4, "ceiling": 6}
+    (fresh.folder / "hers.py").write_text(LOSES_ITS_NODE.format(str(state / "lose")))
+    fresh.run(**config | {"name": "local"})
+    with on_slurm(fresh, state, **config) as run:
         while not list(fresh.folder.glob(".snakemake/slurm_logs/*")):
             assert run.poll() is None
             time.sleep(0.05)
-        for file in (
-            "src/cazn/solvers/ncl.py",
-            "study.yaml",
-            "config/config.yaml",
-            "workflow/rules/fit.smk",
-        ):
+        edited = ["hers.py", "study.yaml", "config/config.yaml", "src/cazn/solvers/ncl.py"]
+        for file in (*edited, "src/cazn/workflow/rules/fit.smk"):
             (fresh.folder / file).write_text("half: typed: (")
     assert run.returncode == 0
-    pd.testing.assert_frame_equal(fresh.numbers(), finished.numbers())
-    jobs = [line.split() for line in (state / "jobs").read_text().splitlines()]
-    # Two simulations and six fits went to the queue; the summaries ran locally.
-    assert [job[0] for job in jobs] == ["COMPLETED"] * 8
-    assert {tuple(job[1:]) for job in jobs} == {("601M", "6:00", "1")}
+    pd.testing.assert_frame_equal(fresh.numbers(), fresh.numbers(fresh.folder / "results/local"))
+    lost, jobs = (state / "lose").read_text(), (state / "jobs").read_text().splitlines()
+    assert f"{lost} down" in (state / "nodes").read_text()
+    assert any(job.startswith("NODE_FAIL") for job in jobs)
+    # Each of two blocks has a simulation and two fits. The scores and summaries ran locally.
+    finished = [job.split()[1:] for job in jobs if job.startswith("COMPLETED")]
+    assert len(finished) >= 6 and finished.count(["1202M", "12:00", "1", _other(lost)]) >= 1
+
+
+def _other(node):
+    return {"one": "two", "two": "one"}[node]
 
 
 @pytest.mark.slurm
@@ -117,14 +137,13 @@ def test_a_job_succeeds_only_on_evidence(
     assert status.get(name) == expected
 
 
-def test_requests_follow_the_solver_the_config_and_the_attempt():
+def test_requests_follow_the_solver_and_the_config():
     joint, dense = (load_solver(name, {}) for name in ("sparse_eiv", "cocolasso"))
-    assert fit_memory_mb(500, 100_000, 1, joint, {}, tuning=False) < 4000
-    assert fit_memory_mb(500, 100_000, 1, dense, {}, tuning=False) > 80_000
-    assert fit_memory_mb(500, 100, 3, dense, {"mem_mb": 700}, tuning=False) == 2800
-    quick, slow = (seconds(553, 1000, solver) for solver in (load_solver("caznrls", {}), dense))
-    assert minutes(100 * quick, 1) < minutes(100 * slow, 1)
-    assert minutes(10 * slow, 2) == 2 * minutes(10 * slow, 1)
+    assert fit_memory_mb(500, 100_000, joint, {}, tuning=False) < 4000
+    assert fit_memory_mb(500, 100_000, dense, {}, tuning=False) > 80_000
+    assert fit_memory_mb(500, 100, dense, {"mem_mb": 700}, tuning=False) == 700
+    quick, slow = (fit_seconds(553, 1000, one, {}) for one in (load_solver("caznrls", {}), dense))
+    assert minutes(100 * quick) < minutes(100 * slow)
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,8 @@ def test_the_numbers_equal_direct_library_calls(project):
 
 
 def test_cv_each_picks_what_the_estimator_does(project):
-    project.run(tuning="cv_each", settings=["noisy"], solvers=["cocolasso"], store_matrices=True)
+    config = {"tuning": "cv_each", "settings": ["noisy"], "solvers": ["cocolasso"]}
+    project.run("--until", "aggregate", "store_matrices", store_matrices=True, **config)
     for ratio, (Z, y, _) in zip(
         project.numbers()["alpha_ratio"], stored_sets(project), strict=True
     ):
@@ -58,7 +59,7 @@ def test_provenance_and_names(finished):
         parquet.read_metadata(finished.results / "metrics.parquet").metadata[b"cazn"]
     )
     assert label == json.loads((finished.results / "provenance.json").read_text())
-    assert (label["format_version"], label["config"]["seed"]) == (1, 2019)
+    assert (label["format_version"], label["config"]["seed"]) == (2, 2019)
     assert "src/cazn/projection/max_norm.py" in label["sources"]
     assert all(used["blas"] and used["packages"]["numpy"] for used in label["environments"])
     assert set(finished.numbers()["threads"]) == {1}
@@ -82,14 +83,16 @@ def test_lint_is_clean_and_the_report_builds(project):
 
 def test_the_documented_solver_joins_every_output(project):
     page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
-    source = page.split("```python\n")[1].split("```")[0]
+    source = page.split("```python\n")[2].split("```")[0]
     (project.folder / "src/cazn/solvers/thresholded.py").write_text(source, encoding="utf-8")
     project.run(solvers=["caznrls", "thresholded"], figure1_dimensions=[12])
     assert project.numbers().query("solver == 'thresholded'")["rmse"].max() < 1
     for name in ("table1", "overview", "paired"):
         assert "Thresholded" in (project.results / "tables" / f"{name}.md").read_text()
     assert {path.name for path in (project.results / "figures").iterdir()} == {
-        f"figure{number}.{suffix}" for number in (1, 2) for suffix in ("png", "pdf")
+        f"{name}.{suffix}"
+        for name in ("figure1", "figure2", "nested_loop", "zip")
+        for suffix in ("png", "pdf")
     }
 
 

@@ -159,7 +159,6 @@ def _locations(top: str) -> list[str]:
     return list(folders or ([spec.origin] if spec and spec.has_location and spec.origin else []))
 
 
-@cache
 def _site_folders() -> set[str]:
     named = (entry for entry in sys.path if Path(entry).name in ("site-packages", "dist-packages"))
     return {*site.getsitepackages(), *named}

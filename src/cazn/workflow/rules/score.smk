@@ -10,8 +10,8 @@ checkpoint pilot:
         counts=PILOT,
     log:
         f"{OUT}/logs/pilot/{{setting}}.{{digest}}.log",
-    localrule: True
     priority: FIRST
+    localrule: True
     conda:
         ENVIRONMENT
     params:
