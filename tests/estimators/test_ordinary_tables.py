@@ -13,7 +13,7 @@ from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 
 import cazn
-from benchmarks.ordinary import DESIGNS, interaction
+from benchmarks.cases import interaction
 from cazn import (
     Additive,
     CaznWarning,
@@ -26,6 +26,7 @@ from cazn import (
 )
 from cazn.joint import engines
 from cazn.joint.exact import running
+from tests.studies import fitted, read_config
 from tests.synthetic import correlated, corrupt, outcome
 
 pytestmark = [
@@ -40,14 +41,10 @@ def table(n=400, seed=0):
     return X.assign(site=rng.choice(["east", "north", "west"], n)), rng
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in DESIGNS if "pbc" not in name and "at once, log" not in name]
-)
+@pytest.mark.parametrize("name", read_config("ordinary.yaml")["settings"])
 def test_each_ordinary_design_comes_right(name):
-    case = DESIGNS[name](np.random.default_rng(5))
     # A mostly missing tail needs the whole default warm-up.
-    model, truth = case.fit(sweeps=150 if "chi" in name else 40), pd.Series(case.truth)
-    found = confidence_intervals(model, case.Z, case.y, groups=case.groups).loc[truth.index]
+    model, found, truth = fitted("ordinary.yaml", name, sweeps=150 if name == "skewed_gaps" else 40)
     assert model.engine_ == "exact"
     assert ((found["refit"] - truth).abs() < 3.3 * found["standard_error"]).all()
     assert found["standard_error"].max() < 0.35
@@ -216,20 +213,17 @@ def test_a_wide_table_is_shortlisted_and_agrees_with_sampling_all_of_it():
 @pytest.mark.parametrize(
     ("design", "cause"),
     [
-        (
-            "log-normal, 40% under a limit",
-            "'a' is not normal, but was taken as normal past its limit",
-        ),
-        ("log-normal with error, logistic", "'a' is not normal, but its unknown values"),
-        ("chi-squared, gaps that follow y", "'a' is not normal, but its unknown values"),
-        ("alike within groups, with error", "'a' is alike within groups"),
-        ("missing in 92% of cases, 52% of controls", "'a' has gaps that follow the outcome"),
+        ("limit", "'x0' is not normal, but was taken as normal past its limit"),
+        ("skewed_logistic", "'x0' is not normal, but its unknown values"),
+        ("skewed_gaps", "'x0' is not normal, but its unknown values"),
+        ("clustered", "'x0' is alike within groups"),
+        ("event_gaps", "'x0' has gaps that follow the outcome"),
     ],
 )
 def test_where_the_sampler_is_out_of_reach_a_contradiction_is_named(design, cause, monkeypatch):
     monkeypatch.setattr(engines, "_MOST_CELLS", 0)
     with pytest.warns(CaznWarning, match=cause):
-        assert DESIGNS[design](np.random.default_rng(0)).fit().engine_ == "normal"
+        assert fitted("ordinary.yaml", design, n=2000)[0].engine_ == "normal"
 
 
 @pytest.mark.parametrize(

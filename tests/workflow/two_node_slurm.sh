@@ -32,6 +32,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
+JobRequeue=0 # a requeued job would wait two minutes
 MinJobAge=${MIN_JOB_AGE:-3600}
 NodeName=one NodeHostname=$node NodeAddr=127.0.0.1 Port=17001 CPUs=2 RealMemory=8000
 NodeName=two NodeHostname=$node NodeAddr=127.0.0.1 Port=17002 CPUs=2 RealMemory=8000

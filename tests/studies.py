@@ -1,0 +1,38 @@
+"""The shipped studies' settings as data for an estimator's tests."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import cazn
+from cazn.analysis.options import FAMILIES
+from cazn.study.planning.cells import cell_design, cells_of
+from cazn.study.planning.config import resolve_config
+from cazn.study.planning.layers import read_yaml, with_defaults
+from cazn.study.simulate.designs import simulate
+from cazn.study.simulate.problems import pose
+
+
+def read_config(file):
+    return read_yaml(Path(__file__).parents[1] / "config" / file)
+
+
+def problem_of(file, setting, n=None):
+    """Its first cell's first replicate, and the truth."""
+    config = resolve_config(with_defaults(read_config(file) | {"settings": [setting]}))
+    cell = cells_of(config, setting)[0]
+    data = simulate(design := cell_design(config, cell), n or cell.values["sample_sizes"][0], 0)
+    return pose(design, data), data.truth
+
+
+def fitted(file, setting, n=None, **options):
+    """With every term in: the model, its intervals and the truth."""
+    problem, truth = problem_of(file, setting, n)
+    table, y = problem.variables or problem, problem.y
+    if problem.family == "cox":
+        y = np.rec.fromarrays([problem.event > 0, y], names="event,time")
+    kind, Z = getattr(cazn, FAMILIES[problem.family]), pd.DataFrame(table.Z, columns=table.names)
+    model = kind(error=table.error, formula=problem.formula, select=False, **options)
+    model.fit(Z, y, groups=table.groups)
+    return model, cazn.confidence_intervals(model, Z, y, groups=table.groups), truth
