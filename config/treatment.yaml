@@ -4,7 +4,7 @@ seed: 17320
 solvers: [sparse_eiv]
 solver_options:
   sparse_eiv: {always: [dose]}
-replicates: 200
+replicates: 100
 figure1_dimensions: []
 datasets: []
 

@@ -34,5 +34,7 @@ def fitted(file, setting, n=None, **options):
         y = np.rec.fromarrays([problem.event > 0, y], names="event,time")
     kind, Z = getattr(cazn, FAMILIES[problem.family]), pd.DataFrame(table.Z, columns=table.names)
     model = kind(error=table.error, formula=problem.formula, select=False, **options)
-    model.fit(Z, y, groups=table.groups)
-    return model, cazn.confidence_intervals(model, Z, y, groups=table.groups), truth
+    given = {key: getattr(table, key) for key in ("groups", "strata", "sample_weight", "entry")}
+    if problem.validated is not None:
+        y, given["proxy"] = problem.validated, y
+    return model.fit(Z, y, **given), cazn.confidence_intervals(model, Z, y, **given), truth

@@ -22,6 +22,10 @@ class ClusterWarning(CaznWarning):
     """Rows that were taken as independent seem to come in clusters."""
 
 
+class TableWarning(CaznWarning):
+    """A column may not mean what it was taken to. The command has its own words for these."""
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to a mistyped one, or nothing."""
     folded = {str(candidate).casefold(): candidate for candidate in known}

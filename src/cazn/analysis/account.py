@@ -1,11 +1,13 @@
 """How a table was read: every row and column, for `cazn check` and the report."""
 
 from dataclasses import dataclass
+from shlex import quote
 
 import numpy as np
 import pandas as pd
 
 from cazn.analysis.terms import Choice
+from cazn.measurement.skipped import skipped_notice, skipped_questions
 from cazn.tables.header import TRANSPOSE
 from cazn.tables.suspects import Suspect, find_suspects
 from cazn.tables.table import Table
@@ -29,9 +31,13 @@ def account_for(table: Table, choice: Choice) -> Account:
     rows = f"{n + sum(table.left_out.values())} rows under the header: {n} used{reasons}."
     gaps = np.isnan(table.values).sum(axis=0)
     unused = {j for j, role in choice.roles.items() if role.startswith(("left out", "ignored"))}
-    suspects = find_suspects(
-        table, (j for j in range(p) if j not in unused and j not in table.kinds)
-    )
+    # A labelled response is fitted by its codes, unless it has two.
+    coded = {j for j, role in choice.roles.items() if role == "the response"}
+    numbers = (j for j in range(p) if j not in unused and (j not in table.kinds or j in coded))
+    labels = {
+        j for j, role in choice.roles.items() if role in ("the entry", "the groups", "the strata")
+    }
+    suspects = find_suspects(table, (j for j in numbers if j not in labels))
     notable = {*choice.roles, *table.texts, *(table.find(one.column) for one in suspects)}
     listed = sorted(sorted(range(p), key=lambda j: (j not in notable, -gaps[j]))[:MOST_COLUMNS])
     frame = pd.DataFrame(
@@ -40,7 +46,7 @@ def account_for(table: Table, choice: Choice) -> Account:
     )
     if not frame["unit"].any():
         frame = frame.drop(columns="unit")
-    warnings = [*_sentences(suspects), *choice.questions]
+    warnings = [*_sentences(suspects), *choice.questions, *_skipped(table, choice)]
     notices = [*table.notices, *choice.notices]
     if (
         p > 2 * n
@@ -72,6 +78,30 @@ def _describe(table: Table, column: int, role: str) -> list[object]:
         shown,
         table.unit(column),
     ]
+
+
+def _skipped(table: Table, choice: Choice) -> list[str]:
+    columns = list(
+        dict.fromkeys(
+            table.find(t.columns[0])
+            for t in choice.terms[:MOST_COLUMNS]
+            if t.reading_variance is None
+        )
+    )
+    if not any(table.gaps(j).any() for j in columns):
+        return []
+    values = table.values[:, columns]
+    for place, j in enumerate(columns):
+        if table.words(j).any():
+            codes = pd.factorize(pd.Series(table.labels(j)))[0]
+            values[:, place] = np.where(codes < 0, np.nan, codes)
+    said = []
+    for gappy, driver, rows in skipped_questions(values):
+        name, labels = table.names[columns[gappy]], table.labels(columns[driver])
+        levels = list(dict.fromkeys(str(labels[row]) for row in rows))
+        remedy = f"give --fill {quote(name + '=0')}"
+        said.append(skipped_notice(name, table.names[columns[driver]], levels, remedy))
+    return said
 
 
 def _sentences(suspects: list[Suspect]) -> list[str]:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from cazn.analysis.options import FitOptions, PerColumn
-from cazn.analysis.terms import Term, Values
+from cazn.analysis.readings_text import describe_replicates
+from cazn.analysis.terms import Choice, Term, Values
 from cazn.errors import InputError, list_names, suggest
 from cazn.measurement.models import (
     Additive,
@@ -33,9 +34,9 @@ _PHRASES = {
 
 
 def error_models(
-    options: FitOptions, terms: list[Term], found: Values
+    options: FitOptions, choice: Choice, found: Values
 ) -> tuple[list[ErrorModel], list[str]]:
-    finder = _Finder(terms)
+    finder = _Finder(terms := choice.terms)
     given = {key: finder.by_name(getattr(options, key), key) for key in _PHRASES}
     sentences = [s for key, values in given.items() for s in _describe(_PHRASES[key], values)]
     models: list[ErrorModel] = []
@@ -43,8 +44,13 @@ def error_models(
         own = [j for j, term in enumerate(terms) if _has_own_sd(term)]
         degrees = {term.name: term.reading_degrees for term in terms if term.reading_degrees}
         sd = {terms[j].name: found.sd[:, j] for j in own}
-        models.append(Additive(sd=sd, degrees_of_freedom=degrees))
-        sentences += [_describe_own(terms[j]) for j in own]
+        models.append(Additive(sd=sd, degrees_of_freedom=degrees, replicates=choice.replicates))
+        sentences += [
+            f"{term.name!r} has additive error with each row's SD in {term.sd_column!r}."
+            for term in terms
+            if term.sd_column
+        ]
+        sentences += describe_replicates(choice.replicates) if choice.replicates else []
     if given["error_sd"]:
         models.append(Additive(sd=given["error_sd"]))
     if given["reliability"]:
@@ -177,15 +183,6 @@ class _Finder:
 
 def _has_own_sd(term: Term) -> bool:
     return term.sd_column is not None or term.reading_variance is not None
-
-
-def _describe_own(term: Term) -> str:
-    if term.reading_variance is None:
-        return f"{term.name!r} has additive error with each row's SD in {term.sd_column!r}."
-    return (
-        f"{term.name!r} is the mean of {list_names(term.columns)}; the error variance of one "
-        f"reading is estimated as {term.reading_variance:.4g}."
-    )
 
 
 def _describe(phrase: str, values: dict[str, float]) -> list[str]:

@@ -13,9 +13,10 @@ from cazn.analysis.assumptions import error_models, terms_named
 from cazn.analysis.clusters import find_clusters, label_columns
 from cazn.analysis.methods import make_estimator
 from cazn.analysis.options import FitOptions, check_options
+from cazn.analysis.preparing import prepared
 from cazn.analysis.response import Response, read_response, with_response
 from cazn.analysis.terms import Term, choose_terms, evaluate
-from cazn.errors import ClusterWarning, InputError
+from cazn.errors import ClusterWarning, InputError, TableWarning
 from cazn.estimators.base import Estimator, forced_of
 from cazn.estimators.refits import Refits
 from cazn.inference.intervals import intervals
@@ -23,6 +24,8 @@ from cazn.inference.stability import MULTIPLES, at_multiples, frequencies, has_e
 from cazn.machine.parallel import using
 from cazn.output.progress import watched
 from cazn.tables.table import Table
+
+_OWN_WORDS = (ClusterWarning, TableWarning)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,7 @@ class Analysis:
 def analyse(table: Table, method: str, options: FitOptions, remove_share: float = 0.0) -> Analysis:
     """`remove_share` blanks that share of the covariates' cells first, as a demonstration."""
     check_options(method, options)
+    table, options = prepared(table, options)
     table, notices = with_response(table, options)
     choice = choose_terms(table, options, whole_categories=method == "sparse_eiv")
     response = read_response(table, options)
@@ -91,7 +95,7 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         found.values.flat[rng.choice(size, round(remove_share * size), False)] = np.nan
         notices.append(f"Removed {remove_share:.0%} of the covariates' cells at random.")
     Z = pd.DataFrame(found.values, table.rows, [term.name for term in terms], copy=False)
-    models, assumptions = error_models(options, terms, found)
+    models, assumptions = error_models(options, choice, found)
     for j, term in enumerate(terms):
         if term.levels and term.level is None:
             codes = np.nan_to_num(found.values[:, j], nan=-1).astype(int)
@@ -102,7 +106,8 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
     groups = given.get("groups") if method == "sparse_eiv" else given.pop("groups", None)
     estimator = make_estimator(method, options, models, groups, len(Z), always, auxiliary)
     units = {table.names[j]: table.unit(j) for j in {*table.units, *table.texts}}
-    labels = label_columns(table, choice) if options.groups is None else {}
+    independent = options.groups is None and options.strata is None
+    labels = label_columns(table, choice) if independent else {}
     del table  # Z is all that the fit needs
 
     with warnings.catch_warnings(record=True) as caught, using(options.jobs):
@@ -113,19 +118,20 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         del refits.selector  # it holds the fit's whole design
         if options.sensitivity and has_error_level(refits):
             varied = at_multiples(refits, MULTIPLES, True)
-    said = [_with_flag(str(one.message)) for one in caught if one.category is not ClusterWarning]
-    if options.groups is None:
+    said = [_with_flag(str(one.message)) for one in caught if one.category not in _OWN_WORDS]
+    if independent:
         selected = refits.selected_values(30)
         own = [_as_option(str(one.message)) for one in caught if one.category is ClusterWarning]
         notice = find_clusters(labels, refits.residual, selected, refits.data.y)
         said += [notice] if notice else own
     return Analysis(
         method, options, response, Z, terms, units, estimator, coefficients, varied, assumptions,
-        account, notices, list(dict.fromkeys([*account.warnings, *said])),
+        account, notices, list(dict.fromkeys([*response.warnings, *account.warnings, *said])),
     )  # fmt: skip
 
 
 def _with_flag(warning: str) -> str:
+    warning = re.sub(r"Pass (.*?) as strata=", r"Give \1 as --strata", warning)
     return re.sub(r'formula="(.*)"', lambda found: f"--formula {quote(found[1])}", warning)
 
 

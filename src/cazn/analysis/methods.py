@@ -1,11 +1,11 @@
 """The estimator that a method's name and a fit's options stand for."""
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from sklearn.model_selection import GroupKFold, KFold
 
-import cazn
 from cazn.analysis.options import FAMILIES, METHODS, FitOptions
 from cazn.errors import InputError, check_choice
 from cazn.estimators.base import Estimator, name_levels
@@ -54,7 +54,7 @@ def make_estimator(
     elif options.projection and method in ("caznrls", "cocolasso"):
         given["projection"] = options.projection
     # By name, so that the pipeline's job for one method depends on no other's source.
-    estimator: Estimator = getattr(cazn, name)(**given)
+    estimator: Estimator = getattr(import_module("cazn"), name)(**given)
     name_levels(estimator, "{}={}")
     return estimator
 

@@ -1,23 +1,25 @@
 """model.json: all that prediction needs, as versioned JSON.
 
-Version 2 added the family and SparseEIV's own predictor. Version 3 adds the terms of a formula, and
-holds that predictor as `joint/plain.py` writes it. Earlier versions read as special cases.
+Version 2 added the family and SparseEIV's own predictor. Version 3 adds the terms of a formula and
+any strata, and holds that predictor as `joint/plain.py` writes it.
+ Earlier versions read as special cases.
 """
 
 import base64
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cazn.analysis.response import exposure
+from cazn.analysis.response import exposure, labels_in
 from cazn.analysis.terms import Term, Values, evaluate
-from cazn.arrays import Floats
+from cazn.arrays import Floats, Indices
 from cazn.calibration.predictor import Predictor
 from cazn.errors import InputError, list_names
+from cazn.joint.baselines import Baselines
 from cazn.joint.linear import Linear
 from cazn.joint.normal.covariates import Covariates
 from cazn.joint.normal.predictor import JointPredictor
@@ -58,6 +60,9 @@ class SavedModel:
     classes: Sequence[str]
     exposure: str | None
     baseline: Floats  # (2, times): event times, and the cumulative hazard at each
+    strata: str | None  # their column
+    baselines: Baselines | None
+    fill: Mapping[str, Any]
 
     @property
     def selected(self) -> list[int]:
@@ -77,7 +82,11 @@ class SavedModel:
         """The output's columns."""
         if times and self.family != "cox":
             raise InputError("--time applies to a model of the family cox.")
-        linear = self._linear(table, exact, notices)
+        for name, value in self.fill.items():
+            table = table.filled(table.find(name), str(value)) if table.has(name) else table
+        linear, codes = self._linear(table, exact, notices), self._strata_of(table, notices)
+        if self.baselines and codes is not None:
+            linear = self.baselines.shifted(linear, codes)
         if self.family == "binomial":
             odds = linear.log_odds()
             labels = np.where(odds > 0, self.classes[1], self.classes[0])
@@ -91,6 +100,8 @@ class SavedModel:
             return {"prediction": rate}
         hazard = np.append(0.0, self.baseline[1])[np.searchsorted(self.baseline[0], times, "right")]
         curves = list(linear.survival(hazard).T) if times else []
+        if times and self.baselines and codes is not None:
+            curves = list(self.baselines.survival(linear, codes, np.array(times)).T)
         return {"prediction": linear.mean} | {
             f"survival_{t:g}": s for t, s in zip(times, curves, strict=True)
         }
@@ -101,6 +112,16 @@ class SavedModel:
         columns = [table.find(c) for t in terms if not t.levels for c in t.columns]
         missed = misses_signal(self.diffuse_share, "--exact") if exact else None
         return [*map(str, find_suspects(table, columns)), *([missed] if missed else [])]
+
+    def _strata_of(self, table: Table, notices: list[str]) -> Indices | None:
+        if self.baselines is None or self.strata is None:
+            return None
+        if not table.has(self.strata):
+            notices.append(
+                f"No column {self.strata!r}: the predictions are for an average stratum."
+            )
+            return None
+        return self.baselines.codes(labels_in(table, self.strata, "stratum"), len(table.rows))
 
     def _linear(self, table: Table, exact: bool, notices: list[str]) -> Linear:
         for column in (c for j in self.selected for c in self.terms[j].columns):
@@ -123,7 +144,10 @@ class SavedModel:
                         f"No column {term.sd_column!r}: using the training rows' average."
                     )
             if len(term.columns) > 1 and (own := tuple(c for c in term.columns if c not in absent)):
-                terms[j] = replace(term, columns=own)
+                shifts = [
+                    s for c, s in zip(term.columns, term.reading_shifts, strict=False) if c in own
+                ]
+                terms[j] = replace(term, columns=own, reading_shifts=tuple(shifts))
         found = evaluate(terms, table, notices)
         if isinstance(self.predictor, Predictor) or exact:
             _refuse_unusable(found, terms, table, exact)
@@ -166,7 +190,7 @@ def load_model(path: Path) -> SavedModel:
                 f"versions up to {FORMAT_VERSION}. Upgrade cazn."
             )
         terms = [
-            Term(**term | {"columns": tuple(term["columns"]), "levels": tuple(term["levels"])})
+            Term(**{key: tuple(one) if isinstance(one, list) else one for key, one in term.items()})
             for term in stored["terms"]
         ]
         predictor, options = _predictor(stored["predictor"], len(terms)), stored["options"]
@@ -194,6 +218,9 @@ def load_model(path: Path) -> SavedModel:
             classes=classes,
             exposure=options.get("exposure"),
             baseline=_array(stored["baseline"], 2, -1) if family == "cox" else np.empty((2, 0)),
+            strata=options.get("strata"),
+            baselines=stored.get("strata") and Baselines.from_json(stored["strata"]),
+            fill=dict(options.get("fill", {})),
         )
     except InputError:
         raise

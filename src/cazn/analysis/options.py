@@ -23,10 +23,19 @@ class FitOptions(ReadOptions):
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
     categorical: Sequence[str] = ()
+    numeric: Sequence[str] = ()
+    reference: Mapping[str, str] = field(default_factory=dict)
+    fill: Mapping[str, str | float] = field(default_factory=dict)
+    imputations: int = 0
 
     family: str | None = None
     event: str | None = None
+    positive: str | None = None
     exposure: str | None = None
+    entry: str | None = None
+    strata: str | None = None
+    weights: str | None = None
+    proxy: str | None = None
     always: Sequence[str] = ()
     auxiliary: Sequence[str] = ()
     fdr: float | None = None
@@ -67,7 +76,7 @@ class FitOptions(ReadOptions):
     @property
     def named(self) -> tuple[list[str], list[str]]:
         """The names that the table must have, and the columns whose cells are labels."""
-        return [self.response] * bool(self.response), [self.groups] if self.groups else []
+        return [self.response] * bool(self.response), [*filter(None, (self.groups, self.strata))]
 
 
 METHODS = {
@@ -90,7 +99,16 @@ def check_options(method: str, options: FitOptions) -> None:
     family = options.family or "gaussian"
     if not options.response:
         raise InputError('Name the response: give --response, or a --formula such as "y ~ a + b".')
-    own = ("formula", "always", "auxiliary", "fdr", "engine", "draws", "misclassified")
+    own: tuple[str, ...] = (
+        "formula",
+        "always",
+        "auxiliary",
+        "fdr",
+        "engine",
+        "draws",
+        "misclassified",
+    )
+    own += ("strata", "entry", "weights", "proxy", "imputations")
     asked = [f"--{key}" for key in own if getattr(options, key)]
     asked += ["--no-select"] * (not options.select)
     asked += [f"--family {family}"] * (family != "gaussian")
@@ -99,9 +117,12 @@ def check_options(method: str, options: FitOptions) -> None:
     if (family == "cox") != (options.event is not None):
         raise InputError(
             "--family cox and --event go together: --response names the time, and --event the "
-            "column that is 1 where the event was seen."
+            "column that says whether the event was seen."
         )
     if options.draws and options.engine == "normal":
         raise InputError("--draws needs the exact engine, so it does not go with --engine normal.")
-    if options.exposure is not None and family != "poisson":
-        raise InputError("--exposure applies to --family poisson.")
+    for key, own_family in (("exposure", "poisson"), ("entry", "cox"), ("positive", "binomial")):
+        if getattr(options, key) is not None and family != own_family:
+            raise InputError(f"--{key} applies to --family {own_family}.")
+    if options.proxy and (options.strata or options.weights or family == "cox"):
+        raise InputError("--proxy does not go with --strata, --weights or --family cox.")

@@ -11,7 +11,7 @@ from cazn.analysis.methods_text import cazn_version
 from cazn.analysis.model_file import model_text
 from cazn.analysis.report import report_page
 from cazn.errors import InputError
-from cazn.estimators.base import model_terms, predictor_of
+from cazn.estimators.base import baselines_of, model_terms, predictor_of
 from cazn.output.atomic import replacing
 from cazn.output.spreadsheet import to_csv
 
@@ -74,6 +74,8 @@ def _model_json(analysis: Analysis) -> str:
         "coefficients": estimator.coef_.tolist(),
         "terms": [vars(term) for term in analysis.terms],
     }
+    if baselines := baselines_of(estimator):
+        facts["strata"] = baselines
     if analysis.family == "cox":
         facts["baseline"] = [estimator.event_times_.tolist(), estimator.cumulative_hazard_.tolist()]
     return model_text(facts, model_terms(estimator), predictor_of(estimator))

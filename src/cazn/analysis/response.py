@@ -1,18 +1,20 @@
 """A table's outcome, as its family's estimator takes it."""
 
 from dataclasses import dataclass, field
+from shlex import quote
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cazn.analysis.categories import levels_of, rows_with
+from cazn.analysis.events import event_among, read_events, split_event
 from cazn.analysis.options import FitOptions
-from cazn.analysis.terms import levels_of
 from cazn.errors import InputError, list_names
 from cazn.tables.table import Table
 
 _FEWEST_ROWS = 4
-_EVENTS = {"1": True, "0": False, "true": True, "false": False, "yes": True, "no": False}
+_LIKE_A_PROXY = 0.6  # a correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,65 +24,67 @@ class Response:
     given: dict[str, Any] = field(default_factory=dict)  # what else `fit` takes
     classes: tuple[str, ...] = ()  # a binary outcome's labels for 0 and 1
     notices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    event: str = ""  # what counts as one, such as "died = 1"
 
 
 def with_response(table: Table, options: FitOptions) -> tuple[Table, list[str]]:
     """The table without the rows that lack an outcome."""
     notices = []
-    for key in ("response", "event"):
-        if name := getattr(options, key):
-            gaps = table.gaps(table.find(name, key))
+    event = options.event and split_event(table, options.event)[0]
+    for key, name in (("response", options.response), ("event", event)):
+        if name:
+            gaps = table.gaps(column := table.find(name, key))
             if (~gaps).sum() < _FEWEST_ROWS:
                 raise InputError(
                     f"Only {(~gaps).sum()} rows have the {key}; {_FEWEST_ROWS} is the least."
                 )
+            if options.proxy:
+                gaps = gaps & table.gaps(table.find(options.proxy))
             if gaps.any():
-                notices.append(f"Dropped {gaps.sum()} rows with a missing {key}.")
+                hint = "" if options.proxy or event else _proxy_hint(table, column)
+                notices.append(f"Dropped {gaps.sum()} rows with a missing {key}.{hint}")
                 table = table.only(~gaps, f"with no {key}")
     return table, notices
 
 
 def read_response(table: Table, options: FitOptions) -> Response:
-    column, given = table.find(options.response, "response"), dict[str, Any]()
+    column, given = table.find(options.response, "response"), _design(table, options)
     name = table.names[column]
-    if options.groups is not None:
-        given["groups"] = _complete(table, options.groups, "group", levels_of)
     if options.family == "binomial":
-        labels, classes = _classes(table, column)
-        if len(classes) != 2:
-            count = "one class" if len(classes) == 1 else f"{len(classes)} classes"
-            raise InputError(
-                f"--family binomial needs two classes, but {name!r} has {count}: "
-                f"{list_names(classes)}."
-            )
-        y = pd.Series([label == classes[1] for label in labels], table.rows, name=name)
-        return Response(name, y.astype(int), given, tuple(classes))
+        return _two_classes(table, column, options.positive, given)
 
     notices = []
     if table.words(column).mean() > 0.9:
         two = len(_classes(table, column)[1]) == 2
         raise InputError(
             f"{table.where(int(np.argmax(table.words(column))), column)} is not a number. "
-            + ("The response has two labels: give --family binomial." if two else
-               "The response must be numeric, or have two labels for --family binomial.")
-        )  # fmt: skip
+            + (
+                "The response has two labels: give --family binomial."
+                if two
+                else "The response must be numeric, or have two labels for --family binomial."
+            )
+        )
     y = pd.Series(table.numbers(column).copy(), table.rows, name=name)
-    if np.ptp(y) == 0 and options.family in (None, "gaussian"):
+    if y.nunique() == 1 and options.family in (None, "gaussian"):
         raise InputError(f"The response {name!r} is constant.")
     if options.family is None and y.nunique() == 2:
         notices.append(
             f"{name!r} has only two values, and was fitted as a number. --family binomial fits "
             "its probability, with odds ratios."
         )
-    if options.exposure is not None:
-        given["exposure"] = exposure(table, options.exposure)
-    if options.event is not None:
-        if (y < 0).any():
-            raise InputError(
-                f"{table.where(int(np.argmax(y < 0)), column)}: a time cannot be negative."
-            )
-        y = pd.DataFrame({"event": _events(table, table.find(options.event)), "time": y})
-    return Response(name, y, given, (), tuple(notices))
+    if options.event is None:
+        return Response(name, y, given, (), tuple(notices))
+    if (y < 0).any():
+        raise InputError(
+            f"{table.where(int(np.argmax(y < 0)), column)}: a time cannot be negative."
+        )
+    events = read_events(table, options.event)
+    y = pd.DataFrame({"event": events.seen, "time": y})
+    if options.entry is not None:
+        y["entry"] = _numbers(table, options.entry, "entry")
+    notices.append(f"The event is {events.meaning}: {events.seen.sum()} of {len(y)} rows.")
+    return Response(name, y, given, (), tuple(notices), events.warnings, events.meaning)
 
 
 def exposure(table: Table, name: str) -> Any:
@@ -90,29 +94,80 @@ def exposure(table: Table, name: str) -> Any:
     return values.copy()
 
 
-def _complete(table: Table, name: str, role: str, read: Any) -> Any:
-    values = read(table, column := table.find(name))
+def labels_in(table: Table, name: str, role: str) -> Any:
+    values = levels_of(table, column := table.find(name))
     if None in values:
         raise InputError(f"{table.where(values.index(None), column)}: the {role} is missing.")
     return values
+
+
+def _design(table: Table, options: FitOptions) -> dict[str, Any]:
+    given = {}
+    for key, role in (("groups", "group"), ("strata", "stratum")):
+        if (name := getattr(options, key)) is not None:
+            given[key] = labels_in(table, name, role)
+    if options.exposure is not None:
+        given["exposure"] = exposure(table, options.exposure)
+    if options.weights is not None:
+        given["sample_weight"] = weights = _numbers(table, options.weights, "weight")
+        if (wrong := np.flatnonzero(weights < 0)).size:
+            where = table.where(wrong[0], table.find(options.weights))
+            raise InputError(f"{where}: a weight cannot be negative.")
+    if options.proxy is not None:
+        words = table.words(column := table.find(options.proxy)).any()
+        given["proxy"] = levels_of(table, column) if words else table.numbers(column).copy()
+    return given
+
+
+def _numbers(table: Table, name: str, role: str) -> Any:
+    values = table.numbers(column := table.find(name))
+    if (gaps := np.flatnonzero(np.isnan(values))).size:
+        raise InputError(f"{table.where(gaps[0], column)}: the {role} is missing.")
+    return values.copy()
+
+
+def _proxy_hint(table: Table, column: int) -> str:
+    """Names a column that has the rows which the response lacks, and closely follows it."""
+    y, known = table.values[:, column], ~table.gaps(column)
+    others = np.flatnonzero(np.mean(np.isnan(table.values[~known]), axis=0) < 0.5)[:200]
+    if known.mean() > 0.8 or np.isnan(y).all() or not others.size:
+        return ""
+    with np.errstate(all="ignore"):
+        likeness = pd.DataFrame(table.values[known][:, others]).corrwith(pd.Series(y[known])).abs()
+    if not likeness.max() > _LIKE_A_PROXY:
+        return ""
+    name = table.names[others[likeness.idxmax()]]
+    return f" If {name!r} is a reading of it, --proxy {quote(name)} uses them."
+
+
+def _two_classes(table: Table, column: int, positive: Any, given: dict[str, Any]) -> Response:
+    (labels, classes), name = _classes(table, column), table.names[column]
+    if len(classes) != 2:
+        count = "one class" if len(classes) == 1 else f"{len(classes)} classes"
+        raise InputError(
+            f"--family binomial needs two classes, but {name!r} has {count}: {list_names(classes)}."
+        )
+    warnings = []
+    if positive is not None:
+        chosen = labels[int(np.argmax(rows_with(table, column, str(positive), "--positive")))]
+        classes.sort(key=lambda label: label == chosen)
+    elif event_among(classes) == classes[:1]:
+        warnings.append(
+            f"The odds are those of {name!r} being {classes[1]}, the later of its labels. For "
+            f"those of {classes[0]}, give --positive {quote(classes[0])}."
+        )
+    y = pd.Series(
+        [np.nan if one is None else one == classes[1] for one in labels], table.rows, float
+    )
+    notice = f"The positive class is {name} = {classes[1]}: {y.sum():.0f} of {y.count()} rows."
+    y = (y if y.hasnans else y.astype(int)).rename(name)
+    return Response(name, y, given, tuple(classes), (notice,), tuple(warnings))
 
 
 def _classes(table: Table, column: int) -> tuple[list[Any], list[str]]:
     """Each row's label, and the labels in order: by number or code where there is one."""
     labels = levels_of(table, column)
     codes = dict(zip(labels, np.nan_to_num(table.values[:, column]).tolist(), strict=True))
-    return labels, sorted(map(str, codes), key=lambda label: (codes[label], label.casefold()))
-
-
-def _events(table: Table, column: int) -> Any:
-    values = table.values[:, column]
-    if np.isin(values, (0, 1)).all():
-        return values == 1
-    labels = [str(label).casefold() for label in table.labels(column)]
-    if not set(labels) <= _EVENTS.keys():
-        raise InputError(
-            f"The event coding of {table.names[column]!r} is unclear: "
-            f"{list_names(sorted(set(labels)))}. Write 1 (or yes, or true) where the event was "
-            "seen, and 0 (no, false) where the time is censored."
-        )
-    return np.array([_EVENTS[label] for label in labels])
+    return labels, sorted(
+        map(str, codes.keys() - {None}), key=lambda label: (codes[label], label.casefold())
+    )

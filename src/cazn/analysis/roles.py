@@ -7,8 +7,10 @@ from shlex import quote
 
 import numpy as np
 
+from cazn.analysis.options import FitOptions
 from cazn.arrays import Floats
 from cazn.errors import InputError
+from cazn.measurement.weight_names import names_a_weight
 from cazn.tables.names import name_key
 from cazn.tables.table import Table
 
@@ -155,3 +157,16 @@ def why_no_categories(table: Table, column: int, counts: Counter[str]) -> Verdic
             "remarks", f"text that is {empty:.0%} empty, like remarks. --categorical uses it."
         )
     return None
+
+
+def weight_question(table: Table, column: int, options: FitOptions, kept: bool) -> list[str]:
+    """For a column that is not the fit's weights. Only its name's evidence yields to --keep."""
+    name, declared = table.names[column], column == table.weight
+    named = not kept and names_a_weight(name) and not (table.values[:, column] < 0).any()
+    if not declared and (not named or options.weights is not None):
+        return []
+    what = "the file's sampling weight" if declared else "named like a sampling weight"
+    keep = "" if declared else f" If it is a measurement, --keep {quote(name)} says so."
+    return [
+        f"Column {name!r} is {what}, but was not used as one. Give --weights {quote(name)}.{keep}"
+    ]

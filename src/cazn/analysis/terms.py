@@ -2,19 +2,22 @@
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from cazn.analysis.categories import Category, level_codes, read_category
+from cazn.analysis.events import split_event
 from cazn.analysis.formulas import formula_columns
 from cazn.analysis.options import FitOptions
-from cazn.analysis.roles import Verdict, is_text, judge, why_no_categories
+from cazn.analysis.roles import Verdict, is_text, judge, weight_question
 from cazn.arrays import Floats
 from cazn.errors import InputError, list_names
 from cazn.machine.memory import require_memory
 from cazn.measurement.columns import chunks
-from cazn.measurement.replicates import degrees_of_freedom, mean_of_readings, reading_variance
+from cazn.measurement.replicates import Replicates, doubts, estimate_replicates, mean_of_readings
 from cazn.tables.names import name_key
 from cazn.tables.table import Table
 
@@ -30,6 +33,8 @@ class Term:
     reading_variance: float | None = None
     sd_column: str | None = None
     reading_degrees: int | None = None  # of freedom, in `reading_variance`
+    reading_shifts: tuple[float, ...] = ()  # of each of `columns`, which are taken off first
+    codes: tuple[float, ...] = ()  # of the levels, in a file that labels its codes
 
 
 @dataclass(eq=False)
@@ -38,6 +43,7 @@ class Choice:
     roles: dict[int, str] = field(default_factory=dict)  # of each column that is no plain term
     notices: list[str] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)
+    replicates: Replicates | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,23 +67,24 @@ def choose_terms(table: Table, options: FitOptions, *, whole_categories: bool = 
             raise InputError(f"Column {name!r} cannot be both {roles[column]} and {role}.")
         return table.names[column]
 
-    for key in ("response", "event", "exposure", "groups"):
+    for key in ("response", "event", "exposure", "entry", "groups", "strata", "weights", "proxy"):
         if name := getattr(options, key):
-            take(name, f"the {key}")
-    for name, readings in options.replicates.items():
-        columns = tuple(take(reading, f"a reading of {name!r}") for reading in readings)
-        if len(set(columns)) < len(columns):
-            raise InputError(f"A reading of {name!r} is listed twice.")
-        stacked = _stack(table, columns)
-        variance, degrees = reading_variance(stacked, name), degrees_of_freedom(stacked)
-        terms.append(Term(name, columns, reading_variance=variance, reading_degrees=degrees))
+            take(split_event(table, name)[0] if key == "event" else name, f"the {key}")
+    repeated = {
+        name: tuple(take(reading, f"a reading of {name!r}") for reading in readings)
+        for name, readings in options.replicates.items()
+    }
+    if repeated:
+        _add_means(choice, table, repeated)
     sd_columns = {
         table.find(name): take(sd, "an error SD") for name, sd in options.error_sd_column.items()
     }
     for name in options.ignore:
         roles.setdefault(table.find(name), "ignored")
     categorical = {table.find(name) for name in options.categorical}
-    kept = categorical | {table.find(name) for name in options.keep}
+    references = {table.find(name): str(level) for name, level in options.reference.items()}
+    categorical |= references.keys()
+    kept = categorical | {table.find(name) for name in (*options.keep, *options.numeric)}
     kept |= {table.find(name) for name in (*options.always, *options.auxiliary) if table.has(name)}
 
     named, others = formula_columns(table, options, roles)
@@ -98,19 +105,32 @@ def choose_terms(table: Table, options: FitOptions, *, whole_categories: bool = 
             _leave_out(choice, column, verdict)
             continue
         if column in categorical or is_text(table, column):
-            first = len(terms)
-            _add_indicators(choice, table, column, column in kept, bool(options.formula))
-            if whole_categories and terms[first:] and not _names_a_level(name, options):
-                terms[first:] = [Term(named.get(column, name), (name,), None, terms[-1].levels)]
+            found = read_category(
+                table,
+                column,
+                forced=column in kept,
+                in_order=bool(options.formula),
+                reference=references.get(column),
+            )
+            if isinstance(found, Verdict):
+                _leave_out(choice, column, found)
+            else:
+                as_one = whole_categories and not _names_a_level(name, options)
+                _add_category(
+                    choice, column, name, found, named.get(column, name) if as_one else None
+                )
         else:
+            choice.questions += weight_question(table, column, options, column in kept)
             terms.append(
                 Term(named.get(column, name), (name,), sd_column=sd_columns.pop(column, None))
             )
     if sd_columns:
         names = list_names([table.names[column] for column in sd_columns])
         raise InputError(f"An SD column is given for {names}, which is not a numeric covariate.")
-    if repeated := [name for name, count in Counter(t.name for t in terms).items() if count > 1]:
-        raise InputError(f"Two terms would have the duplicate name {list_names(repeated)}.")
+    if table.weight is not None and options.weights is None and table.weight in roles:
+        choice.questions += weight_question(table, table.weight, options, True)
+    if twice := [name for name, count in Counter(t.name for t in terms).items() if count > 1]:
+        raise InputError(f"Two terms would have the duplicate name {list_names(twice)}.")
     return choice
 
 
@@ -131,12 +151,12 @@ def evaluate(terms: list[Term], table: Table, notices: list[str]) -> Values:
             values[:, j] = np.nan
         elif term.levels:
             if column not in codes:
-                codes[column] = _codes(table, column, term, notices)
+                codes[column] = level_codes(table, column, term.levels, term.codes, notices)
             code = codes[column]
             own = code if term.level is None else code == term.levels.index(term.level)
             values[:, j] = np.where(np.isnan(code), np.nan, own)
         elif term.reading_variance is not None and sd is not None:
-            readings = _stack(table, term.columns)
+            readings = _stack(table, term.columns) - (term.reading_shifts or 0.0)
             values[:, j], sd[:, j] = mean_of_readings(readings, term.reading_variance)
         else:
             if infinite[j] or column in table.texts:
@@ -147,6 +167,40 @@ def evaluate(terms: list[Term], table: Table, notices: list[str]) -> Values:
             if term.sd_column and sd is not None:
                 sd[:, j] = _stated_sd(table, table.find(term.sd_column), values[:, j])
     return Values(values, sd, sides)
+
+
+def _add_means(choice: Choice, table: Table, repeated: dict[str, tuple[str, ...]]) -> None:
+    for name, columns in repeated.items():
+        if len(set(columns)) < len(columns):
+            raise InputError(f"A reading of {name!r} is listed twice.")
+    readings = {
+        name: pd.DataFrame(_stack(table, columns), table.rows, list(columns))
+        for name, columns in repeated.items()
+    }
+    choice.replicates = found = estimate_replicates(readings)
+    choice.questions += doubts(readings, found)
+    choice.terms += [
+        Term(
+            name,
+            columns,
+            reading_variance=float(found.covariance.loc[name, name]),
+            reading_degrees=found.degrees_of_freedom[name],
+            reading_shifts=tuple(found.shifts[name].tolist()),
+        )
+        for name, columns in repeated.items()
+    ]
+
+
+def _add_category(
+    choice: Choice, column: int, name: str, found: Category, whole: str | None
+) -> None:
+    """As one term named `whole`, or else as a term for each level but the first."""
+    choice.roles[column] = found.role
+    choice.notices += found.notices
+    choice.questions += found.questions
+    term = Term(whole or name, (name,), levels=found.levels, codes=found.codes)
+    indicators = [replace(term, name=f"{name}={one}", level=one) for one in found.levels[1:]]
+    choice.terms += [term] if whole else indicators
 
 
 def _is_auxiliary(name: str, options: FitOptions) -> bool:
@@ -182,60 +236,3 @@ def _stated_sd(table: Table, column: int, values: Floats) -> Floats:
     if (wrong := np.flatnonzero(~(sd >= 0) & ~np.isnan(values))).size:
         raise InputError(f"{table.where(wrong[0], column)}: the error SD is missing or negative.")
     return sd
-
-
-def levels_of(table: Table, column: int) -> list[str | None]:
-    """Each row's level, in the commonest of its spellings."""
-    labels, shown = table.labels(column), dict[str, str]()
-    spellings = Counter(label for label in labels if label is not None)
-    ranked = sorted(spellings, key=lambda label: (-spellings[label], label))
-    usual = {label: shown.setdefault(name_key(label), label) for label in ranked}
-    return [None if label is None else usual[label] for label in labels]
-
-
-def _add_indicators(
-    choice: Choice, table: Table, column: int, forced: bool, in_order: bool
-) -> None:
-    """Against the commonest level, or the first if `in_order`, as a formula has it."""
-    name = table.names[column]
-    counts = Counter(level for level in levels_of(table, column) if level is not None)
-    if not forced and (verdict := why_no_categories(table, column, counts)):
-        return _leave_out(choice, column, verdict)
-    if len(counts) < 2:
-        return _leave_out(
-            choice, column, Verdict("constant", f"Left out {name!r}: it is constant.")
-        )
-    reference = min(counts, key=lambda level: (-counts[level], name_key(level)))
-    levels = (reference, *sorted(set(counts) - {reference}, key=name_key))
-    if in_order:
-        codes = dict(
-            zip(levels_of(table, column), np.nan_to_num(table.values[:, column]), strict=True)
-        )
-        levels = tuple(sorted(counts, key=lambda level: (codes[level], level)))
-        choice.roles[column] = f"{len(levels)} levels"
-        choice.terms += [Term(f"{name}={level}", (name,), level, levels) for level in levels[1:]]
-        return None
-    choice.roles[column] = f"{len(levels)} levels, against {reference!r}"
-    choice.notices.append(
-        f"Column {name!r} became indicators, against its commonest level {reference!r}."
-    )
-    choice.terms += [Term(f"{name}={level}", (name,), level, levels) for level in levels[1:]]
-    return None
-
-
-def _codes(table: Table, column: int, term: Term, notices: list[str]) -> Floats:
-    # The exact spelling comes first: a model of format 1 can hold two that now count as one.
-    exact = {level.casefold(): code for code, level in enumerate(term.levels)}
-    known = {name_key(level): code for code, level in enumerate(term.levels)}
-    found = table.labels(column)
-    codes = {
-        label: exact.get(label.casefold(), known.get(name_key(label)))
-        for label in set(found)
-        if label
-    }
-    if unseen := sorted(label for label, code in codes.items() if code is None):
-        notices.append(
-            f"Column {term.columns[0]!r} has levels that the fit never saw, {list_names(unseen)}; "
-            "they are treated as gaps."
-        )
-    return np.array([codes.get(label or "") for label in found], dtype=float)

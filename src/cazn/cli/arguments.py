@@ -48,7 +48,12 @@ def _numbers(flag: str, value: str, text: str) -> Any:
 
 
 def _columns(flag: str, text: str) -> Any:
-    return click.option(flag, multiple=True, metavar="COLUMN", help=f"{text} May be repeated.")
+    return click.option(
+        flag,
+        multiple=True,
+        metavar="COLUMN",
+        help=f"{text} Repeat it, or list columns with commas.",
+    )
 
 
 def _file(flag: str, text: str) -> Any:
@@ -73,6 +78,21 @@ column_options = _all_of(
     _columns("--ignore", "Leave this column out."),
     _columns("--keep", "Use this column though it looks like an identifier."),
     _columns("--categorical", "Turn this column into indicators."),
+    _columns("--numeric", "Use this column's codes as numbers, though they have labels."),
+    click.option(
+        "--reference",
+        multiple=True,
+        metavar="COLUMN=LEVEL",
+        callback=_pairs(str.strip),
+        help="The level that a category's others are compared with.",
+    ),
+    click.option(
+        "--fill",
+        multiple=True,
+        metavar="COLUMN=VALUE",
+        callback=_pairs(str.strip),
+        help="This column's empty cells mean this value, as when a question was skipped.",
+    ),
 )
 
 jobs_option = click.option(
@@ -96,6 +116,13 @@ fit_options = _all_of(
     ),
     click.option("--draws", is_flag=True, help="Use the exact engine, and write its draws.csv."),
     click.option(
+        "--imputations",
+        type=click.IntRange(0),
+        default=0,
+        metavar="M",
+        help="Write this many completed tables to imputations.csv, as mice::as.mids reads them.",
+    ),
+    click.option(
         "--method",
         type=click.Choice(list(METHODS)),
         default="sparse_eiv",
@@ -109,7 +136,26 @@ fit_options = _all_of(
         help="The outcome: a number (the default), two classes, a count, or a time to an event.",
     ),
     click.option(
-        "--event", metavar="COLUMN", help="cox: 1 where the event was seen, 0 if censored."
+        "--event",
+        metavar="COLUMN[=VALUE]",
+        help="cox: 1, or this value, where the event was seen. Other rows are censored.",
+    ),
+    click.option("--entry", metavar="COLUMN", help="cox: the time from which a row was at risk."),
+    click.option("--positive", metavar="VALUE", help="binomial: the class whose odds are fitted."),
+    click.option(
+        "--strata",
+        metavar="COLUMN",
+        help="Compare rows only within these: matched sets, or a baseline for each.",
+    ),
+    click.option(
+        "--weights",
+        metavar="COLUMN",
+        help="Sampling weights. --groups and --strata are then the survey's clusters and strata.",
+    ),
+    click.option(
+        "--proxy",
+        metavar="COLUMN",
+        help="A reading of the response, which may then be empty outside a validation subset.",
     ),
     click.option("--exposure", metavar="COLUMN", help="poisson: each row's time or size at risk."),
     _columns("--always", "Keep this term in the model, without shrinkage."),

@@ -17,6 +17,7 @@ from cazn.cli.study import study
 from cazn.errors import InputError
 from cazn.machine.memory import uncollected
 from cazn.output.atomic import write_text
+from cazn.tables.names import listed, name_key
 from cazn.tables.options import ReadOptions
 
 _MOST_PRINTED = 40
@@ -107,8 +108,8 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
         click.echo(f"... and {more} more\n" if more > 0 else "")
     for sentence in [*wording.shared_effects(analysis), *wording.small_effects(analysis)]:
         click.echo(sentence)
-    draws = "draws.csv, " * options.draws
-    click.echo(f"Wrote coefficients.csv, {draws}model.json and report.html to {out}")
+    asked = "draws.csv, " * options.draws + "imputations.csv, " * bool(options.imputations)
+    click.echo(f"Wrote coefficients.csv, {asked}model.json and report.html to {out}")
 
 
 @main.command()
@@ -119,12 +120,14 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
 def check(table: Path, **given: Any) -> None:
     """Show how TABLE is read: each column, its gaps, and anything suspect. Nothing is fitted."""
     from cazn.analysis.account import account_for
+    from cazn.analysis.preparing import prepared
     from cazn.analysis.response import with_response
     from cazn.analysis.terms import choose_terms, evaluate
     from cazn.tables.reading import read_table
 
     options = FitOptions(**given)
-    rows, _ = with_response(read_table(table, options, *options.named), options)
+    rows, options = prepared(read_table(table, options, *options.named), options)
+    rows, _ = with_response(rows, options)
     choice = choose_terms(rows, options)
     account = account_for(rows, choice)
     click.echo(f"{account.rows}\n\n{account.columns.to_string(index=False)}")
@@ -168,13 +171,15 @@ def predict(
         raise InputError("The output would overwrite an input. Choose another --out.")
     saved, options = load_model(model), ReadOptions(**given)
     marks = {key: [*getattr(saved, key), *getattr(options, key)] for key in ("na", "not_na")}
+    as_text = [*copy, *",".join(copy).split(","), *filter(None, [saved.strata])]
     with using(jobs):
         rows = read_table(
-            table, replace(options, **marks), saved.columns, copy,  # type: ignore[arg-type]
+            table, replace(options, **marks), saved.columns, as_text,  # type: ignore[arg-type]
             optional_marks=[*saved.na, *saved.not_na],
         )  # fmt: skip
     notices = list(rows.notices)
-    copied = {name: rows.text(rows.find(name)) for name in copy}
+    keys = set(map(name_key, rows.names))
+    copied = {name: rows.text(rows.find(name)) for one in copy for name in listed(one, keys)}
     with using(jobs):
         predicted = saved.predict(rows, exact, times, notices)
     if clash := copied.keys() & predicted.keys():

@@ -22,6 +22,12 @@ from cazn.measurement.models import ErrorModel, Errors, resolve
 # Single precision is kept as it is: rows are widened a few at a time.
 _ARRAY = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
 
+_HONOURED_BY = dict.fromkeys(("strata", "sample_weight", "proxy"), "SparseEIVRegressor") | {
+    "entry": "SparseEIVCox",
+    "exposure": "SparseEIVPoisson",
+    "offset": "SparseEIVPoisson",
+}
+
 # From some of the rows and a seed, the columns that are selected.
 Selector: TypeAlias = Callable[[Indices, int], Indices]
 
@@ -96,11 +102,14 @@ class Estimator(BaseEstimator, ABC):
     def _response(self, y: Any, *, reset: bool, **given: Any) -> tuple[Any, Floats | None]:
         """y as numbers, and what else the outcome needs of each row."""
         if given:
-            raise InputError(f"{type(self).__name__} takes no {', '.join(given)}.")
+            able = dict.fromkeys(_HONOURED_BY[key] for key in given if key in _HONOURED_BY)
+            hint = f" {' and '.join(able)} does." * bool(able)
+            raise InputError(f"{type(self).__name__} takes no {', '.join(given)}.{hint}")
         refuse_missing(y)
         return y, None
 
     def _read(self, X: Any, y: Any, *, reset: bool, groups: Any = None, **given: Any) -> Training:
+        given = {key: value for key, value in given.items() if value is not None}
         check_rows_match(X, y=y, groups=groups, **given)
         name = getattr(y, "name", None)
         y, besides = self._response(y, reset=reset, **given)
@@ -215,3 +224,8 @@ def predictor_of(estimator: Estimator) -> Any:
 
 def family_of(estimator: Estimator) -> str:
     return estimator._family
+
+
+def baselines_of(estimator: Estimator) -> dict[str, Any] | None:
+    """Those of its strata, as plain data."""
+    return getattr(estimator, "_baselines", None)

@@ -36,9 +36,10 @@ class SparseEIVClassifier(ClassifierMixin, JointEstimator):
         exact: bool = False,
         cell_sd: Any = None,
         censored: Censored | None = None,
+        strata: ArrayLike | None = None,
     ) -> Floats:
         """The log odds of `classes_[1]`, averaging the chance over what is unknown of the row."""
-        return self._linear(X, exact, cell_sd, censored).log_odds()
+        return self._linear(X, exact, cell_sd, censored, strata).log_odds()
 
     def predict_proba(self, X: ArrayLike, **options: Any) -> Floats:
         """(n, 2), in the order of `classes_`."""
@@ -80,6 +81,12 @@ class SparseEIVClassifier(ClassifierMixin, JointEstimator):
         return np.isin(labels, self.classes_[1:]).astype(float), None
 
     def _outcome(self, data: Training) -> Binomial:
+        if (strata := data.design.strata) is not None:
+            cases = np.bincount(strata, data.y)
+            if not ((cases > 0) & (cases < np.bincount(strata))).any():
+                raise InputError(
+                    "No stratum has both classes, so nothing can be compared within one."
+                )
         return Binomial(data.y)
 
     def _record(self, data: Training, posterior: Posterior) -> None:

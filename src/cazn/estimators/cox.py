@@ -7,21 +7,24 @@ from numpy.typing import ArrayLike
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.errors import InputError, list_names
-from cazn.estimators.inputs import Training, check_rows_match, refuse_missing
+from cazn.estimators.checks import warn
+from cazn.estimators.inputs import Training, check_rows_match, per_row, refuse_missing
 from cazn.estimators.joint import JointEstimator
 from cazn.joint.outcomes.cox import Cox
 from cazn.joint.posterior import Posterior
 from cazn.machine.compiled import kernel
+from cazn.measurement.layout import Layout
 from cazn.measurement.models import Censored
 
 
 class SparseEIVCox(JointEstimator):
-    """Sparse proportional hazards on the true covariates, with right censoring and ties.
+    """Sparse proportional hazards on the true covariates, with right censoring and tied times.
 
     y is a record array with the fields `event` (true or 1 if it was seen) and `time`, as in
-    scikit-survival, or a DataFrame with those columns. It has SparseEIVRegressor's parameters and
-    attributes; `coef_` holds log hazard ratios. `cumulative_hazard_`, at `event_times_`, is the
-    baseline for a risk score of zero. The baseline is always fitted, whatever `fit_intercept` is.
+    scikit-survival, or a DataFrame with those columns. A third field, `entry`, is the time from
+    which a row was at risk. It has SparseEIVRegressor's parameters and attributes; `coef_` holds
+    log hazard ratios. `cumulative_hazard_`, at `event_times_`, is the baseline for a risk score of
+    zero, averaged over any strata. The baseline is always fitted, whatever `fit_intercept` is.
     """
 
     _family = "cox"
@@ -46,12 +49,16 @@ class SparseEIVCox(JointEstimator):
         exact: bool = False,
         cell_sd: Any = None,
         censored: Censored | None = None,
+        strata: ArrayLike | None = None,
     ) -> Floats:
         """(n, times): the chance of no event by each time, by default each of `event_times_`."""
         linear = self._linear(X, exact, cell_sd, censored)
         at = self.event_times_ if times is None else np.asarray(times, dtype=float).ravel()
         if not (at >= 0).all():
             raise InputError("times must be numbers, none negative.")
+        if strata is not None:
+            baselines, codes = self._strata_of(strata, len(linear.mean))
+            return baselines.survival(linear, codes, at)
         steps = np.searchsorted(self.event_times_, at, "right")
         return linear.survival(np.append(0.0, self.cumulative_hazard_)[steps])
 
@@ -68,26 +75,59 @@ class SparseEIVCox(JointEstimator):
         tags.target_tags.required = True
         return tags
 
-    def _response(self, y: Any, *, reset: bool, **given: Any) -> tuple[Any, Any]:
+    def _response(self, y: Any, *, reset: bool, entry: Any = None, **given: Any) -> tuple[Any, Any]:
         if y is None:
             return None, None
         event, time = _events_and_times(y)
-        return super()._response(time, reset=reset, **given)[0], event
+        if "entry" in _fields(y):
+            if entry is not None:
+                raise InputError("entry is given twice: as a field of y, and beside it.")
+            entry = y["entry"]
+        besides = event if entry is None else np.column_stack([event, _entries(entry, time, y)])
+        return super()._response(time, reset=reset, **given)[0], besides
 
     def _outcome(self, data: Training) -> Cox:
-        if not np.any(data.besides):
+        event, entry = _events_and_entries(data)
+        if not (event & (True if entry is None else entry < data.y)).any():
             raise InputError(
                 "There are no events: every time is censored, so nothing can be fitted."
             )
-        return Cox(np.asarray(data.besides, bool), data.y)
+        return Cox(event, data.y, entry)
 
     def _record(self, data: Training, posterior: Posterior) -> None:
-        self.event_times_ = np.unique(data.y[np.asarray(data.besides, bool)])
+        event, entry = _events_and_entries(data)
+        if entry is not None and (count := int(np.sum(entry == data.y))):
+            warn(
+                f"{count} rows exit as they enter. With no time at risk, their events do not count."
+            )
+        self.event_times_ = np.unique(data.y[event])
         self.cumulative_hazard_ = posterior.parameters["cumulative_hazard"]
 
 
+def _fields(y: Any) -> list[Any]:
+    return list(y.columns) if hasattr(y, "columns") else list(np.asarray(y).dtype.names or ())
+
+
+def _events_and_entries(data: Training) -> tuple[Mask, Floats | None]:
+    besides = np.asarray(data.besides)
+    return (besides > 0, None) if besides.ndim == 1 else (besides[:, 0] > 0, besides[:, 1])
+
+
+def _entries(given: Any, time: Floats, y: Any) -> Floats:
+    if (values := per_row(given, len(time), "entry")).dtype.kind in "mM":
+        raise InputError("entry holds dates or durations. Give it as a number, on time's scale.")
+    entry = values.astype(float)
+    if (late := np.flatnonzero(entry > time)).size:
+        where = Layout(len(time), 0, index=y.index if hasattr(y, "loc") else None).row(late[0])
+        raise InputError(
+            f"An entry cannot come after its exit, but {where} enters at {entry[late[0]]:g} and "
+            f"exits at {time[late[0]]:g}. {len(late)} rows are like that."
+        )
+    return np.asarray(entry)
+
+
 def _events_and_times(y: Any) -> tuple[Mask, Floats]:
-    names = list(y.columns) if hasattr(y, "columns") else list(np.asarray(y).dtype.names or ())
+    names = [name for name in _fields(y) if name != "entry"]
     if {"event", "time"} <= set(names):
         names = ["event", "time"]
     elif len(names) != 2 or np.asarray(y[names[0]]).dtype != bool:

@@ -1,6 +1,6 @@
 """A caller's arrays and frames as numbers, with gaps as NaN and nothing matched by accident."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ from pandas.api import types
 
 from cazn.arrays import Floats, Indices
 from cazn.errors import InputError
+from cazn.estimators.row_design import RowDesign
 from cazn.measurement.columns import ColumnSummary, summarise
 from cazn.measurement.layout import Layout
 from cazn.measurement.noise import Noise
@@ -23,9 +24,10 @@ class Training:
     y: Floats
     noise: Noise
     layout: Layout
-    besides: Floats | None = None  # a count's exposure, or a time's event
+    besides: Floats | None = None  # a count's exposure, or a time's event and entry
     groups: Any = None
     response: str = "y"
+    design: RowDesign = field(default_factory=RowDesign)
 
     @cached_property
     def summary(self) -> ColumnSummary:
@@ -47,10 +49,14 @@ class Training:
 
     def rows(self, keep: Indices) -> Self:
         return replace(
-            self, Z=self.Z[keep], y=self.y[keep], noise=self.noise.rows(keep),
+            self,
+            Z=self.Z[keep],
+            y=self.y[keep],
+            noise=self.noise.rows(keep),
             besides=None if self.besides is None else self.besides[keep],
             groups=None if self.groups is None else np.asarray(self.groups)[keep],
-        )  # fmt: skip
+            design=self.design.rows(keep),
+        )
 
 
 def with_gaps(table: Any) -> Any:
@@ -106,6 +112,8 @@ def refuse_missing(values: Any, name: str = "y") -> None:
         raise InputError(
             f"{name} contains NaN in {count} rows. Such a row says nothing about the "
             "coefficients, and only covariates may have gaps: drop those rows."
+            + " If they have a proxy of y, the SparseEIV estimators take proxy=."
+            * (name == "y")
         )
 
 

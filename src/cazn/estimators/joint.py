@@ -1,6 +1,7 @@
 """What the four SparseEIV estimators share: arguments, the fit, and a row's linear predictor."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Self
 
@@ -16,19 +17,31 @@ from cazn.estimators.categories import encoded, find_levels, non_numeric
 from cazn.estimators.checks import check_sample, warn
 from cazn.estimators.clustering import check_clusters
 from cazn.estimators.derived import MOST_COLUMNS, check_derived, quoted
-from cazn.estimators.inputs import Training, seed_from, with_gaps
+from cazn.estimators.design_checks import (
+    changing_hazards,
+    lonely_clusters,
+    matched_sets,
+    within_and_between,
+)
+from cazn.estimators.inputs import Training, check_rows_match, seed_from, with_gaps
+from cazn.estimators.meanings import check_meanings
 from cazn.estimators.posing import Posed, columns_named, common_limit, pose, read_formula, terms_of
+from cazn.estimators.row_design import read_design, read_proxy
+from cazn.joint.baselines import Baselines
 from cazn.joint.data import Settings
 from cazn.joint.engines import fit_joint
 from cazn.joint.linear import Linear
 from cazn.joint.normal.predictor import JointPredictor
+from cazn.joint.outcomes.cox import Cox
 from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.outcomes.validated import nearest_validated
 from cazn.joint.plain import from_plain, to_plain
 from cazn.joint.posterior import Marginals, Posterior
 from cazn.joint.sets import misses_signal
 from cazn.joint.terms.domains import require_finite
 from cazn.joint.terms.term import Term, columns_read, design_of
 from cazn.machine.parallel import using
+from cazn.measurement.columns import summarise
 from cazn.measurement.layout import Layout
 from cazn.measurement.models import Censored, Errors, resolve
 from cazn.measurement.noise import Noise
@@ -51,6 +64,8 @@ class JointEstimator(Estimator):
     _terms: tuple[Term, ...] | None = None  # None where each column is one
     _unused: tuple[int, ...] = ()  # columns of text or dates that the formula does not name
     _has_intercept = True  # by the formula
+    _stratified = False
+    _baselines: dict[str, Any] | None = None  # of the strata, as plain data
 
     def __init__(
         self,
@@ -83,12 +98,32 @@ class JointEstimator(Estimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        groups: ArrayLike | None = None,
+        *,
+        strata: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        proxy: ArrayLike | None = None,
+        **own: Any,
+    ) -> Self:
         """Fit to the measured covariates X (NaN marks a gap) and the response.
 
-        `groups` labels each row's cluster, and gives each cluster a random intercept.
+        groups
+            Each row's cluster, which gets a random intercept.
+        strata
+            Rows are compared only within these: matched sets for a classifier, a baseline hazard
+            each for survival, and else an intercept each.
+        sample_weight
+            Sampling weights, not repeats. The intervals are then design-based, and `groups` and
+            `strata` are the survey's clusters and strata, which only they use.
+        proxy
+            A reading of the response. y may then be NaN outside a validation subset.
         """
-        return self._fit(X, y, groups=groups)
+        design = {"strata": strata, "sample_weight": sample_weight, "proxy": proxy}
+        return self._fit(X, y, groups=groups, **design, **own)
 
     @property
     def term_names_(self) -> list[str]:
@@ -119,7 +154,27 @@ class JointEstimator(Estimator):
 
     @property
     def _centres(self) -> bool:
-        return self.fit_intercept and self._has_intercept
+        return (self.fit_intercept and self._has_intercept) or self._stratified
+
+    def _read(self, X: Any, y: Any, *, reset: bool, groups: Any = None, **given: Any) -> Training:
+        check_rows_match(X, y=y, groups=groups, **given)
+        strata, weight, proxy = (given.pop(k, None) for k in ("strata", "sample_weight", "proxy"))
+        known = None
+        if proxy is not None:
+            if strata is not None or weight is not None or self._family == "cox":
+                raise InputError("A proxy of y does not go with strata, weights or survival times.")
+            proxy, known = read_proxy(y, proxy)
+            # Until the sampler draws them, unknown responses are those of like rows.
+            guess = np.ravel(y)[nearest_validated(known, proxy)]
+            index, name = X.index if hasattr(X, "loc") else None, getattr(y, "name", None)
+            y = pd.Series(guess, index, name=name).infer_objects()
+        data = super()._read(X, y, reset=reset, groups=groups, **given)
+        design = read_design(len(data.y), groups, strata, weight)
+        if known is not None and not known.all():
+            design = replace(design, proxy=proxy, known=known)
+        if reset:
+            self._stratified = design.strata is not None
+        return replace(data, design=design, groups=None if design.survey else groups)
 
     def _as_numbers(self, X: Any, *, reset: bool) -> Any:
         if reset:
@@ -151,6 +206,8 @@ class JointEstimator(Estimator):
             data.Z, data.y, joint.noise, center=True, columns=joint.columns, summary=joint.summary
         )
         check_sample(view, data.Z, joint.columns, layout)
+        covariates = np.delete(joint.columns, joint.auxiliary)
+        check_meanings(data, covariates, by_name=self.formula is None)
         found = self._posterior(posed, settings, brief=False)
         self._keep(found, posed)
         self._fingerprint = data.fingerprint
@@ -165,7 +222,15 @@ class JointEstimator(Estimator):
         for message in found.warnings:
             warn(message)
         self._check_derived(data, posed)
-        if data.groups is None:
+        for message in self._design_doubts(data, posed, found):
+            warn(message)
+        self._keep_strata(data, found)
+        survey = data.design.survey
+        if (
+            data.groups is None
+            and not self._stratified
+            and not (survey and survey.clusters is not None)
+        ):
             check_clusters(data, found.residual)
         return found.reselect, found.residual
 
@@ -185,6 +250,45 @@ class JointEstimator(Estimator):
             members += [layout.name(j) for j, k in posed.twins.items() if layout.name(k) in members]
             facts = {"probability": one.probability, "least_correlation": one.least_correlation}
             self.credible_sets_.append({"terms": members, **facts})
+
+    def _keep_strata(self, data: Training, found: Posterior) -> None:
+        self._baselines = None
+        if self._stratified:
+            own = (found.parameters.get(f"stratum_{name}") for name in ("intercepts", "jumps"))
+            self._baselines = Baselines(data.design.labels, *own).to_json()
+
+    def _design_doubts(self, data: Training, posed: Posed, found: Posterior) -> Iterator[str]:
+        joint = posed.data
+        if joint.survey:
+            yield from lonely_clusters(joint.survey)
+        if joint.groups is None and not isinstance(joint.outcome, Cox):
+            return
+        chosen, (values, drawn) = np.flatnonzero(self.coef_), self._completed(data, posed, found)
+        names = np.array(self._coefficient_names())[chosen].tolist()
+        if isinstance(outcome := joint.outcome, Cox):
+            outcome = outcome.weighted(joint.survey.scaled) if joint.survey else outcome
+            yield from changing_hazards(outcome, values, names)
+        if joint.groups is not None and not self._stratified:
+            matched = list(matched_sets(outcome, joint.groups))
+            yield from matched or within_and_between(outcome, joint.groups, values, names, drawn)
+
+    def _completed(self, data: Training, posed: Posed, found: Posterior) -> tuple[Floats, Indices]:
+        """(selected, n) values with no gaps, and which of them are exact or drawn from the fit."""
+        Z, chosen, joint = data.Z, np.flatnonzero(self.coef_), posed.data
+        if found.completed:
+            Z = Z.astype(float)
+            Z[:, list(found.completed)] = np.column_stack(list(found.completed.values()))
+        values, as_read = self._design(Z, chosen), set(joint.columns[joint.uncertain].tolist())
+        as_read -= found.completed.keys()
+        reads = ([j] if self._terms is None else columns_read(self._terms, j[None]) for j in chosen)
+        drawn = np.flatnonzero([as_read.isdisjoint(columns) for columns in reads])
+        return np.nan_to_num(values - summarise(values).mean).T, drawn
+
+    def _strata_of(self, strata: Any, n: int) -> tuple[Baselines, Indices]:
+        if self._baselines is None:
+            raise InputError("This model was fitted without strata.")
+        baselines = Baselines.from_json(self._baselines)
+        return baselines, baselines.codes(strata, n)
 
     def _check_derived(self, data: Training, posed: Posed) -> None:
         joint, layout = posed.data, data.layout
@@ -253,7 +357,9 @@ class JointEstimator(Estimator):
         used = columns_read(self._terms, np.flatnonzero(self.coef_))
         return np.isin(range(self.n_features_in_), used)
 
-    def _linear(self, X: ArrayLike, exact: bool, cell_sd: Any, censored: Censored | None) -> Linear:
+    def _linear(
+        self, X: ArrayLike, exact: bool, cell_sd: Any, censored: Censored | None, strata: Any = None
+    ) -> Linear:
         Z, layout = self._new_rows(X)
         if exact:
             found = Linear.normal(self._linear_form(Z, layout, cell_sd=cell_sd, censored=censored))
@@ -263,7 +369,10 @@ class JointEstimator(Estimator):
             found = self._averaged(Z, layout, cell_sd, censored)
         if self._terms is not None:
             require_finite(found.mean, self._terms, dict(enumerate(Z.T)), layout)
-        return found
+        if strata is None:
+            return found
+        baselines, codes = self._strata_of(strata, len(Z))
+        return baselines.shifted(found, codes)
 
     def _averaged(
         self, Z: Floats, layout: Layout, cell_sd: Any, censored: Censored | None

@@ -14,6 +14,7 @@ from cazn.errors import InputError
 from cazn.estimators.base import Estimator, Selector
 from cazn.estimators.checks import check_sample, overstated, usable_columns, warn
 from cazn.estimators.inputs import Training
+from cazn.estimators.meanings import check_meanings
 from cazn.measurement.sample import Sample
 from cazn.optim.fit import Fit
 
@@ -33,9 +34,12 @@ class MomentRegressor(RegressorMixin, Estimator):
         """The columns that `_again` selects. One vote among many, this may take less care."""
         return self._again(sample) != 0
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to the measured covariates X (the paper's Z; NaN marks a gap) and the response."""
-        return self._fit(X, y)
+    def fit(self, X: ArrayLike, y: ArrayLike, **refused: Any) -> Self:
+        """Fit to the measured covariates X (the paper's Z; NaN marks a gap) and the response.
+
+        Strata, weights and the like are refused, with the name of an estimator that takes them.
+        """
+        return self._fit(X, y, **refused)
 
     def predict(self, X: ArrayLike, *, exact: bool = False, cell_sd: Any = None) -> Floats:
         """Predict y, allowing for the error and gaps of rows measured like the training rows.
@@ -62,6 +66,7 @@ class MomentRegressor(RegressorMixin, Estimator):
         if not positions.size:
             raise InputError("No column varies, so there is nothing to fit.")
         check_sample(sample, data.Z, positions, data.layout)
+        check_meanings(data, positions, by_name=True)
         fit = self._estimate(sample, positions, data.groups)
         coef = sample.to_user_units(fit.coef)
         self.coef_, self.intercept_ = self._placed(coef, positions), sample.intercept(coef)

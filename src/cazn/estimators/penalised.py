@@ -107,12 +107,14 @@ class CrossValidated(_Penalised):
     one_se: bool
     verbose: bool
 
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None, **refused: Any
+    ) -> Self:
         """Fit along a path, and keep the fit that corrected cross-validation prefers.
 
         `groups` goes to the splitter. With a count for `cv`, no group is split between folds.
         """
-        return self._fit(X, y, groups=groups)
+        return self._fit(X, y, groups=groups, **refused)
 
     def _estimate(self, sample: Sample, positions: Indices, groups: Any) -> Fit:
         self._check_units(sample)

@@ -34,9 +34,15 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
         *,
         exposure: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        **design: Any,
     ) -> Self:
-        """`exposure` multiplies each row's rate; `offset` is its logarithm. Give one at most."""
-        return self._fit(X, y, groups=groups, exposure=exposure, offset=offset)
+        """`exposure` multiplies each row's rate; `offset` is its logarithm. Give one at most.
+
+        The rest is as for SparseEIVRegressor.
+        """
+        own = {"exposure": exposure, "offset": offset}
+        return super().fit(X, y, groups, sample_weight=sample_weight, **design, **own)
 
     def predict(
         self,
@@ -47,10 +53,11 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
         exact: bool = False,
         cell_sd: Any = None,
         censored: Censored | None = None,
+        strata: ArrayLike | None = None,
     ) -> Floats:
         """The expected count, for one unit of exposure unless another is given."""
         check_rows_match(X, exposure=exposure, offset=offset)
-        rate = self._linear(X, exact, cell_sd, censored).rate()
+        rate = self._linear(X, exact, cell_sd, censored, strata).rate()
         return rate * _exposure(len(rate), exposure, offset)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None, **options: Any) -> float:

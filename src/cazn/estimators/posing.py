@@ -9,9 +9,11 @@ import pandas as pd
 
 from cazn.arrays import Floats, Indices
 from cazn.errors import InputError, list_names, suggest
-from cazn.estimators.checks import usable_columns
+from cazn.estimators.checks import usable_columns, warn
 from cazn.estimators.inputs import Training, per_row
 from cazn.joint.data import Data
+from cazn.joint.groups import Groups
+from cazn.joint.outcomes.designs import with_proxy, with_strata
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.terms.formula import Formula, category_term, formula_terms, parse_formula, source_of
 from cazn.joint.terms.term import Term, coefficients_of, column_term
@@ -93,12 +95,22 @@ def pose(
             "a copy of another such column, so its effect cannot be estimated."
         )
     covariate = np.setdiff1d(columns, helpers)
+    level = _level_within_strata(data, covariate)
+    if named and level:
+        warn(
+            f"Column {layout.listed(sorted(level))} is the same throughout each stratum, so the "
+            "strata take up its effect: coefficient 0."
+        )
+    if terms is None and level:
+        columns, covariate = (np.setdiff1d(one, list(level)) for one in (columns, covariate))
     if terms is None:
         own, positions = None, columns
         held = np.flatnonzero(np.isin(columns, forced if select else covariate))
     else:
         usable = set(covariate.tolist())
-        covariate = np.flatnonzero([term.columns <= usable for term in terms])
+        covariate = np.flatnonzero(
+            [term.columns <= usable and not term.columns <= level for term in terms]
+        )
         own, positions = [terms[t] for t in covariate.tolist()], coefficients_of(terms, covariate)
         held = np.flatnonzero(np.isin(covariate, forced if select else covariate))
     if not covariate.size:
@@ -120,14 +132,18 @@ def pose(
         auxiliary=np.flatnonzero(np.isin(columns, helpers)),
         center=center,
         standardize=standardize,
+        survey=data.design.survey,
     )
-    numeric = np.atleast_2d(joint.noise.variance).any(axis=0) | (joint.noise.factor_variance > 0)
     discrete = {*joint.categories, *columns[list(joint.noise.misreadings)]}
-    if both := discrete & set(columns[numeric | joint.past_limits]):
+    if both := discrete & set(columns[joint.noise.noisy | joint.past_limits]):
         raise InputError(
             f"Column {layout.listed(both)} is a category, so it cannot have a limit or a numeric "
             "error. Misclassified states how a category is misread."
         )
+    if data.design.strata is not None:
+        joint = with_strata(joint, data.design.strata)
+    if data.design.proxy is not None and data.design.known is not None:
+        joint = with_proxy(joint, data.design.known, data.design.proxy)
     return Posed(joint, positions, twins)
 
 
@@ -164,6 +180,13 @@ def _terms_named(given: Any, terms: Sequence[Term], layout: Layout) -> list[int]
             raise InputError(f"always names {name!r}, which is not a term.{hint}")
         found |= own
     return sorted(found)
+
+
+def _level_within_strata(data: Training, columns: Indices) -> set[int]:
+    if data.design.strata is None:
+        return set()
+    strata = Groups(data.design.strata)
+    return {j for j in columns.tolist() if strata.shared(data.Z[:, j].astype(float)) is not None}
 
 
 def _group_codes(data: Training) -> Indices | None:

@@ -7,11 +7,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cazn.arrays import Floats
+from cazn.arrays import Floats, Indices
 from cazn.estimators.base import Estimator, Selector, model_terms, term_names
 from cazn.estimators.checks import beyond_chance, overstated
 from cazn.estimators.inputs import Training
 from cazn.measurement.sample import Sample
+
+_SMALL_STRATUM = 20
 
 
 class Refits:
@@ -36,6 +38,13 @@ class Refits:
     @cached_property
     def selector(self) -> Selector:
         return self.estimator._selector(self.data)
+
+    @property
+    def units(self) -> Indices:
+        """What a half of the rows keeps whole: small strata, as matched sets are, or rows."""
+        design, n = self.data.design, len(self.data.y)
+        small = design.strata is not None and n < _SMALL_STRATUM * len(design.labels)
+        return design.strata if small and design.strata is not None else np.arange(n)
 
     @property
     def missing_shares(self) -> Floats:

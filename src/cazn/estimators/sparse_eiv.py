@@ -45,6 +45,7 @@ class SparseEIVRegressor(RegressorMixin, JointEstimator):
         exact: bool = False,
         cell_sd: Any = None,
         censored: Censored | None = None,
+        strata: ArrayLike | None = None,
     ) -> Floats:
         """The posterior mean of y, for rows measured like the training rows, in a new group.
 
@@ -55,8 +56,10 @@ class SparseEIVRegressor(RegressorMixin, JointEstimator):
             its columns. Without them, each column has its average training error.
         censored
             These rows' own limits, if they are not the training rows'.
+        strata
+            These rows' strata, if the fit had some. Without them, a row is of an average one.
         """
-        return self._linear(X, exact, cell_sd, censored).mean
+        return self._linear(X, exact, cell_sd, censored, strata).mean
 
     def _outcome(self, data: Training) -> Gaussian:
         return Gaussian(data.y, self._centres)

@@ -29,8 +29,8 @@ def confidence_intervals(
     (`coef_` itself), SD and quantiles, which allow for the selection, the error and the gaps.
 
     Otherwise the selected terms are refitted by corrected least squares with no penalty, and a
-    grouped jackknife gives the standard errors. Those intervals take the terms and the stated
-    error as right. `attrs["interval"]` is "posterior" or "conditional".
+    grouped jackknife gives the standard errors. Those intervals take the terms as right, and
+    the error too unless it was estimated. `attrs["interval"]` is "posterior" or "conditional".
     """
     return intervals(Refits.of(estimator, X, y, **given), level)
 
@@ -52,7 +52,7 @@ def intervals(refits: Refits, level: float) -> pd.DataFrame:
 
 def _conditional(refits: Refits, level: float) -> tuple[Floats, ...]:
     estimator, data = refits.estimator, refits.data
-    if family_of(estimator) != "gaussian" or data.noise.censored.any():
+    if family_of(estimator) != "gaussian" or data.noise.censored.any() or data.design.stated:
         raise InputError("This model's intervals need the X and y that it was fitted to.")
     support, center, outcome = np.flatnonzero(estimator.coef_), estimator.fit_intercept, None
     if support.size:
@@ -78,8 +78,27 @@ def _jackknife(sample: Sample) -> tuple[Floats, Floats, int] | None:
         parts = np.array([_least_squares(train) for train, _ in sample.folds(splits)])
     except np.linalg.LinAlgError:
         return None
-    error = np.sqrt((groups - 1) * parts.var(axis=0))
+    error = np.sqrt((groups - 1) * parts.var(axis=0) + _from_estimated_error(sample, whole))
     return sample.to_user_units(whole), sample.to_user_units(error), groups
+
+
+def _from_estimated_error(sample: Sample, coef: Floats) -> Floats:
+    """The variance that an estimated error covariance, which is Wishart, adds to the refit."""
+    noise = sample.noise
+    estimated, linked = np.isfinite(noise.degrees_of_freedom), noise.share_occasions
+    if not estimated.any():
+        return np.zeros(len(coef))
+    error = np.diag(sample.additive_variance * estimated)
+    error += 0.0 if noise.between is None else noise.between * np.outer(linked, linked)
+    error /= np.outer(sample.unit, sample.unit)
+    blocks = [np.flatnonzero(linked), *np.flatnonzero(estimated & ~linked)[:, None]]
+    spread = np.zeros_like(error)
+    for own in filter(len, blocks):
+        block = error[np.ix_(own, own)]
+        bias, degrees = block @ coef[own], noise.degrees_of_freedom[own].min()
+        spread[np.ix_(own, own)] = (block * (coef[own] @ bias) + np.outer(bias, bias)) / degrees
+    inverse = np.linalg.inv(sample.moments().gram)
+    return np.diag(inverse @ spread @ inverse)
 
 
 def _on_complete_rows(

@@ -1,7 +1,7 @@
 """How a fit changes with the rows and with the error level.
 
-Each function takes a fitted estimator and the data that it was fitted to, with any `groups`,
-`exposure` or `offset` that the fit had.
+Each function takes a fitted estimator and the data that it was fitted to, with whatever else
+its `fit` was given.
 """
 
 import warnings
@@ -42,8 +42,10 @@ def selection_frequencies(
 
 def frequencies(refits: Refits, subsamples: int, random_state: Any, verbose: bool) -> pd.Series:
     check_count("subsamples", subsamples)
-    rng, n = np.random.default_rng(seed_from(random_state)), len(refits.data.y)
-    halves = [np.sort(rng.permutation(n)[: max(n // 2, 2)]) for _ in range(subsamples)]
+    rng, units = np.random.default_rng(seed_from(random_state)), refits.units
+    count = int(units.max()) + 1
+    taken = (rng.permutation(count)[: max(count // 2, 2)] for _ in range(subsamples))
+    halves = [np.flatnonzero(np.isin(units, half)) for half in taken]
     counts = np.zeros(len(refits.terms))
     with using(refits.estimator.n_jobs):
         select = refits.selector

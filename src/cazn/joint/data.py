@@ -10,6 +10,7 @@ import numpy as np
 from cazn.arrays import Floats, Indices, Mask
 from cazn.errors import InputError, check_choice, check_count, check_number
 from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.survey import Survey
 from cazn.joint.terms.bases import Indicators
 from cazn.joint.terms.term import Term, column_term
 from cazn.measurement.columns import ColumnSummary, summarise
@@ -35,6 +36,8 @@ class Data:
     layout: Layout
     terms: Sequence[Term] | None = None  # None makes a term of each of `columns`
     groups: Indices | None = None  # each row's, counting from 0
+    strata: Indices | None = None  # likewise; the outcome allows for them
+    survey: Survey | None = None
     always: Indices = field(default_factory=_none)  # of the terms
     held: Indices = field(default_factory=_none)  # likewise, but with no search for confounders
     auxiliary: Indices = field(default_factory=_none)
@@ -52,6 +55,11 @@ class Data:
     @property
     def coefficients(self) -> int:
         return len(self.columns) if self.terms is None else sum(len(t.names) for t in self.terms)
+
+    @cached_property
+    def designed(self) -> bool:
+        """Whether it has strata, late entry, weights or a proxy, which need the exact engine."""
+        return self.survey is not None or self.outcome.plain() is not self.outcome
 
     @cached_property
     def place(self) -> dict[int, int]:
@@ -86,6 +94,8 @@ class Data:
             summary=summarise(self.Z[keep]).columns(self.columns),
             outcome=self.outcome.rows(keep),
             groups=None if self.groups is None else self.groups[keep],
+            strata=None if self.strata is None else self.strata[keep],
+            survey=self.survey and self.survey.rows(keep),
             offset=self.offset[keep] if isinstance(self.offset, np.ndarray) else self.offset,
         )
 

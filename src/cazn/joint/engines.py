@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from cazn.arrays import Indices
 from cazn.errors import InputError, list_names
 from cazn.joint.data import Data, Settings
-from cazn.joint.normal.families.integrated import FAMILIES
 from cazn.joint.normal.flattening import fit_normal
 from cazn.joint.posterior import Posterior
 from cazn.joint.readings.factors import beyond_the_sampler
@@ -13,6 +13,7 @@ from cazn.joint.suitability import (
     beyond_normal,
     columns_in_use,
     contradictions,
+    has_coarse_times,
     needs_a_law,
     shape_matters,
 )
@@ -27,8 +28,12 @@ _LAPLACE_ROWS = 10_000  # from which a posterior with nothing unknown but β is 
 def fit_joint(data: Data, settings: Settings, *, brief: bool = False) -> Posterior:
     """A `brief` fit is a refit, of which only the coefficients and the selection are used."""
     needed = beyond_normal(data)
-    required = bool(needed.size or data.noise.misreadings or type(data.outcome) not in FAMILIES)
+    required = bool(needed.size or data.noise.misreadings or data.designed)
     unsampled = data.columns[beyond_the_sampler(data.noise)]
+    if settings.engine == "normal" and data.designed:
+        raise InputError(
+            "The normal engine takes no strata, late entry, weights or proxy; the exact one does."
+        )
     if settings.engine == "normal" and required:
         raise InputError(
             "The normal engine takes no misclassified column, and only terms that are linear in "
@@ -44,12 +49,14 @@ def fit_joint(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
     if settings.engine == "normal" or unsampled.size:
         return _checked(data, fit_normal(data, settings, brief=brief))
 
-    asked = settings.engine == "exact"
+    asked = settings.engine == "exact" or data.designed
     uncertain = _UNCERTAIN_IF_ASKED if asked else quick_columns(len(data.Z))
     coefficients = _MOST_WHOLE_IF_ASKED if asked else _MOST_WHOLE
     small = data.coefficients <= coefficients and data.uncertain.sum() <= uncertain
     if small and (required or (_affordable(data) and _prefers_exact(data))):
         return finish(data, shortlist(data, None, needed, settings), None, settings, brief)
+    if data.designed:
+        return _screened_without_design(data, needed, settings, brief)
     first = fit_normal(data, settings, brief=brief, screen=required)
     if required or _prefers_exact(data, first):
         listed = shortlist(data, None if small else first, needed, settings)
@@ -58,9 +65,26 @@ def fit_joint(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
     return _checked(data, first)
 
 
+def _screened_without_design(
+    data: Data, needed: Indices, settings: Settings, brief: bool
+) -> Posterior:
+    plain = replace(data, outcome=data.outcome.plain(), strata=None, survey=None)
+    listed = shortlist(data, fit_normal(plain, settings, brief=True, screen=True), needed, settings)
+    found = finish(data, listed, None, settings, brief)
+    if not listed.data.unlisted:
+        return found
+    warning = (
+        f"There are too many terms to sample them all, so {len(listed.terms)} were shortlisted "
+        "by a fit that ignores the study's design. A term whose effect only the design reveals may "
+        "have been left off: name it in always."
+    )
+    diagnostics = replace(found.diagnostics, shortlist=len(listed.terms))
+    return replace(found, warnings=(*found.warnings, warning), diagnostics=diagnostics)
+
+
 def _prefers_exact(data: Data, first: Posterior | None = None) -> bool:
     """After a `first` fit by the normal engine, only the columns that it selected count."""
-    if any(not term.is_column for term in data.terms or ()):
+    if any(not term.is_column for term in data.terms or ()) or has_coarse_times(data):
         return True
     if not data.outcome.normal:
         return bool(data.uncertain.any()) or len(data.Z) < _LAPLACE_ROWS

@@ -61,6 +61,7 @@ class Posterior:
     draws: dict[str, Floats] | None = None  # (chains, draws) by name
     shapes: dict[str, str] = field(default_factory=dict)  # of each uncertain variable, in words
     warnings: tuple[str, ...] = ()
+    completed: dict[int, Floats] = field(default_factory=dict)  # a draw of those variables
 
     def placed(self, positions: Indices, size: int) -> Self:
         """Among `size` coefficients, at these rising positions. Any past the end are dropped."""

@@ -13,6 +13,7 @@ from cazn.joint.variables.shape_choice import is_normal_past_limits, non_normali
 
 _NEGLIGIBLE = 0.15  # a bias, in standard errors
 _CLEARLY = 10.0  # Jarque and Bera's statistic at 0.7%
+_COARSE = 0.02  # which shrinks an effect by about 1%
 _ALIKE = 0.1  # the share of a column's variance between groups that matters to its error
 _MARKED = 0.04  # Jarque and Bera's statistic a row, at a skewness of 0.5 or an excess kurtosis of 1
 
@@ -31,7 +32,12 @@ def needs_a_law(data: Data) -> Mask:
     """The columns that no normal with the right two moments can stand for, whatever y is."""
     if data.groups is not None:
         return data.uncertain
-    return data.past_limits | _categories_with_gaps(data)
+    return data.past_limits | _categories_with_gaps(data) | data.noise.share_occasions
+
+
+def has_coarse_times(data: Data) -> bool:
+    """Whether the normal engine's rule for ties, Breslow's, would bias the effects."""
+    return bool(getattr(data.outcome, "coarseness", 0.0) > _COARSE)
 
 
 def shape_matters(data: Data, found: Posterior) -> Indices:
@@ -83,15 +89,27 @@ def contradictions(data: Data, fit: Posterior) -> tuple[str, ...]:
             cause = "is not normal, but its unknown values were taken as normal"
         elif follows[place] and not data.outcome.normal:
             cause = "has gaps that follow the outcome, which was allowed for only roughly"
+        elif data.noise.share_occasions[place] and _uneven_occasions(data):
+            cause = "has errors that go with another's on some occasions only, taken as even"
         if not cause and groups and _share_between(cells, groups) > _ALIKE:
             cause = "is alike within groups, but its unknown values were taken as independent"
         if cause:
             found.setdefault(cause, []).append(data.layout.name(data.columns[place]))
-    return tuple(
+    ties = (
+        "Many events share their times, and the normal engine treats ties by Breslow's rule, which "
+        "shrinks the hazard ratios towards 1. The exact engine does not, and takes longer.",
+    )
+    return ties * has_coarse_times(data) + tuple(
         f"Column {list_names(names)} {cause} by the normal engine, so its effect may be biased "
         "and its interval too narrow. The exact engine allows for that, and takes longer."
         for cause, names in found.items()
     )
+
+
+def _uneven_occasions(data: Data) -> bool:
+    assert data.noise.occasions is not None
+    bits = data.noise.occasions[:, data.noise.share_occasions]
+    return len(np.unique(bits[bits > 0])) > 1
 
 
 def _categories_with_gaps(data: Data) -> Mask:

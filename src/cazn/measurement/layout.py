@@ -76,7 +76,7 @@ class Layout:
                 result[:, column] = self._per_row(one, what, column)
             return result
         columns = self._axis(getattr(value, "columns", ()), what)
-        numbers = _numbers(self._aligned(value, what), what)
+        numbers = _numbers(self.aligned(value, what), what)
         if numbers.shape != (self.n, len(columns)):
             raise InputError(
                 f"{what} has shape {numbers.shape}, but one a cell would be "
@@ -154,12 +154,12 @@ class Layout:
                 raise InputError(f"Column {value!r} cannot be its own {what}.")
             self.references.append((what, column, source))
             return self.values[:, source]
-        numbers = _numbers(self._aligned(value, what), what)
+        numbers = _numbers(self.aligned(value, what), what)
         if numbers.shape not in ((), (self.n,)):
             raise InputError(f"{what} for {self.name(column)!r} needs one number, or one a row.")
         return numbers
 
-    def _aligned(self, value: Any, what: str) -> Any:
+    def aligned(self, value: Any, what: str) -> Any:
         if not hasattr(value, "loc") or self.index is None or value.index.equals(self.index):
             return value
         if not value.index.is_unique or not self.index.isin(value.index).all():

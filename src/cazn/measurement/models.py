@@ -12,6 +12,7 @@ from cazn.measurement.columns import summarise
 from cazn.measurement.layout import Layout
 from cazn.measurement.misclassification import from_matrices, from_rates
 from cazn.measurement.noise import Noise
+from cazn.measurement.occasions import with_occasions
 
 
 class _Model:
@@ -43,16 +44,17 @@ class Additive(_Model):
         Var(X) / Var(Z) in (0, 1]: one number, one a column, or a mapping.
 
     If the level was estimated, `degrees_of_freedom` (a number, one a column, or a mapping) lets
-    SparseEIV's intervals allow for that. `average_replicates` sets it.
+    SparseEIV's intervals allow for that. `average_replicates` sets it, and `replicates`.
     """
 
     sd: Any = None
     covariance: Any = None
     reliability: Any = None
     degrees_of_freedom: Any = None
+    replicates: Any = None
 
     def __post_init__(self) -> None:
-        if len(self._given().keys() - {"degrees_of_freedom"}) != 1:
+        if len(self._given().keys() - {"degrees_of_freedom", "replicates"}) != 1:
             raise InputError("Additive takes exactly one of sd, covariance and reliability.")
 
     def _apply(self, noise: Noise, Z: Floats, layout: Layout) -> Noise:
@@ -78,7 +80,10 @@ class Additive(_Model):
             layout.require(degrees > 0, "degrees_of_freedom must be above 0")
             own = np.where(_in_use(variance), degrees, noise.degrees_of_freedom)
             noise = replace(noise, estimated_on=own)
-        return replace(noise, variance=noise.variance + variance, between=between)
+        noise = replace(noise, variance=noise.variance + variance, between=between)
+        return (
+            noise if self.replicates is None else with_occasions(noise, self.replicates, Z, layout)
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

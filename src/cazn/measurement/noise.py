@@ -33,6 +33,9 @@ class Noise:
     upper: Floats | None = None
     estimated_on: Floats | None = None  # the degrees of freedom of `variance`, (p,)
     misreadings: dict[int, Misreading] = field(default_factory=dict)  # by column
+    # For means of replicates, whose `between` is an average over the rows:
+    occasions: Indices | None = None  # (n, p): a bit for each reading that a cell has
+    occasion_correlation: Floats | None = None  # of single readings' errors, off the diagonal
 
     @classmethod
     def none(cls, p: int) -> Self:
@@ -43,11 +46,23 @@ class Noise:
         return self.between is None and self.factor_between is None
 
     @property
+    def noisy(self) -> Mask:
+        """The columns with an additive or a multiplicative error."""
+        return np.atleast_2d(self.variance).any(axis=0) | (self.factor_variance > 0)
+
+    @property
     def inexact(self) -> Mask:
         """The columns whose readings may differ from their true values."""
-        found = np.atleast_2d(self.variance).any(axis=0) | (self.factor_variance > 0)
+        found = self.noisy
         found[list(self.misreadings)] = True
         return found
+
+    @property
+    def share_occasions(self) -> Mask:
+        """The means of replicates whose errors go with another's."""
+        if self.occasion_correlation is None:
+            return np.zeros(len(self.factor_mean), bool)
+        return np.asarray(self.occasion_correlation.any(axis=0))
 
     @property
     def censored(self) -> Mask:
@@ -77,7 +92,7 @@ class Noise:
         def block(matrix: Floats | None) -> Floats | None:
             return None if matrix is None else matrix[np.ix_(keep, keep)]
 
-        def own(values: Floats | None) -> Floats | None:
+        def own(values: Any) -> Any:
             return None if values is None else values[..., keep]
 
         misread = np.flatnonzero(np.isin(keep, list(self.misreadings))).tolist()
@@ -93,6 +108,8 @@ class Noise:
             upper=own(self.upper),
             estimated_on=own(self.estimated_on),
             misreadings={place: self.misreadings[keep[place]] for place in misread},
+            occasions=own(self.occasions),
+            occasion_correlation=block(self.occasion_correlation),
         )
 
     def only(self, kept: Mask) -> Self:
@@ -112,16 +129,18 @@ class Noise:
             lower=None if self.lower is None else np.where(kept, self.lower, -np.inf),
             upper=None if self.upper is None else np.where(kept, self.upper, np.inf),
             misreadings={j: one for j, one in self.misreadings.items() if kept[j]},
+            occasion_correlation=block(self.occasion_correlation),
         )
 
     def for_new_rows(self, count: Indices) -> Self:
         """With each column's average variance over its `count` cells, known, and with no limits."""
         variance = self.variance
         variance = variance if variance.ndim == 1 else variance.sum(axis=0) / np.maximum(count, 1)
-        return replace(self, variance=variance, lower=None, upper=None, estimated_on=None)
+        unset: dict[str, Any] = dict.fromkeys(("lower", "upper", "estimated_on"))
+        return replace(self, variance=variance, occasions=None, occasion_correlation=None, **unset)
 
     def rows(self, keep: Indices) -> Self:
-        own = {name: getattr(self, name) for name in ("variance", "lower", "upper")}
+        own = {name: getattr(self, name) for name in ("variance", "lower", "upper", "occasions")}
         return replace(self, **{name: v[keep] for name, v in own.items() if np.ndim(v) == 2})
 
     def scaled(self, multiple: float) -> Self:

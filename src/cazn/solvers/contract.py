@@ -37,6 +37,10 @@ class Problem:
     error: Any = None  # `noise` as cazn's estimators take it
     names: tuple[str, ...] | None = None  # of Z's columns, if not x0, x1 and so on
     groups: Indices | None = None  # each row's, counting from 0
+    strata: Indices | None = None  # likewise; with weights, the groups and strata are the survey's
+    sample_weight: Floats | None = None
+    entry: Floats | None = None  # for "cox": the time from which a row was at risk
+    validated: Floats | None = None  # where y is only a proxy: the true response, or NaN
     # With a formula, Z holds its terms as worked out from the readings in `variables`.
     formula: str | None = None
     variables: "Problem | None" = None

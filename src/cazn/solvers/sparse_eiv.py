@@ -13,9 +13,12 @@ from cazn.joint.engines import fit_joint
 from cazn.joint.normal.model import memory_needed
 from cazn.joint.outcomes.binomial import Binomial
 from cazn.joint.outcomes.cox import Cox
+from cazn.joint.outcomes.designs import with_proxy, with_strata
 from cazn.joint.outcomes.gaussian import Gaussian
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.outcomes.poisson import Poisson
+from cazn.joint.outcomes.validated import nearest_validated
+from cazn.joint.survey import Survey
 from cazn.joint.terms.formula import parse_formula, terms_in_table
 from cazn.joint.terms.term import coefficients_of
 from cazn.measurement.columns import summarise
@@ -70,6 +73,8 @@ class Solver(Settings, BaseSolver):
             labels = [term.label for term in terms]
         if unknown := sorted(set(self.always) - set(labels)):
             raise InputError(f"always names {list_names(unknown)}, which is not a term.")
+        weight = table.sample_weight
+        survey = None if weight is None else Survey(weight, table.groups, table.strata)
         data = Data(
             Z=table.Z,
             columns=columns,
@@ -78,18 +83,26 @@ class Solver(Settings, BaseSolver):
             outcome=_outcome(table),
             layout=layout,
             terms=terms,
-            groups=table.groups,
+            groups=None if survey else table.groups,
+            survey=survey,
             always=np.flatnonzero(np.isin(labels, self.always if self.select else labels)),
         )
+        if table.strata is not None and not survey:
+            data = with_strata(data, table.strata)
+        if table.validated is not None:
+            data = with_proxy(data, ~np.isnan(table.validated), table.y)
         return data, positions
 
 
 def _outcome(problem: Problem) -> Outcome:
+    y = problem.y
+    if (validated := problem.validated) is not None:
+        y = validated[nearest_validated(~np.isnan(validated), y)]
     match problem.family:
         case "binomial":
-            return Binomial(problem.y)
+            return Binomial(y)
         case "poisson":
-            return Poisson(problem.y, np.ones(len(problem.y)))
+            return Poisson(y, np.ones(len(y)))
         case "cox":
-            return Cox(np.asarray(problem.event, bool), problem.y)
-    return Gaussian(problem.y)
+            return Cox(np.asarray(problem.event, bool), y, problem.entry)
+    return Gaussian(y)

@@ -13,6 +13,7 @@ from cazn.machine.parallel import ahead
 from cazn.tables.cells import GAPS, Numbers, plain_numbers
 from cazn.tables.grid import BYTES_PER_CELL, Block, Columns, Grid, require_room
 from cazn.tables.header import Header, find_header
+from cazn.tables.merged import unmerged
 from cazn.tables.names import name_key
 from cazn.tables.options import ReadOptions
 
@@ -23,6 +24,7 @@ def gather(
     """Plain numbers are parsed on the way. Only the other columns, and `as_text`, keep text."""
     top = grid.top()
     header = find_header(top, options.header_row, expected)
+    grid = unmerged(grid, below=header.last_line)
     sample = [
         c for line, row in top if line > header.last_line for c in row[:200] if isinstance(c, str)
     ]
@@ -75,9 +77,17 @@ def _one_pass(
         for i, j in enumerate(columns)
     }
     return Columns(
-        header.names, np.concatenate(lines), values[:n], by_column, {}, header.units,
-        [*grid.notices, *header.notices], decimal, grid.delimiter, empty, written_na,
-    )  # fmt: skip
+        header.names,
+        np.concatenate(lines),
+        values[:n],
+        by_column,
+        units=header.units,
+        notices=[*grid.notices, *header.notices],
+        decimal=decimal,
+        delimiter=grid.delimiter,
+        empty_rows=empty,
+        gaps_written_na=written_na,
+    )
 
 
 def _squared(grid: Grid, after: int, width: int) -> Iterator[tuple[Block, int]]:
@@ -114,6 +124,7 @@ def transposed(grid: Grid) -> Grid:
     """Rows become columns. Any narrower rows above the table are titles."""
     if not (top := grid.top()):
         return grid
+    grid = unmerged(grid, across=True)
     counts = [len(row) - row.count("") for _, row in top]
     first = next(i for i, count in enumerate(counts) if count > min(2, max(counts) / 2))
     width = max(len(row) for _, row in top[first:])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,7 @@ from cazn.machine.memory import require_memory
 
 BYTES_PER_CELL = 30  # to read a number
 BYTES_PER_OBJECT = 150  # to read a cell that passes through Python
+Span: TypeAlias = tuple[int, int, int, int]  # top, left, bottom and right, from 0 and inclusive
 _TOP_ROWS, _TOP_CELLS = 200, 50_000
 
 
@@ -49,6 +50,7 @@ class Grid:
     most_rows: int
     delimiter: str | None = None  # None where cells are typed
     notices: list[str] = field(default_factory=list)
+    merged: Sequence[Span] = ()
 
     def top(self) -> list[tuple[int, list[Any]]]:
         """The first rows that are not empty."""
@@ -63,7 +65,7 @@ class Grid:
         return rows
 
 
-def grid_of(rows: Sequence[Sequence[Any]], notices: list[str]) -> Grid:
+def grid_of(rows: Sequence[Sequence[Any]], notices: list[str], merged: Sequence[Span]) -> Grid:
     """From a sheet's rows of Python values."""
     width = max(map(len, rows), default=0)
     require_room(BYTES_PER_OBJECT * width * len(rows))
@@ -73,7 +75,7 @@ def grid_of(rows: Sequence[Sequence[Any]], notices: list[str]) -> Grid:
     block = Block(
         np.arange(len(rows)) + 1, np.full(len(rows), width), pa.array(texts, pa.string()), typed
     )
-    return Grid(lambda: iter([block]), len(rows), None, notices)
+    return Grid(lambda: iter([block]), len(rows), None, notices, merged)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,3 +93,4 @@ class Columns:
     delimiter: str | None = None
     empty_rows: int = 0
     gaps_written_na: bool = False  # in a column of numbers
+    weight: int | None = None  # the column that the file declares to be its sampling weight

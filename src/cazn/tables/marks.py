@@ -9,7 +9,7 @@ import pyarrow as pa
 from cazn.arrays import Floats
 from cazn.errors import InputError, suggest
 from cazn.tables.cells import GAPS, Numbers
-from cazn.tables.names import name_key
+from cazn.tables.names import listed, name_key
 
 _CODE = re.compile(r"(?!YES$|NO$|TRUE$|FALSE$)[A-Z]{2,5}")
 
@@ -58,14 +58,13 @@ class Marks:
         for item in map(str.strip, items):
             cuts = [place for place, letter in enumerate(item) if letter == "=" and place]
             keys = {name_key(name): j for j, name in enumerate(self._names)} if cuts else {}
-            cut = next((place for place in cuts if name_key(item[:place]) in keys), None)
+            named = ((place, listed(item[:place], keys)) for place in cuts)
+            cut, own = next((one for one in named if name_key(one[1][0]) in keys), (None, []))
             if cut is None:
                 self.unmatched += [item] * bool(cuts)
                 found.setdefault(None, set()).add(item.lower())
-            else:
-                found.setdefault(keys[name_key(item[:cut])], set()).add(
-                    item[cut + 1 :].strip().lower()
-                )
+            for name in own:
+                found.setdefault(keys[name_key(name)], set()).add(item[cut:][1:].strip().lower())
         return found
 
 

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from cazn.errors import InputError
 from cazn.tables.cells import Numbers
 from cazn.tables.decoding import start_of, unpacked, whole_file
+from cazn.tables.durations import in_hours
 from cazn.tables.formats.delimited import read_delimited
 from cazn.tables.formats.parquet import read_parquet
 from cazn.tables.formats.statistical import read_statistical, statistical_format
@@ -31,9 +32,13 @@ _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECAS
 
 
 def read_table(
-    path: Path, options: ReadOptions, expected: Sequence[str] = (), as_text: Collection[str] = (),
-    *, optional_marks: Collection[str] = (),
-) -> Table:  # fmt: skip
+    path: Path,
+    options: ReadOptions,
+    expected: Sequence[str] = (),
+    as_text: Collection[str] = (),
+    *,
+    optional_marks: Collection[str] = (),
+) -> Table:
     """`expected` are names that should be there, which settle close calls.
 
     The columns `as_text` keep their cells as written, leading zeros and all. `optional_marks` are
@@ -133,8 +138,14 @@ def typed_table(
             np.where(blank, "", parsed.units[own]),
             parsed.sides[own] * ~blank,
         )
+    kinds, units = dict(found.kinds), dict(found.units)
+    for column, text in texts.items():
+        if kinds.get(column) != "categories" and (hours := in_hours(text, values[:, column])):
+            (values[:, column], texts[column]), units[column] = hours, "hour"
+            kinds.pop(column, None)
+            notices.append(f"Column {names[column]!r} holds durations or times, read as hours.")
     left_out = {"empty": found.empty_rows} if found.empty_rows else {}
-    table = Table(names, found.lines, values, texts, found.kinds, found.units, notices, left_out)
+    table = Table(names, found.lines, values, texts, kinds, units, notices, left_out, found.weight)
     _refuse_summary_row(table)
     return table
 

@@ -1,10 +1,13 @@
-"""Numbers that look like codes for "missing": −999, 9999, or a 9 in an item from 1 to 5."""
+"""Numbers that look like codes for "missing": −999, 9999, or a 9 in an item from 1 to 5, or a 0
+far under all else.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from shlex import quote
 
 import numpy as np
+import pyarrow.compute as pc
 
 from cazn.arrays import Floats
 from cazn.tables.table import Table
@@ -13,6 +16,10 @@ _REPEATED = [int(digit * size) for digit in "6789" for size in range(2, 10)]
 _NINES = [10**size - less for size in range(2, 10) for less in (2, 3, 4, 0.1, 0.01)]
 _CODES = np.array([7, 8, 9, *_REPEATED, *_NINES, 32767, 65535, 1e30, 1e35])
 _NEGATIVE = np.append(-_CODES, [-1, -2, -3, -4, -5, -6, -32768])
+_NO_ANSWER = (
+    r"(?i)don.?t know|do not know|^dk|refus|no answer|not (applicable|asked|answered|stated)"
+    r"|inapplicable|unknown|missing|prefer not|can.?t (say|choose)|wei(ß|ss) nicht|ne sait pas"
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,37 @@ def find_suspects(table: Table, columns: Iterable[int]) -> list[Suspect]:
         if hopeful[column]:
             values = table.values[:, column]
             found += _in_column(table.names[column], values[np.isfinite(values)])
+        if ends[0][column] == 0 < ends[1][column]:
+            found += _zeros(table.names[column], table.values[:, column])
+        if column in table.texts:
+            known = {(one.column, one.code) for one in found}
+            found += [s for s in _labelled(table, column) if (s.column, s.code) not in known]
     return found
+
+
+def _zeros(name: str, values: Floats) -> list[Suspect]:
+    """A quantity that can be zero has small values too."""
+    others, count = values[(values > 0) & np.isfinite(values)], int(np.sum(values == 0))
+    if count < 2 or len(np.unique(others[:2000])) < 10:
+        return []
+    low, lower, upper = np.quantile(others, [0.02, 0.25, 0.75])
+    if low < 1.3 * (upper - lower) or others.min() < low / 4:
+        return []
+    return [Suspect(name, 0, count, (float(others.min()), float(others.max())))]
+
+
+def _labelled(table: Table, column: int) -> list[Suspect]:
+    """Codes whose labels say that there was no answer, in a column that is used as numbers."""
+    values, cells = table.values[:, column], table.texts[column].cells
+    marked = pc.match_substring_regex(cells, _NO_ANSWER).to_numpy(zero_copy_only=False)
+    codes, counts = np.unique(values[marked & ~np.isnan(values)], return_counts=True)
+    if not (others := values[~marked & ~np.isnan(values)]).size:
+        return []
+    span = float(others.min()), float(others.max())
+    return [
+        Suspect(table.names[column], float(c), int(k), span)
+        for c, k in zip(codes, counts, strict=True)
+    ]
 
 
 def _is_code(values: Floats) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.errors import InputError, list_names, suggest
@@ -36,6 +37,7 @@ class Table:
     units: dict[int, str]
     notices: list[str]
     left_out: dict[str, int]  # rows, by reason
+    weight: int | None = None  # the column that the file declares to be its sampling weight
 
     @cached_property
     def _by_key(self) -> dict[str, list[int]]:
@@ -54,7 +56,7 @@ class Table:
         if not found:
             hint = suggest(name, self.names) or f" It has {list_names(self.names)}."
             if "," in name and all(map(self.has, name.split(","))):
-                hint = " Name one column at a time, repeating the option if it allows."
+                hint = " This option takes one column."
             elif 0 in self.texts and name_key(name) in map(name_key, self.text(0)):
                 hint = f" The first column holds that name.{TRANSPOSE}"
             raise InputError(f"The table has no {role} {name!r}.{hint}")
@@ -65,10 +67,39 @@ class Table:
     def only(self, keep: Mask, reason: str) -> "Table":
         """The same table with just these rows."""
         return replace(
-            self, rows=self.rows[keep], values=self.values[keep],
+            self,
+            rows=self.rows[keep],
+            values=self.values[keep],
             texts={column: text.only(keep) for column, text in self.texts.items()},
             left_out=self.left_out | {reason: int((~keep).sum())},
-        )  # fmt: skip
+        )
+
+    def filled(self, column: int, text: str) -> "Table":
+        """With this in the column's gaps."""
+        gaps, values, texts = self.gaps(column), self.values.copy(), dict(self.texts)
+        try:
+            values[gaps, column] = number = float(text)
+        except ValueError:
+            if not (self.words(column).any() or column in self.kinds):
+                raise InputError(
+                    f"Column {self.names[column]!r} holds numbers, which {text!r} is not."
+                ) from None
+            number = np.nan
+        if own := texts.get(column):
+            labelled = (
+                word
+                for word, value in zip(self.text(column), self.values[:, column], strict=True)
+                if value == number
+            )
+            cells = pc.if_else(pa.array(gaps), next(labelled, text), own.cells)
+            texts[column] = replace(own, cells=cells, gaps=np.zeros(len(gaps), bool))
+        return replace(self, values=values, texts=texts)
+
+    def as_numbers(self, column: int) -> "Table":
+        """With a column of labelled codes taken as those codes."""
+        if self.kinds.get(column) != "categories" or self.words(column).any():
+            self.numbers(column, limits=True)  # which names any cell that is no number
+        return replace(self, kinds={j: kind for j, kind in self.kinds.items() if j != column})
 
     def where(self, row: int, column: int) -> str:
         return f"Row {self.rows[row]}, column {self.names[column]!r}"

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.joint.data import Data, Settings
@@ -11,6 +12,7 @@ from cazn.joint.exact.checks import aliased_terms, empty_terms, uneven_noise
 from cazn.joint.exact.model import Model
 from cazn.joint.exact.predictor import ExactPredictor, laws_for_new_rows
 from cazn.joint.exact.running import Run, run_chains
+from cazn.joint.exact.weighting import SUMS, design_variances, stretched
 from cazn.joint.posterior import Posterior
 from cazn.joint.prior import select
 from cazn.joint.sets import credible_sets, diffuse_share
@@ -25,6 +27,7 @@ _SWEEPS_ON_A_HALF = 30
 @dataclass(frozen=True, eq=False)
 class Draws:
     values: Floats  # (draws, selected coefficients)
+    degrees: int | None = None  # of freedom, where their spread is a survey's estimate
 
     @property
     def sd(self) -> Floats:
@@ -32,7 +35,10 @@ class Draws:
 
     def interval(self, level: float, estimate: Floats) -> tuple[Floats, Floats]:
         """Equal tails, stretched to the estimate where a rare other mode pulls that outside."""
-        lower, upper = np.quantile(self.values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        values, tail = self.values, (1 + level) / 2
+        if self.degrees and values.size:
+            values = stretched(values, stdtrit(self.degrees, tail) / ndtri(tail))
+        lower, upper = np.quantile(values, [1 - tail, tail], axis=0)
         return np.minimum(lower, estimate) + 0.0, np.maximum(upper, estimate) + 0.0
 
 
@@ -44,14 +50,18 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
     model = Model(data)
     run = run_chains(model, settings.sweeps, settings.seed, brief)
     sizes, names = np.diff(starts), [name for term in terms for name in term.names]
+    selected = _selected(model, run, settings)
+    run = _by_design(model, run, selected)
     coefs = run.draws["coef"].reshape(-1, starts[-1])
     mean, inclusion = coefs.mean(axis=0), run.draws["included"].mean(axis=(0, 1))
-    coef = np.where(_selected(model, run, settings).repeat(sizes), mean, 0.0)
+    coef = np.where(selected.repeat(sizes), mean, 0.0)
 
     tables = [model.variables.known | snapshot for snapshot in run.snapshots]
-    design: Any = sum(design_of(terms, table) for table in tables) / len(tables)
+    design, variance = np.zeros((starts[-1], n)), np.zeros(starts[-1])
+    for table in tables:
+        design += (completed := design_of(terms, table)) / len(tables)
+        variance += completed.var(axis=1) / len(tables)
     average, centre = design.mean(axis=1), model.equation.scaling.centre
-    variance = np.mean([design_of(terms, table).var(axis=1) for table in tables], axis=0)
     draws = {name: run.draws["coef"][:, :, j] for j, name in enumerate(names)}
     own = {k: v for k, v in run.draws.items() if k not in ("coef", "included", "intercept")}
     parameters: dict[str, Any] = {
@@ -61,9 +71,9 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
         intercepts = run.draws["intercept"] - run.draws["coef"] @ centre
         baseline, parameters = float(intercepts.mean()), parameters | run.means
         own = ({"Intercept": intercepts} if data.center else {}) | own
-    else:  # the linear predictor is zero for an average row
-        baseline, moved = -float(mean @ average), np.exp(mean @ (average - centre))
-        parameters |= {name: curve * moved for name, curve in run.means.items()}
+    else:
+        level, curves = model.equation.outcome.located(run.means, float(mean @ (average - centre)))
+        baseline, parameters = level - float(mean @ average), parameters | curves
 
     # With the other terms at their means, the sparse form predicts what the whole does.
     intercept = baseline + float((mean - coef) @ average + np.mean(data.offset))
@@ -80,7 +90,7 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
         inclusion=inclusion.repeat(sizes),
         forced=model.selection.forced.repeat(sizes) * 1.0,
         scale=np.sqrt(variance),
-        marginals=Draws(coefs[:, coef != 0]),
+        marginals=Draws(coefs[:, coef != 0], data.survey and data.survey.degrees_of_freedom),
         sets=[replace(one, columns=coefficients_of(terms, one.columns)) for one in sets],
         confounders=coefficients_of(terms, model.confounders),
         predictor=ExactPredictor(
@@ -106,6 +116,7 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
             if variable.column in variables.shown
         },
         warnings=_warnings(model, run, coef, names),
+        completed=run.snapshots[-1],
     )
 
 
@@ -115,6 +126,21 @@ def _selected(model: Model, run: Run, settings: Settings) -> Mask:
     inclusion = run.draws["included"].mean(axis=(0, 1)) * ~model.selection.forced
     chosen = select(inclusion, settings.threshold, settings.fdr) | always
     return model.selection.included(chosen)
+
+
+def _by_design(model: Model, run: Run, selected: Mask) -> Run:
+    """With the draws spread as a survey's design says, if there is one."""
+    if (survey := model.data.survey) is None or model.weight is None:
+        return run
+    basis, coef = model.equation.scaling.basis * model.data.outcome.unit, run.draws["coef"]
+    basis = np.vstack([np.zeros((int(model.data.center), len(basis))), basis])
+    active = model.selection.columns(selected | model.selection.forced)
+    by_design, by_model = design_variances(survey, model.weight, run.means, active, basis)
+    if not (model.variables.shown or model.selection.searches):
+        by_model = coef.var(axis=(0, 1), ddof=1)  # which is the same but for Monte Carlo error
+    factor = np.sqrt(np.divide(by_design, by_model, out=np.ones(len(by_model)), where=by_model > 0))
+    means = {name: one for name, one in run.means.items() if name not in SUMS}
+    return replace(run, draws=run.draws | {"coef": stretched(coef, factor)}, means=means)
 
 
 def _on_rows(model: Model, settings: Settings, rows: Indices, seed: int) -> Indices:
@@ -146,6 +172,6 @@ def _warnings(model: Model, run: Run, coef: Floats, names: list[str]) -> tuple[s
     design = design_of(model.terms, model.variables.known | run.snapshots[-1])
     forced = model.selection.forced.repeat(np.diff(starts_of(model.terms))) & ~empty
     said = empty_terms(named(empty)) + aliased_terms(scaling(design)[forced], named(forced))
-    if model.data.outcome.normal:
+    if model.data.outcome.normal and model.data.survey is None:
         said += uneven_noise(design[coef != 0], run.residuals[-1], named(coef != 0))
     return said

@@ -2,6 +2,7 @@
 
 import math
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from cazn.joint.data import Data
 from cazn.joint.exact.chain import Chain
 from cazn.joint.exact.regression import Equation, Regression
 from cazn.joint.exact.selection import Selection
+from cazn.joint.exact.weighting import chain_weights
 from cazn.joint.readings.factors import reading_factors
 from cazn.joint.terms.domains import check_defined
 from cazn.joint.terms.scaling import scaling_of
@@ -27,17 +29,24 @@ _EVIDENT = 5.0  # standard errors, in the fit of all terms, from which every cha
 class Model:
     def __init__(self, data: Data) -> None:
         self.data, self.terms, self.variables = data, data.all_terms, choose_variables(data)
+        self.weight: Floats | None = None
         values = self._start(Start(np.random.default_rng(0)))[0].values
         check_defined(self.terms, values, data.layout)
         scaling = scaling_of(
             self.terms, design_of(self.terms, values), data.center, data.standardize
         )
         offset = data.offset / data.outcome.unit
-        self.equation = Equation(data.outcome, self.terms, scaling, data.center, offset)
+        self.equation = Equation(
+            data.outcome, self.terms, scaling, data.center, offset, data.groups is not None
+        )
         design = self.equation.design(values)
         self.confounders = self._confounders(design[int(data.center) :])
         forced = np.isin(range(len(self.terms)), [*data.always, *data.held, *self.confounders])
         self.selection = Selection(self.terms, forced, data.unlisted, design, int(data.center))
+        if data.survey:
+            columns, searches = design[int(data.center) :], self.selection.searches
+            self.weight = chain_weights(data.survey, data.outcome, columns, searches)
+            self.equation = replace(self.equation, outcome=data.outcome.weighted(self.weight))
         self._evident, self._slab = self._first_look(design)
 
     def chain(self, rng: np.random.Generator, side: float) -> tuple[Chain, Regression]:
@@ -61,7 +70,7 @@ class Model:
     def _start(self, start: Start) -> tuple[Truth, dict[int, Law]]:
         variables = self.variables
         modelled = [one for one in variables.ordered if one.column in variables.shown]
-        truth = Truth(variables.ordered, variables.known, variables.groups, modelled)
+        truth = Truth(variables.ordered, variables.known, variables.groups, modelled, self.weight)
         starts = dict.fromkeys(variables.shown, start)
         return truth, start_laws(modelled, variables.shown, truth, starts)
 
@@ -78,7 +87,7 @@ class Model:
         Near twins, such as a year and its square, may have huge effects that almost cancel.
         Neither helps alone, so a chain that started without them might never find them.
         """
-        (m, n), outcome = design.shape, copy(self.data.outcome)
+        (m, n), outcome = design.shape, copy(self.equation.outcome)
         if not self.selection.searches or 5 * m > n:
             return np.zeros(len(self.terms), bool), outcome.typical_effect
         target = Target(outcome, design, self.equation.offset, 1e-10 * np.eye(m))

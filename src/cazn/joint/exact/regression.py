@@ -9,6 +9,7 @@ import numpy as np
 
 from cazn.arrays import Floats, Mask
 from cazn.joint.exact.selection import Selection
+from cazn.joint.exact.weighting import sweep_sums
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.prior import draw_slab
 from cazn.joint.terms.scaling import Scaling
@@ -29,6 +30,7 @@ class Equation:
     scaling: Scaling
     intercept: bool
     offset: Floats | float
+    random_intercepts: bool = True  # if the rows have groups
 
     def design(self, values: Any) -> Floats:
         raw = np.concatenate([term(values) for term in self.terms])
@@ -42,7 +44,6 @@ class Equation:
 
 
 class Regression(Factor):
-    eta: Floats
     _density: Floats | None  # each row's at `eta`, once a move has needed it
 
     def __init__(
@@ -52,12 +53,15 @@ class Regression(Factor):
         self._selection, self._free = selection, selection.columns(~selection.forced, False)
         self._slab, self._largest = slab, max(self.outcome.largest_effect, slab)
         self._coefficients = Coefficients(selection.columns(selection.included()))
-        self._intercepts = Intercepts(truth.groups) if truth.groups else None
+        self._intercepts = (
+            Intercepts(truth.groups) if truth.groups and equation.random_intercepts else None
+        )
         starts, self._using = starts_of(equation.terms).tolist(), dict[int, list[Any]]()
         for place, term in enumerate(equation.terms):
             for column in term.columns & moving:
                 slot = slice(starts[place], starts[place + 1])
                 self._using.setdefault(column, []).append((term, slot))
+        self.eta: Floats = np.zeros(len(self.outcome.y)) + equation.offset
         self.reads = list(self._using)
         self._fixed_design = None if self.reads else equation.design(truth.values)
 
@@ -106,6 +110,7 @@ class Regression(Factor):
         self._selection.prior_precision = prior
         target = Target(self.outcome, design, equation.offset, np.diag(prior))
         chooser = self._selection if self._selection.searches else None
+        self.outcome.hold(self.eta, rng)
         if intercepts:
             intercepts.draw_coefficients(coefficients, target, rng, chooser)
         else:
@@ -120,9 +125,10 @@ class Regression(Factor):
             slab = draw_slab(effects, self.outcome.typical_effect, rng)
             self._slab = slab if slab <= self._largest else self._slab
         self._coef: Floats = coefficients.coef[int(equation.intercept) :] @ equation.scaling.basis
-        self._density = None
+        self._density, self._design = None, design
 
     def tune(self) -> None:
+        self.outcome.tune()
         self._coefficients.tune()
         if self._intercepts:
             self._intercepts.tune()
@@ -135,4 +141,6 @@ class Regression(Factor):
         found["included"] = self._selection.included()
         if self._intercepts:
             found["group_sd"] = self._intercepts.variance**0.5 * unit
+        if outcome.weight is not None:
+            found |= sweep_sums(outcome, self.eta, self._design)
         return found | outcome.parameters(intercept)

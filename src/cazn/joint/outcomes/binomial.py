@@ -24,6 +24,9 @@ class Binomial(Outcome):
     def rows(self, keep: Indices) -> Self:
         return type(self)(self.y[keep])
 
+    def simulate(self, eta: Floats, rows: Rows, rng: np.random.Generator) -> Floats:
+        return (rng.logistic(size=len(eta)) < eta) * 1.0
+
 
 def softplus(eta: Floats) -> Floats:
     """ln(1 + eᵑ), in half the time of numpy.logaddexp."""

@@ -1,72 +1,175 @@
-"""y is a right-censored time with hazard h₀(t) eᵑ.
+"""y is a right-censored time with hazard h₀(t) eᵑ, with an h₀ for each stratum and late entry.
 
 The baseline jumps at the event times, and each jump's logarithm has a flat prior. With the jumps
-integrated out, the likelihood is Cox's partial one, with Breslow's treatment of ties. Given them,
-a row is a Poisson count of 0 or 1.
+integrated out, the likelihood of untied times is Cox's partial one.
+
+Tied events stand for a span of time, in which a row's chance of the event is 1 − exp(−jump eᵑ)
+(Prentice and Gloeckler, 1978). That stays unbiased however coarse the times are. Each sweep draws
+how much of the span such a row was at risk for, and given that the jumps integrate out again.
 """
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask, Rows
 from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.outcomes.risk_sets import RiskSets
 from cazn.joint.updates.products import weighted_gram
+
+_LAST_JUMP = 5.0  # where all at risk have the event, which leaves an average row under 1%
+_TINY = 1e-300
 
 
 class Cox(Outcome):
     typical_effect, has_intercept = 0.4, False
 
-    def __init__(self, event: Mask, time: Floats) -> None:
-        self.y, self.event = time, event.astype(float)
-        self.times, self._deaths = np.unique(time[event], return_counts=True)
-        self._latest_first = np.argsort(-time, kind="stable")
-        # At each event time, those at risk end at this place in that order.
-        self._last = len(time) - 1 - np.searchsorted(np.sort(time), self.times)
-        self._passed = np.searchsorted(self.times, time, "right")
-        self._cumulative = np.cumsum(self._deaths / (self._last + 1))
-        self._marginal = self._exposure = self._by_row(self._cumulative)
+    def __init__(
+        self,
+        event: Mask,
+        time: Floats,
+        entry: Floats | None = None,
+        strata: Indices | None = None,
+        weight: Floats | None = None,
+    ) -> None:
+        self.y, self._given, self.entry, self.strata = time, event, entry, strata
+        self.weight, self._count = weight, np.ones(len(time)) if weight is None else weight
+        event = event & (self._count > 0) & (True if entry is None else entry < time)
+        self.sets = sets = RiskSets(event, time, entry, strata)
+        deaths = np.bincount(sets.stop[event] - 1, minlength=len(sets))
+        at_risk = sets.sums((self._count > 0) * 1.0)
+        # About twice the share by which Breslow's rule for ties would shrink an effect.
+        self.coarseness = float(deaths @ ((deaths - 1) / at_risk) / max(deaths.sum(), 1))
+        self._marginal, self.event = sets.by_row(deaths / at_risk), event * 1.0
+
+        # A span in which everyone has the event says nothing of who is at more risk.
+        self._exhausted = (deaths > 1) & (deaths == at_risk)
+        self._events = np.flatnonzero(event)
+        self._events = self._events[~self._exhausted[sets.stop[self._events] - 1]]
+        self._sets_of_events = sets.stop[self._events] - 1
+        self._deaths = np.bincount(self._sets_of_events, self._count[self._events], len(sets))
+        self._tied = self._events[deaths[self._sets_of_events] > 1]
+        self._spans, self._unspent = sets.stop[self._tied] - 1, np.full(len(self._tied), 0.5)
+        self._untied = np.isin(range(len(time)), np.setdiff1d(self._events, self._tied)) * 1.0
+        self._set_jumps(self._deaths / self._at_risk(self._count))
 
     def log_density(self, eta: Floats, rows: Rows = slice(None)) -> Floats:
-        return self.event[rows] * eta - self._exposure[rows] * np.exp(eta)
+        risk = np.exp(eta)
+        found = self._untied[rows] * eta - self._survived[rows] * risk
+        if self._tied.size:
+            tied = np.flatnonzero(span := self._span_jump[rows])
+            found[tied] += np.log(-np.expm1(-span[tied] * risk[tied]))
+        return found
 
     def derivatives(self, eta: Floats) -> tuple[Floats, Floats]:
-        expected = self._exposure * np.exp(eta)
-        return self.event - expected, expected
+        information = self._survived * np.exp(eta)
+        score = self._untied - information
+        within = np.clip(self._span_jump[self._tied] * np.exp(eta[self._tied]), 1e-12, 500.0)
+        slope = within / np.expm1(within)
+        score[self._tied] += slope
+        information[self._tied] += np.maximum(slope * (within + slope - 1), 0.0)
+        return score, information
 
     def rows(self, keep: Indices) -> Self:
-        return type(self)(self.event[keep] > 0, self.y[keep])
+        own = (None if one is None else one[keep] for one in (self.entry, self.strata))
+        return type(self)(self._given[keep], self.y[keep], *own)  # type: ignore[arg-type]
+
+    def weighted(self, weight: Floats) -> Self:
+        return type(self)(self._given, self.y, self.entry, self.strata, weight)
+
+    def plain(self) -> Outcome:
+        return self if self.entry is None and self.strata is None else Cox(self._given, self.y)
 
     def summaries(self) -> Floats:
         # White and Royston (2009) for the first two.
         logarithm = np.log(self._marginal + 1 / len(self.y))
         return np.column_stack([self.event, self._marginal, logarithm])
 
+    def hold(self, eta: Floats, rng: np.random.Generator) -> None:
+        if self._tied.size:
+            within = np.maximum(self._span_jump[self._tied] * np.exp(eta[self._tied]), _TINY)
+            self._unspent = 1 + np.log1p(rng.random(len(within)) * np.expm1(-within)) / within
+
     def log_likelihood(self, eta: Floats) -> float:
         eta = eta - eta.max()
-        return float(self.event @ eta - self._deaths @ np.log(self._at_risk(np.exp(eta)) + 1e-300))
+        total = self._at_risk(self._count * np.exp(eta))
+        return float(self._count[self._events] @ eta[self._events] - self._deaths @ np.log(total))
 
-    def expand(self, eta: Floats, design: Floats) -> tuple[Floats, Floats]:
-        risk = np.exp(np.maximum(eta - eta.max(), -300.0))
-        total = self._at_risk(risk)
-        expected = risk * self._by_row(np.cumsum(self._deaths / total))
-        means = self._at_risk(design * risk) / total
-        information = weighted_gram(design, expected) - weighted_gram(means, self._deaths * 1.0)
-        return design @ (self.event - expected), information
+    def expand(
+        self, eta: Floats, design: Floats, by_set: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """`by_set` weights each risk set's part."""
+        risk, total, means = self._moments(eta, design)
+        by_set = np.ones(len(self.sets)) if by_set is None else by_set
+        expected = self._count * risk * self._exposure(by_set * self._deaths / total)
+        observed = np.zeros(len(eta))
+        observed[self._events] = self._count[self._events] * by_set[self._sets_of_events]
+        information = weighted_gram(design, expected) - weighted_gram(means, by_set * self._deaths)
+        return design @ (observed - expected), information
+
+    def row_scores(self, eta: Floats, design: Floats) -> Floats:
+        """Lin and Wei's score residuals."""
+        risk, total, means = self._moments(eta, design)
+        jumps = self._deaths / total
+        scores = risk * (self._exposure(means * jumps) - design * self._exposure(jumps))
+        scores[:, self._events] += design[:, self._events] - means[:, self._sets_of_events]
+        return scores
 
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:
-        jumps = rng.standard_gamma(self._deaths) / self._at_risk(np.exp(eta))
-        self._cumulative = np.cumsum(jumps)
-        self._exposure = self._by_row(self._cumulative)
+        self._set_jumps(rng.standard_gamma(self._deaths) / self._at_risk(self._count * np.exp(eta)))
+
+    def settle(self, eta: Floats) -> None:
+        self._set_jumps(self._deaths / self._at_risk(self._count * np.exp(eta)))
+        within = np.clip(self._span_jump[self._tied] * np.exp(eta[self._tied]), 1e-6, 500.0)
+        self._unspent = 1 - 1 / within + 1 / np.expm1(within)
 
     def parameters(self, intercept: float) -> dict[str, float | Floats]:
-        return {"cumulative_hazard": self._cumulative * np.exp(intercept)}
+        return {"jumps": self._jumps * np.exp(intercept)}
 
-    def _at_risk(self, values: Floats) -> Floats:
-        """Sums over those at risk at each event time, along the last axis."""
-        return np.cumsum(values.take(self._latest_first, axis=-1), axis=-1).take(
-            self._last, axis=-1
+    def located(self, curves: dict[str, Floats], shift: float) -> tuple[float, dict[str, Any]]:
+        """The strata's baselines, and their average at every event time of the table."""
+        sets, jumps = (
+            self.sets,
+            np.where(self._exhausted, _LAST_JUMP, curves["jumps"] * np.exp(shift)),
         )
+        times = np.unique(self.y[self._given])
+        shares = np.ones(1) if self.strata is None else np.bincount(self.strata) / len(self.y)
+        pooled = np.bincount(
+            times.searchsorted(sets.times), jumps * shares[sets.stratum], len(times)
+        )
+        found: dict[str, Any] = {"cumulative_hazard": np.cumsum(pooled)}
+        if self.strata is not None:
+            found["stratum_jumps"] = np.array([sets.stratum, sets.times, jumps])
+        return 0.0, found
 
-    def _by_row(self, cumulative: Floats) -> Floats:
-        return np.concatenate([[0.0], cumulative])[self._passed]
+    def time_ranks(self) -> Floats:
+        """For each risk set, the share of all events that came before its middle."""
+        order = np.unique(self.sets.times, return_inverse=True)[1]
+        deaths = np.bincount(order, self._deaths)
+        return ((np.cumsum(deaths) - deaths / 2) / max(deaths.sum(), _TINY))[order]
+
+    def _moments(self, eta: Floats, design: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each row's relative risk, and each set's total and its risk-weighted mean design."""
+        risk = np.exp(np.maximum(eta - eta.max(), -300.0))
+        total = self._at_risk(self._count * risk)
+        return risk, total, self._summed(design * (self._count * risk)) / total
+
+    def _at_risk(self, risk: Floats) -> Floats:
+        return np.maximum(self._summed(risk), _TINY)
+
+    def _summed(self, values: Floats) -> Floats:
+        found = self.sets.sums(values)
+        if self._tied.size:
+            for own, row in zip(np.atleast_2d(found), np.atleast_2d(values), strict=True):
+                own -= np.bincount(self._spans, row[self._tied] * self._unspent, len(own))
+        return found
+
+    def _exposure(self, jumps: Floats) -> Floats:
+        found = self.sets.by_row(jumps)
+        found[..., self._tied] -= jumps[..., self._spans] * self._unspent
+        return found
+
+    def _set_jumps(self, jumps: Floats) -> None:
+        self._jumps, self._span_jump = jumps, np.zeros(len(self.y))
+        self._span_jump[self._tied] = np.maximum(jumps[self._spans], _TINY)
+        self._survived = np.maximum(self.sets.by_row(jumps) - self._span_jump, 0.0)

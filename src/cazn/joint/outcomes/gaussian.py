@@ -29,7 +29,13 @@ class Gaussian(Outcome):
         return type(self)(self._given[keep], self._centre)
 
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:
-        self.variance = draw_variance(self.y - eta, self.variance, rng)
+        self.variance = draw_variance(self.y - eta, self.variance, rng, weight=self.weight)
+
+    def settle(self, eta: Floats) -> None:
+        self.variance = float(np.average((self.y - eta) ** 2, weights=self.weight)) + 1e-14
+
+    def simulate(self, eta: Floats, rows: Rows, rng: np.random.Generator) -> Floats:
+        return rng.normal(eta, self.variance**0.5)
 
     def parameters(self, intercept: float) -> dict[str, float | Floats]:
         return {"residual_sd": self.unit * self.variance**0.5}

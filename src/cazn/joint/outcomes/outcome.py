@@ -1,7 +1,8 @@
 """What a family must state: a row's log density given its linear predictor η."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,17 +11,22 @@ from cazn.joint.updates.products import weighted_gram
 
 
 class Outcome(ABC):
-    """It holds the responses and the family's own parameters, so each chain has a copy."""
+    """It holds the responses and the family's own parameters, so each chain has a copy.
 
-    typical_effect: ClassVar[float]  # the prior's first guess at β² per SD
-    largest_effect: ClassVar[float] = 25.0  # the most for the slab's variance
-    forced_effect: ClassVar[float] = 100.0  # the prior variance of a term that is always in
-    normal: ClassVar[bool] = False  # whether the log density is quadratic in η
-    has_intercept: ClassVar[bool] = True  # else its own parameters take any up
+    A sweep calls `hold`, updates β by `log_likelihood` and `expand`, calls `draw`, and then moves
+    the true values by `log_density`.
+    """
+
+    typical_effect: float  # the prior's first guess at β² per SD
+    largest_effect = 25.0  # the most for the slab's variance
+    forced_effect = 100.0  # the prior variance of a term that is always in
+    normal = False  # whether the log density is quadratic in η
+    has_intercept = True  # else its own parameters take any up
 
     y: Floats
     # In the user's units, the linear predictor is origin + unit × η.
     origin, unit = 0.0, 1.0
+    weight: Floats | None = None  # of each row, in all that is learned of the parameters
 
     @abstractmethod
     def log_density(self, eta: Floats, rows: Rows = slice(None)) -> Floats:
@@ -31,24 +37,69 @@ class Outcome(ABC):
         """Each row's score and information in η."""
 
     @abstractmethod
-    def rows(self, keep: Indices) -> Self: ...
+    def rows(self, keep: Indices) -> "Outcome": ...
+
+    def take_on(self, family: "Outcome") -> None:
+        """For a design that wraps a family: that family's priors and units."""
+        self.typical_effect, self.largest_effect = family.typical_effect, family.largest_effect
+        self.forced_effect, self.normal = family.forced_effect, family.normal
+        self.origin, self.unit = family.origin, family.unit
+
+    def weighted(self, weight: Floats) -> Self:
+        found = copy(self)
+        found.weight = weight
+        return found
+
+    def plain(self) -> "Outcome":
+        """The family alone, with nothing of the study's design."""
+        return self
 
     def summaries(self) -> Floats:
         """(n, k) columns on which a covariate's regression is about linear."""
         return self.y[:, None]
 
+    def simulate(self, eta: Floats, rows: Rows, rng: np.random.Generator) -> Floats:
+        """Responses for these rows, of a family whose response can be read through a proxy."""
+        raise NotImplementedError
+
+    def set_responses(self, y: Floats) -> None:
+        self.y = y
+
+    def hold(self, eta: Floats, rng: np.random.Generator) -> None:  # noqa: B027
+        """Set whatever stays fixed while the coefficients move from this η."""
+
     def log_likelihood(self, eta: Floats) -> float:
         """For the coefficients' update. It may integrate out what `draw` then draws."""
-        return float(self.log_density(eta).sum())
+        density = self.log_density(eta)
+        return float(density.sum() if self.weight is None else self.weight @ density)
 
     def expand(self, eta: Floats, design: Floats) -> tuple[Floats, Floats]:
         """That function's gradient and information in β, where η = β @ design + constant."""
-        score, weight = self.derivatives(eta)
-        return design @ score, weighted_gram(design, weight)
+        score, information = self.derivatives(eta)
+        if self.weight is not None:
+            score, information = score * self.weight, information * self.weight
+        return design @ score, weighted_gram(design, information)
+
+    def row_scores(self, eta: Floats, design: Floats) -> Floats:
+        """(m, n): each row's part in that gradient, before its weight."""
+        return design * self.derivatives(eta)[0]
 
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:  # noqa: B027
         """Update the family's own parameters, if it has any."""
 
+    def settle(self, eta: Floats) -> None:  # noqa: B027
+        """For a maximum-likelihood fit: `draw` and `hold`, with estimates for their draws."""
+
+    def tune(self) -> None:  # noqa: B027
+        """In warm-up only."""
+
     def parameters(self, intercept: float) -> dict[str, float | Floats]:
         """Those parameters in the user's units, by name."""
         return {}
+
+    def located(self, curves: dict[str, Floats], shift: float) -> tuple[float, dict[str, Any]]:
+        """With no intercept: an average row's linear predictor, and the curves that go with it.
+
+        `curves` are the means of `parameters`, and that row lies `shift` above the terms' centres.
+        """
+        raise NotImplementedError

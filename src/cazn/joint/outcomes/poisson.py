@@ -23,7 +23,7 @@ class Poisson(Outcome):
         rate = max(y.sum(), 0.5) / exposure.sum()
         self.origin = float(np.log(rate)) if centre else 0.0
         self._base, self._expected = exposure * np.exp(self.origin), exposure * rate
-        self._counts, self._repeats = np.unique(y, return_counts=True)
+        self.set_responses(y)
         self.frailty_sd = 0.3
 
     def log_density(self, eta: Floats, rows: Rows = slice(None)) -> Floats:
@@ -38,6 +38,14 @@ class Poisson(Outcome):
     def rows(self, keep: Indices) -> Self:
         return type(self)(self.y[keep], self.exposure[keep], self._centre)
 
+    def simulate(self, eta: Floats, rows: Rows, rng: np.random.Generator) -> Floats:
+        frailty = rng.gamma(self.frailty_sd**-2, self.frailty_sd**2, len(eta))
+        return rng.poisson(np.minimum(self._base[rows] * np.exp(eta) * frailty, 1e15)) * 1.0
+
+    def set_responses(self, y: Floats) -> None:
+        self.y = y
+        self._counts, self._places = np.unique(y, return_inverse=True)
+
     def summaries(self) -> Floats:
         ratio = np.log((self.y + 0.5) / (self._expected + 0.5))
         return np.column_stack([ratio, self.y == 0, np.log(self.exposure)])
@@ -51,6 +59,10 @@ class Poisson(Outcome):
             if gain > -rng.standard_exponential():
                 self.frailty_sd = proposed
 
+    def settle(self, eta: Floats) -> None:
+        """Plain Poisson regression, whose estimates hold under any overdispersion."""
+        self.frailty_sd = _LEAST_SD
+
     def parameters(self, intercept: float) -> dict[str, float | Floats]:
         # The SD of the normal term in a log rate that spreads the rates as much.
         return {"overdispersion": float(np.sqrt(np.log1p(self.frailty_sd**2)))}
@@ -58,5 +70,5 @@ class Poisson(Outcome):
     def _log_posterior(self, sd: float, mean: Floats) -> float:
         shape = sd**-2
         constants = gammaln(self._counts + shape) - gammaln(shape) - self._counts * np.log(shape)
-        tails = (self.y + shape) @ np.log1p(mean / shape)
-        return float(self._repeats @ constants - tails - sd**2 / 2)
+        rows = constants[self._places] - (self.y + shape) * np.log1p(mean / shape)
+        return float((rows.sum() if self.weight is None else self.weight @ rows) - sd**2 / 2)

@@ -7,26 +7,29 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cazn.arrays import Floats, Rows
+from cazn.arrays import Floats, Indices, Rows
 from cazn.joint.readings.seen import Error, Seen
 from cazn.joint.updates.move import Factor, Move
+from cazn.measurement.occasions import overlaps
 
 
 class Correlated(Factor):
+    """`occasions` is (n, variables), as in Noise. Without it, a row's readings share one."""
+
     def __init__(
         self,
         readings: Mapping[int, tuple[Seen, Error]],
         correlation: Floats,
         true: Mapping[int, Floats],
+        occasions: Indices | None = None,
     ) -> None:
         self._readings, self._true = readings, true
         self.reads = self._columns = list(readings)
         self._counted = np.array([seen.noisy & (seen.side == 0) for seen, _ in readings.values()])
-        patterns, self._pattern = np.unique(self._counted.T, axis=0, return_inverse=True)
-        identity = np.eye(len(readings))
-        both = patterns[:, :, None] & patterns[:, None, :]
-        # A row's errors have the precision of those that it has. The shrinkage keeps it finite.
-        self._excess = np.linalg.inv(identity + 0.9999 * both * (correlation - identity)) - identity
+        marks = self._counted.T * (1 if occasions is None else occasions)
+        patterns, self._pattern = np.unique(marks, axis=0, return_inverse=True)
+        self._overlaps = overlaps(patterns)
+        self._set(correlation)
 
     def log_ratio(self, move: Move) -> Floats:
         rows, own = move.rows, self._columns.index(move.column)
@@ -34,6 +37,12 @@ class Correlated(Factor):
         change = self._error(move.column, move.values, rows) - errors[own]
         excess = self._excess[self._pattern[rows], own]
         return -change * (np.einsum("ij,ji->i", excess, errors) + excess[:, own] * change / 2)
+
+    def _set(self, correlation: Floats) -> None:
+        # A row's errors have the precision of those that it has. The shrinkage keeps it finite.
+        identity = np.eye(len(correlation))
+        shared = 0.9999 * self._overlaps * (correlation - identity)
+        self._excess = np.linalg.inv(identity + shared) - identity
 
     def _error(self, column: int, true: Floats, rows: Rows) -> Floats:
         seen, error = self._readings[column]

@@ -12,6 +12,7 @@ from cazn.joint.readings.limit import Limit
 from cazn.joint.readings.measured import Measured
 from cazn.joint.readings.misclassified import Misread
 from cazn.joint.readings.replicates import EstimatedLevel
+from cazn.joint.readings.same_occasion import SameOccasion
 from cazn.joint.readings.seen import Error, Seen
 from cazn.joint.updates.move import Factor
 from cazn.measurement.noise import Noise
@@ -36,6 +37,12 @@ def reading_factors(
             linked[column] = seen, error
         elif np.isfinite(degrees) and isinstance(error, AdditiveError):
             factors.append(EstimatedLevel(seen, error, degrees, true[column], limit))
+    repeated = {j: linked.pop(j) for j in list(linked) if noise.share_occasions[place[j]]}
+    if repeated and noise.occasions is not None and noise.occasion_correlation is not None:
+        own = [place[column] for column in repeated]
+        within = noise.occasion_correlation[np.ix_(own, own)] + np.eye(len(own))
+        degrees = float(noise.degrees_of_freedom[own].min())
+        factors.append(SameOccasion(repeated, within, true, noise.occasions[:, own], degrees))
     if correlation is not None and len(linked) > 1:
         own = [place[column] for column in linked]
         factors.append(Correlated(linked, correlation[np.ix_(own, own)] + np.eye(len(own)), true))

@@ -12,6 +12,7 @@ from cazn.joint.updates.variance import draw_variance
 
 _PRIOR_SD = 2.5  # of the intercepts' SD: in log odds or log rates, or in SDs of a normal y
 _LONGEST_STEP = 2.0  # of Newton's, which overshoots far from the mode
+_LEAST_PRECISION = 0.1  # of a proposal, where the prior is flat and the likelihood nearly so
 
 
 class Intercepts:
@@ -52,12 +53,9 @@ class Intercepts:
 
     def draw(self, outcome: Outcome, rest: Floats, rng: np.random.Generator) -> None:
         """Given the `rest` of each row's η."""
-        density, centre, precision = self._newton(outcome, rest, self.values)
-        proposed = centre + rng.standard_normal(len(centre)) / np.sqrt(precision)
-        gain, back, back_precision = self._newton(outcome, rest, proposed)
-        gain += _log_normal(self.values, back, back_precision)
-        gain -= density + _log_normal(proposed, centre, precision)
-        self.values = np.where(gain > -rng.standard_exponential(len(gain)), proposed, self.values)
+        self.values, self._latest_weight = step_intercepts(
+            outcome, self.groups, rest, self.values, self.variance, rng
+        )
         self.variance = draw_variance(self.values, self.variance, rng, _PRIOR_SD)
 
         # Small intercepts and a small variance would hold each other there, so scale both at once.
@@ -71,16 +69,35 @@ class Intercepts:
     def tune(self) -> None:
         self._weight = self._latest_weight
 
-    def _newton(self, outcome: Outcome, rest: Floats, values: Floats) -> tuple[Floats, ...]:
-        """Each group's log posterior at `values`, and the normal that a Newton step proposes."""
-        eta = rest + values[self.groups.codes]
-        score, weight = outcome.derivatives(eta)
-        if values is self.values:
-            self._latest_weight = weight
-        precision = self.groups.sum(weight) + 1 / self.variance
-        step = (self.groups.sum(score) - values / self.variance) / precision
-        density = self.groups.sum(outcome.log_density(eta)) - values**2 / (2 * self.variance)
-        return density, values + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), precision
+
+def step_intercepts(
+    outcome: Outcome,
+    groups: Groups,
+    rest: Floats,
+    values: Floats,
+    variance: float,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """A Metropolis step on each, under a normal prior. Returns them, and the rows' information."""
+    density, centre, precision, information = newton_step(outcome, groups, rest, values, variance)
+    proposed = centre + rng.standard_normal(len(centre)) / np.sqrt(precision)
+    gain, back, back_precision, _ = newton_step(outcome, groups, rest, proposed, variance)
+    gain += _log_normal(values, back, back_precision)
+    gain -= density + _log_normal(proposed, centre, precision)
+    return np.where(gain > -rng.standard_exponential(len(gain)), proposed, values), information
+
+
+def newton_step(
+    outcome: Outcome, groups: Groups, rest: Floats, values: Floats, variance: float
+) -> tuple[Floats, ...]:
+    """Each group's log posterior, the normal that a step proposes, and the rows' information."""
+    eta = rest + values[groups.codes]
+    score, weight = outcome.derivatives(eta)
+    precision = np.maximum(groups.sum(weight) + 1 / variance, _LEAST_PRECISION)
+    step = (groups.sum(score) - values / variance) / precision
+    step = step if outcome.normal else np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+    density = groups.sum(outcome.log_density(eta)) - values**2 / (2 * variance)
+    return density, values + step, precision, weight
 
 
 def _log_normal(value: Floats, mean: Floats, precision: Floats) -> Floats:

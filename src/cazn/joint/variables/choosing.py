@@ -35,7 +35,9 @@ class Variables:
 
 
 def choose_variables(data: Data) -> Variables:
-    groups = None if data.groups is None else Groups(data.groups)
+    # Rows of a stratum are alike too, as those of a matched set are by design.
+    alike = data.strata if data.groups is None else data.groups
+    groups = None if alike is None else Groups(alike)
     shown = {
         j: seen_of(data.Z[:, j], data.noise.columns(np.array([k]))) for j, k in data.place.items()
     }

@@ -50,6 +50,7 @@ class Continuous(Law):
         self._power, self._bent, self._log_slope = 1.0, self._position, np.zeros(0)
         self._set_power(1.0)
         self._mixture = Mixture(shape.components, variable.gate, self._bent, regressors, groups)
+        self._weighted = regressors.weight is not None  # then no move may span the rows
         self._blur, self._rescales = float(np.mean(sd**2)) if sd.size else 0.0, False
 
     def moves(self, rng: Uniforms) -> Iterator[Move]:
@@ -84,11 +85,11 @@ class Continuous(Law):
         collapsed, self._turn = self._mixture.collapse(), self._turn + 1
         bending = self._shape.bends and self._turn % 2 == 0
         if bending:
-            step = 10 ** rng.uniform(-0.4, 0.6) / len(self._bent) ** 0.5
+            step = 10 ** rng.uniform(-0.4, 0.6) / self._mixture.counted.sum() ** 0.5
             if 0 < (power := self._power + step * rng.standard_normal()) < 2:
                 bent, log_slope = bend(self._position, power)
                 gain = collapsed.log_evidence(bent) - collapsed.log_evidence(self._bent)
-                gain += log_slope.sum() - self._log_slope.sum()
+                gain += self._mixture.counted @ (log_slope - self._log_slope)
                 gain -= ((power - 1) ** 2 - (self._power - 1) ** 2) / (2 * POWER_SD**2)
                 if gain > -rng.standard_exponential():
                     self._power, self._bent, self._log_slope = power, bent, log_slope
@@ -97,7 +98,7 @@ class Continuous(Law):
     def tune(self) -> None:
         self._proposal.tune()
         spread = float(np.var(self._bent - self._mixture.linear))
-        learning = self._proposal.copies == 1
+        learning = self._proposal.copies == 1 and not self._weighted
         self._rescales = learning and isinstance(self._rows, slice) and 2 * spread < self._blur
 
     def parameters(self) -> dict[str, Floats]:

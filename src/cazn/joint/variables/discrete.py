@@ -71,6 +71,7 @@ class Discrete(Law):
         for level, coefficients in enumerate(self._coefficients, 1):
             offset = -_log_sum(np.delete(self._eta, level, axis=0))
             outcome = Binomial((self._codes == level) * 1.0)
+            outcome.weight = self._regressors.weight
             target = Target(outcome, design, offset, self._precision)
             if self._intercepts:
                 intercepts = self._intercepts[level - 1]

@@ -39,6 +39,7 @@ class Mixture:
         groups: Groups | None,
     ) -> None:
         self._regressors, self.groups, self._gated = regressors, groups, gate is not None
+        self.counted = np.ones(len(start)) if regressors.weight is None else regressors.weight
         # Overlapping components, which part only if the data ask for it.
         ranks = (np.arange(components) + 0.5) / components
         self.means = (np.quantile(start, ranks) + start.mean()) / 2
@@ -84,7 +85,7 @@ class Mixture:
         prior = [1 / MEAN_VARIANCE] * count + [1 / TILT_VARIANCE] * (count * self._gated)
         prior += [1 / self._slope_variance] * len(self.slopes)
         design = self._regressors.after(own, *[own * self._centres[self._bins]] * self._gated)
-        weight = (1 / self.variances)[self._labels]
+        weight = (1 / self.variances)[self._labels] * self.counted
         return Collapsed(design, weight, np.array(prior), self.groups, self.group_variance)
 
     def draw(
@@ -102,10 +103,10 @@ class Mixture:
             self.linear += self.effects[self.groups.codes]
             self.group_variance = draw_variance(self.effects, self.group_variance, rng)
         residual = response - self.linear - combine(coef[:first], design[:first])
-        squares, sizes = design[:count] @ (residual * residual), [len(residual)]
+        squares, sizes = design[:count] @ (self.counted * residual**2), [self.counted.sum()]
         if count > 1:
-            cells = np.bincount(self._labels * bins + self._bins, minlength=count * bins)
-            counts = cells.reshape(count, bins) * 1.0
+            cells = np.bincount(self._labels * bins + self._bins, self.counted, count * bins)
+            counts = cells.reshape(count, bins)
             draw_lines(self.lines, self._centres, counts, rng)
             sizes = counts.sum(axis=1).tolist()
         gammas = [rng.standard_gamma(VARIANCE_SHAPE + size / 2) for size in sizes]

@@ -56,8 +56,9 @@ class Truth:
         known: Mapping[int, Floats],
         groups: Groups | None,
         modelled: Sequence[Variable],
+        weight: Floats | None = None,
     ) -> None:
-        self.values, self.groups = dict(known), groups
+        self.values, self.groups, self._weight = dict(known), groups, weight
         self._variables = {variable.column: variable for variable in variables}
         parents = {parent for variable in modelled for parent in variable.parents}
         self.features = {j: self._variables[j].features(known[j]) for j in parents & known.keys()}
@@ -81,7 +82,7 @@ class Truth:
         """With groups, a known parent's mean in the group counts too, as it may act differently."""
         blocks = [self.features[parent] for parent in variable.parents]
         if self.groups is None:
-            return Regressors(variable.parents, blocks, slice(None))
+            return Regressors(variable.parents, blocks, slice(None), self._weight)
         if variable.per_group:
             pairs = zip(variable.parents, blocks, strict=True)
             blocks = [self._means(block) if j in self._known else block for j, block in pairs]
@@ -102,6 +103,7 @@ class Regressors:
     parents: tuple[int, ...]
     blocks: list[Floats]
     rows: Indices | slice
+    weight: Floats | None = None  # each row's sampling weight
 
     def __len__(self) -> int:
         return sum(map(len, self.blocks))

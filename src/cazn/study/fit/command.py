@@ -63,6 +63,7 @@ def _write_problems(folder: Path, spec: dict[str, Any], batch: dict[int, DataSet
     for replicate, data in batch.items():
         outcome = {"y": data.y} | ({} if data.event is None else {"event": data.event.astype(int)})
         outcome |= {} if data.groups is None else {"group": data.groups}
+        outcome |= data.sampling
         write(f"data_{replicate}.csv", outcome | {f"z{j}": z for j, z in enumerate(data.Z.T, 1)})
     noise = pose(design, first).noise
     write(

@@ -15,7 +15,7 @@ _ROUNDING = 1e-12  # of a prediction, under which a column is taken not to move 
 
 
 class EstimatorSolver(BaseSolver):
-    """It gets Z as it is. cazn's own estimators are also told the error, terms and groups."""
+    """It gets Z as it is. cazn's own estimators are also told the error, terms and design."""
 
     def __init__(self, name: str, estimator: Any) -> None:
         from sklearn.base import is_classifier
@@ -75,6 +75,11 @@ def _response(problem: Problem) -> Any:
     return np.rec.fromarrays([problem.event, problem.y], [("event", bool), ("time", float)])
 
 
+def _design(problem: Problem) -> dict[str, Any]:
+    given = {key: getattr(problem, key) for key in ("groups", "strata", "sample_weight", "entry")}
+    return given | {"proxy": None if problem.validated is None else problem.y}
+
+
 def _iterations(model: Any) -> int:
     count = getattr(model, "n_iter_", None)
     return 0 if count is None else int(np.max(count))
@@ -83,10 +88,11 @@ def _iterations(model: Any) -> int:
 def _fit_own(model: Any, problem: Problem, y: Any) -> Fit:
     import pandas as pd
 
-    parameters, given = model.get_params(deep=False), {}
+    parameters, given = model.get_params(deep=False), dict[str, Any]()
     if "formula" in parameters:
         model.set_params(formula=parameters["formula"] or problem.formula)
-        given, problem = {"groups": problem.groups}, problem.variables or problem
+        given, problem = _design(problem), problem.variables or problem
+        y = y if problem.validated is None else problem.validated
     model.set_params(error=parameters["error"] or problem.error)
     Z = pd.DataFrame(problem.Z, columns=problem.names)
     coef = model.fit(Z, y, **given).coef_

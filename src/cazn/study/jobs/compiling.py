@@ -58,9 +58,7 @@ def compile_once(kernels: str, warm_up: Callable[[], object]) -> None:
                 fcntl.lockf(lock, fcntl.LOCK_EX)
                 if not is_compiled(mark):
                     warm_up()
-                    sizes = {
-                        os.path.relpath(file, mark.parent): max(file.stat().st_size, 1)
-                        for file in cache_files()
-                    }
+                    files = {os.path.relpath(file, mark.parent): file for file in cache_files()}
+                    sizes = {name: size for name, f in files.items() if (size := f.stat().st_size)}
                     write_text(mark, json.dumps(sizes))
     stop_saving()

@@ -30,7 +30,12 @@ _EXCLUSIVE = (
     ("covariates", "distribution"),
     ("covariates", "shapes"),
     ("covariates", "groups"),
+    *(("covariates", key) for key in ("strata", "late_entry", "survey")),
     ("shapes", "distribution"),
+    ("late_entry", "survey"),
+    ("late_entry", "time_unit"),
+    ("validation", "strata"),
+    ("validation", "survey"),
     *(("terms", key) for key in ("coefficients", "sparsity", "effects", "effect_scale")),
     *((key, other) for key in ORDINARY_KEYS for other in ("unit_norm", "off_support_sd")),
 )
@@ -119,8 +124,15 @@ def _setting(setting: dict[str, Any]) -> Iterable[str]:
         yield f"more coefficients than p = {setting['p']}."
     if "follows" in setting["error"] and setting["error"]["kind"] != "missing":
         yield "`follows` applies to the kind missing."
-    if setting["error"].get("follows") == "event" and setting.get("family") != "cox":
-        yield "gaps can follow the event only in the family cox."
+    if "replicates" in setting["error"] and setting["error"]["kind"] != "additive":
+        yield "`replicates` applies to the kind additive."
+    family, timed = setting.get("family"), setting.keys() & {"late_entry", "time_unit"}
+    if (timed or setting["error"].get("follows") == "event") and family != "cox":
+        yield "late_entry, time_unit and gaps that follow the event need the family cox."
+    if "validation" in setting and family == "cox":
+        yield "`validation` does not go with the family cox."
+    if "cases" in setting.get("strata", {}) and (family != "binomial" or "survey" in setting):
+        yield "strata.cases makes matched sets, which need the family binomial and no survey."
     if generator_of(setting) and (setting["off_support_sd"] != 1 or setting.get("unit_norm")):
         yield "an error by column does not go with off_support_sd or unit_norm."
 

@@ -62,6 +62,7 @@ $defs:
     type: string
     pattern: "^[^\\W\\d][\\w.]*:[^\\W\\d][\\w.]*$(?!\\n)"
     description: Write module:name, such as "designs:blocks" for blocks in designs.py.
+  alike: {$ref: "#/$defs/per_column", maximum: 1, additionalProperties: {maximum: 1}}
   numbers: {type: object, additionalProperties: {type: number}}
 
   replicates:
@@ -181,7 +182,31 @@ $defs:
         properties:
           size: {type: integer, minimum: 2}
           sd: {type: number, minimum: 0}
-          alike: {$ref: "#/$defs/per_column", maximum: 1, additionalProperties: {maximum: 1}}
+          alike: {$ref: "#/$defs/alike"}
+      strata:
+        type: object
+        additionalProperties: false
+        required: [size]
+        properties:
+          size: {type: integer, minimum: 2}
+          cases: {$ref: "#/$defs/count"}
+          sd: {type: number, minimum: 0}
+          alike: {$ref: "#/$defs/alike"}
+      late_entry: {type: number, exclusiveMinimum: 0}
+      time_unit: {type: number, exclusiveMinimum: 0}
+      survey:
+        type: object
+        additionalProperties: false
+        required: [follows, strength]
+        properties: {follows: {enum: [column, response]}, strength: {type: number}}
+      validation:
+        type: object
+        additionalProperties: false
+        required: [share, error]
+        properties:
+          share: {type: number, exclusiveMinimum: 0, maximum: 1}
+          error: {type: number, minimum: 0}
+          slope: {type: number, exclusiveMinimum: 0}
       effect_scale: {type: number, exclusiveMinimum: 0}
       off_support_sd: {type: number, exclusiveMinimum: 0, default: 1}
       error:
@@ -192,6 +217,15 @@ $defs:
         properties:
           kind: {enum: [additive, multiplicative, missing]}
           columns: {type: array, minItems: 1, items: {type: string}}
+          replicates:
+            type: object
+            additionalProperties: false
+            required: [readings]
+            properties:
+              readings: {type: integer, minimum: 2}
+              share: {type: number, exclusiveMinimum: 0, maximum: 1}
+              correlation: {type: number, minimum: 0, exclusiveMaximum: 1}
+              shifts: {type: array, items: {type: number}}
           follows: {enum: [column, response, deviation, event]}
           gaps:
             type: [number, object]
@@ -238,7 +272,16 @@ $defs:
       keep: {$ref: "#/$defs/names"}
       categorical: {$ref: "#/$defs/names"}
       family: {$ref: "#/$defs/family"}
+      numeric: {$ref: "#/$defs/names"}
+      reference: {type: object, additionalProperties: {type: [string, number]}}
+      fill: {type: object, additionalProperties: {type: [string, number]}}
+      imputations: {type: integer, minimum: 0}
       event: {type: string}
+      positive: {type: [string, number]}
+      entry: {type: string}
+      strata: {type: string}
+      weights: {type: string}
+      proxy: {type: string}
       exposure: {type: string}
       always: {$ref: "#/$defs/names"}
       auxiliary: {$ref: "#/$defs/names"}

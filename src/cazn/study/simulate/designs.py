@@ -1,6 +1,6 @@
 """Simulated data sets. Each depends on (seed, setting, n, replicate) alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ class DataSet:
     error: Any = None  # the error model, where it does not follow from the setting
     names: tuple[str, ...] | None = None
     groups: Indices | None = None
+    sampling: dict[str, Any] = field(default_factory=dict)  # as in Problem, by its fields' names
     # With a formula, X and Z hold its terms, and `variables` the columns that they are made of.
     formula: str | None = None
     variables: "DataSet | None" = None

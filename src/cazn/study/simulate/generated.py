@@ -16,7 +16,8 @@ from cazn.study.simulate.designs import DataSet
 from cazn.study.simulate.settings import generator_of
 from cazn.study.simulate.terms import stated_terms
 
-_REQUIRED, _OPTIONAL = ("Z", "y", "truth"), ("error", "X", "event", "groups")
+_BY_ROW = ("entry", "sample_weight", "validated")
+_REQUIRED, _OPTIONAL = ("Z", "y", "truth"), ("error", "X", "event", "groups", "strata", *_BY_ROW)
 
 
 def arguments(function: Any, design: dict[str, Any], n: int, replicate: int) -> dict[str, Any]:
@@ -60,7 +61,9 @@ def _data_set(found: Any, design: dict[str, Any], n: int) -> DataSet:
         others=X,
         error=found.get("error") or Missing(),
         names=tuple(map(layout.name, range(layout.p))),
-        groups=_codes(found["groups"], n) if "groups" in found else None,
+        groups=_codes(found, "groups", n) if "groups" in found else None,
+        sampling={k: _numbers(found, k, (n,), gaps=k == "validated") for k in _BY_ROW if k in found}
+        | ({"strata": _codes(found, "strata", n)} if "strata" in found else {}),
     )
     resolve(data.error, Z, layout)  # so that a fault in it is the generator's, and no solver's
     if not isinstance(found["truth"], Mapping):
@@ -99,7 +102,7 @@ def _numbers(
     return values
 
 
-def _codes(labels: Any, n: int) -> Any:
-    if np.shape(labels) != (n,):
-        raise InputError(f"groups has shape {np.shape(labels)}, not {(n,)}.")
+def _codes(found: Mapping[str, Any], key: str, n: int) -> Any:
+    if np.shape(labels := found[key]) != (n,):
+        raise InputError(f"{key} has shape {np.shape(labels)}, not {(n,)}.")
     return np.unique(np.asarray(labels), return_inverse=True)[1]

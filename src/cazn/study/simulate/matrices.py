@@ -20,5 +20,6 @@ def write_matrices(record: Path, path: Path, block: range) -> None:
         for name, field in names.items()
         if getattr(sets[0], field) is not None
     }
+    arrays |= {k: np.stack([data.sampling[k] for data in sets], axis=-1) for k in sets[0].sampling}
     with publishing(path) as scratch:
         savemat(scratch, arrays | {"replicate": replicates, "format_version": FORMAT_VERSION})

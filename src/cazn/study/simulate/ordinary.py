@@ -1,4 +1,4 @@
-"""The generator of a setting that states shapes, terms, limits, misclassification or groups.
+"""The generator of a setting that states shapes, terms, limits, groups or a study's design.
 
 Columns are named x0, x1 and so on. Each part has random numbers of its own, so that a sweep of one
 leaves the others as they were.
@@ -16,6 +16,7 @@ from cazn.measurement.layout import Layout
 from cazn.measurement.models import Additive, Censored, Misclassified, Multiplicative
 from cazn.study.simulate.covariates import covariates
 from cazn.study.simulate.designs import coefficients, corrupt, error_levels, outcome
+from cazn.study.simulate.sampling import labels, population_size, repeated, sample, with_proxy
 from cazn.study.simulate.terms import stated_terms
 
 Generator = np.random.Generator
@@ -23,29 +24,25 @@ Generator = np.random.Generator
 
 def generate(n: int, rng: Generator, fixed: Generator, setting: dict[str, Any]) -> dict[str, Any]:
     for_effects, for_x, for_groups, for_y, for_error, for_gaps, for_misreading = rng.spawn(7)
-    layout, found = Layout(n, setting["p"]), dict[str, Any]()
-    X, linear = covariates(setting, n, for_x)[0], np.full(n, float(setting.get("intercept", 0)))
-    if groups := setting.get("groups"):
-        found["groups"] = codes = np.arange(n) // groups["size"]
-        linear += groups.get("sd", 0) * for_groups.standard_normal(codes[-1] + 1)[codes]
-        shared = covariates(setting, codes[-1] + 1, for_groups)[0][codes]
-        share = layout.per_column(groups.get("alike", {}), "groups.alike", default=0.0)
-        X = np.sqrt(share) * shared + np.sqrt(1 - share) * X
-    for column, shape in _by_column(setting.get("shapes", {}), "shapes", layout):
-        X[:, column] = shaped(shape).ppf(special.ndtr(X[:, column]))
-
+    for_sampling, for_proxy = rng.spawn(2)
+    layout = Layout(n, setting["p"])
+    population, linear = _population(setting, layout, for_x, for_groups)
     if "terms" in setting:
-        terms, truth = stated_terms(setting["terms"], X, layout), setting["terms"]
-        linear += terms.design(X) @ terms.truth
+        terms, truth = stated_terms(setting["terms"], population["X"], layout), setting["terms"]
+        linear += terms.design(population["X"]) @ terms.truth
         if not np.isfinite(linear).all():
             raise InputError("a term has no value for some true values. Give its column a shape.")
     else:
         truth = coefficients(setting, for_effects if setting["beta"] == "redrawn" else fixed)
-        linear += X @ truth
-    y, event = outcome(setting, linear, for_y)
-    found |= {} if event is None else {"event": event}
+        linear += population["X"] @ truth
+    population["y"], event = outcome(setting, linear, for_y)
+    population |= {} if event is None else {"event": event}
+    found = sample(setting, n, population, linear, for_sampling)
+    X, y = found["X"], found["y"]
+    found |= with_proxy(setting, y, for_proxy) if "validation" in setting else {}
 
-    Z, error = _with_error(X, corrupt(X, y, event, setting, for_error), setting, layout, for_gaps)
+    corrupted = corrupt(X, y, found.get("event"), setting, for_error)
+    Z, error = _with_error(X, corrupted, setting, layout, for_gaps)
     for column, rates in _by_column(setting.get("misclassified", {}), "misclassified", layout):
         if not np.isin(X[:, column], (0, 1)).all():
             raise InputError(f"x{column} is misclassified, so its shape must be bernoulli.")
@@ -57,7 +54,7 @@ def generate(n: int, rng: Generator, fixed: Generator, setting: dict[str, Any]) 
         upper = layout.per_column(limits.get("upper", {}), "limits.upper", default=np.inf)
         Z = np.clip(Z, lower, upper)
         error.append(Censored(**limits))
-    return found | {"X": X, "Z": Z, "y": y, "truth": truth, "error": error}
+    return found | {"Z": Z, "truth": truth, "error": error}
 
 
 def shaped(shape: dict[str, Any]) -> Any:
@@ -76,6 +73,28 @@ def shaped(shape: dict[str, Any]) -> Any:
     raise InputError(f"{name} takes {law.shapes or 'no shape'} and loc, not {parameters}.")
 
 
+def _population(
+    setting: dict[str, Any], layout: Layout, for_x: Generator, for_groups: Generator
+) -> tuple[dict[str, Any], Floats]:
+    """X with any groups and strata, and their part of the linear predictor."""
+    size, found = population_size(setting, layout.n), dict[str, Any]()
+    X, linear = (
+        covariates(setting, size, for_x)[0],
+        np.full(size, setting.get("intercept", 0.0) * 1.0),
+    )
+    for key in filter(setting.__contains__, ("groups", "strata")):
+        found[key] = codes = labels(setting, key, layout.n)
+        effects = for_groups.standard_normal(codes[-1] + 1)[codes]
+        shared = covariates(setting, codes[-1] + 1, for_groups)[0][codes]
+        # A stratum's effect follows its level of x0, so that ignoring it confounds.
+        linear += setting[key].get("sd", 0) * (shared[:, 0] if key == "strata" else effects)
+        share = layout.per_column(setting[key].get("alike", {}), f"{key}.alike", default=0.0)
+        X = np.sqrt(share) * shared + np.sqrt(1 - share) * X
+    for column, shape in _by_column(setting.get("shapes", {}), "shapes", layout):
+        X[:, column] = shaped(shape).ppf(special.ndtr(X[:, column]))
+    return found | {"X": X}, linear
+
+
 def _by_column(given: dict[str, Any], what: str, layout: Layout) -> Iterable[tuple[int, Any]]:
     return sorted(zip(layout.find(given, what), given.values(), strict=True))
 
@@ -88,7 +107,12 @@ def _with_error(
     named = layout.find(stated.get("columns", range(layout.p)), "error.columns")
     Z, gaps = np.where(np.isin(range(layout.p), named), corrupted, X), stated.get("gaps", 0)
     shares = gaps if isinstance(gaps, dict) else dict.fromkeys(named, gaps)
-    Z[rng.random(X.shape) < layout.per_column(shares, "error.gaps", default=0.0)] = np.nan
+    blank = rng.random(X.shape) < layout.per_column(shares, "error.gaps", default=0.0)
     levels = {j: np.broadcast_to(error_levels(setting), layout.p)[j] for j in named}
-    models = {"additive": [Additive(sd=levels)], "multiplicative": [Multiplicative(log_sd=levels)]}
-    return Z, list(models.get(stated["kind"], ()))
+    models: dict[str, list[Any]] = {
+        "additive": [Additive(sd=levels)],
+        "multiplicative": [Multiplicative(log_sd=levels)],
+    }
+    if "replicates" in stated:
+        Z[:, named], models["additive"][0] = repeated(stated["replicates"], X, levels, rng)
+    return np.where(blank, np.nan, Z), list(models.get(stated["kind"], ()))

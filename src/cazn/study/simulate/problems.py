@@ -44,6 +44,7 @@ def pose(design: dict[str, Any], data: DataSet) -> Problem:
         error=error,
         names=data.names,
         groups=data.groups,
+        **data.sampling,
     )
 
 

@@ -2,7 +2,10 @@
 
 from typing import Any
 
-ORDINARY_KEYS = ("shapes", "terms", "intercept", "limits", "misclassified", "groups")
+ORDINARY_KEYS = (
+    *("shapes", "terms", "intercept", "limits", "misclassified", "groups"),
+    *("strata", "late_entry", "time_unit", "survey", "validation"),
+)
 _DESIGN_KEYS = (
     "p",
     "distribution",
@@ -36,5 +39,6 @@ def generator_of(design: dict[str, Any]) -> str | None:
     """Its `module:name`, or None for a design of the paper's kind."""
     if "generator" in design:
         return str(design["generator"])
-    by_column = "columns" in design["error"] or isinstance(design["error"].get("gaps"), dict)
+    error = design["error"]
+    by_column = error.keys() & {"columns", "replicates"} or isinstance(error.get("gaps"), dict)
     return _ORDINARY if by_column or design.keys() & ORDINARY_KEYS else None

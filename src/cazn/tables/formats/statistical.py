@@ -2,6 +2,8 @@
 
 import io
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +18,12 @@ from cazn.tables.grid import BYTES_PER_OBJECT, Columns, require_room
 _SIGNS = {
     ("Stata", "dta"): rb"<stata_dta>|[\x68\x69\x6c\x6e-\x73][\x01\x02]\x01",
     ("SPSS", "sav"): rb"\$FL[23]@\(#\)",
+    ("SPSS", "por"): rb"(?s).{0,500}(SPSS PORT FILE|SPSSPORT)",
     ("SAS", "xport"): rb"HEADER RECORD\*{7}LIB",
     ("SAS", "sas7bdat"): rb"\x00{12}\xc2\xea\x81\x60",
 }
+_DATE_FORMAT = re.compile(r"(?i)^%-?[td]|date|time|yy|yr|8601")
+_WEIGHT_LABEL = re.compile(r"(?i)(sampl\w*|survey|design|probability|analysis) weight")
 
 
 def statistical_format(start: bytes) -> tuple[str, str] | None:
@@ -31,14 +36,14 @@ def read_statistical(
     import pyreadstat
 
     (package, suffix), content = kind, whole_file(opener)
-    given: dict[str, Any] = {"encoding": encoding}
+    given: dict[str, Any] = {} if suffix == "por" else {"encoding": encoding}
     if suffix == "xport" and len(content) % 80:
         raise InputError("The SAS transport file is cut off: its records are 80 bytes each.")
     try:
         read = getattr(pyreadstat, f"read_{suffix}")
         facts = read(io.BytesIO(content), metadataonly=True, **given)[1]
         require_room(BYTES_PER_OBJECT / 2 * (facts.number_rows or 0) * facts.number_columns)
-        frame, facts = read(io.BytesIO(content), **given)
+        frame, facts, notices = _with_dates(lambda **own: read(io.BytesIO(content), **given, **own))
         labels = facts.variable_value_labels
         if suffix == "sas7bdat" and (catalogue := _catalogue(path)):
             formats = pyreadstat.read_sas7bcat(catalogue, **given)[1].value_labels
@@ -50,6 +55,7 @@ def read_statistical(
         raise InputError(
             f"The {package} file cannot be read: {error}. If it is whole, try --encoding."
         ) from None
+    found = replace(found, notices=notices, weight=_weight(content, facts, suffix))
     partly = []
     for j, name in enumerate(found.names):
         if not (own := labels.get(name)):
@@ -70,6 +76,41 @@ def read_statistical(
             "If such a value marks a gap, give --na COLUMN=VALUE."
         )
     return found
+
+
+def _with_dates(read: Callable[..., Any]) -> tuple[Any, Any, list[str]]:
+    """ReadStat refuses a whole file for one date that no calendar has."""
+    try:
+        return *read(), []
+    except (OverflowError, ValueError):
+        frame, facts = read(disable_datetime_conversion=True)
+    notices = []
+    for name, kind in facts.original_variable_types.items():
+        if not _DATE_FORMAT.search(kind or ""):
+            continue
+        try:
+            frame[name] = read(usecols=[name])[0][name]
+        except (OverflowError, ValueError):
+            row = int((frame[name] - frame[name].median()).abs().argmax())
+            notices.append(
+                f"Row {row + 2}, column {name!r}: the stored value {frame[name].iloc[row]:.6g} is "
+                "no possible date. That column is left as text."
+            )
+            frame[name] = frame[name].map("date {:.15g}".format, na_action="ignore")
+    return frame, facts, notices
+
+
+def _weight(content: bytes, facts: Any, suffix: str) -> int | None:
+    """The column that SPSS weights the cases by, or one whose label says that it is such."""
+    if suffix == "sav":
+        # The header counts it in the eight-byte slots of a case, from 1 (PSPP's description).
+        order: Any = "little" if content[64] in (2, 3) else "big"
+        widths = [-(-facts.variable_storage_width[name] // 8) for name in facts.column_names]
+        slots = np.cumsum([1, *widths[:-1]]).tolist()
+        if (slot := int.from_bytes(content[76:80], order)) in slots:
+            return int(slots.index(slot))
+    labels = enumerate(facts.column_labels)
+    return next((j for j, label in labels if _WEIGHT_LABEL.search(label or "")), None)
 
 
 def _catalogue(path: Path) -> Path | None:

@@ -1,0 +1,106 @@
+"""Where a table contradicts the design that a fit was given: its groups, hazards or clusters."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtr, stdtr
+
+from cazn.arrays import Floats, Indices
+from cazn.errors import list_names
+from cazn.joint.groups import Groups
+from cazn.joint.outcomes.binomial import Binomial
+from cazn.joint.outcomes.cox import Cox
+from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.survey import Survey
+from cazn.joint.working import working_fit
+
+_FEWEST_GROUPS, _FEWEST_EVENTS = 10, 20
+_FALSE_ALARMS = 0.01  # of each check, over all of a fit's terms
+_DIFFERENT = 0.3  # the least gap between two effects that matters, as a share of the larger
+_MOST_TERMS = 40
+
+
+def matched_sets(outcome: Outcome, codes: Indices) -> Iterator[str]:
+    """Chance would seldom give nearly all groups the same number of cases, or share of them."""
+    if not isinstance(outcome, Binomial) or len(groups := Groups(codes)) < _FEWEST_GROUPS:
+        return
+    cases = groups.sum(outcome.y)
+    mixed = (cases > 0) & (cases < groups.sizes)
+    for pattern in (cases, cases / groups.sizes):
+        if np.unique(pattern[mixed], return_counts=True)[1].max(initial=0) >= 0.9 * len(groups):
+            yield (
+                "The groups look like matched sets: their numbers of cases were fixed by design. "
+                "Random intercepts then bias the odds ratios. Pass them as strata= instead, for "
+                "conditional logistic regression."
+            )
+            return
+
+
+def within_and_between(
+    outcome: Outcome, codes: Indices, values: Floats, names: list[str], tested: Indices
+) -> Iterator[str]:
+    """Mundlak's test: whether a term's group mean adds to the term. `values` is (terms, n)."""
+    groups = Groups(codes)
+    means = groups.mean(values).take(groups.codes, axis=1)
+    shares = means.var(axis=1) / (values.var(axis=1) + 1e-300)
+    tested = tested[(shares[tested] > 0.01) & (shares[tested] < 0.99)]
+    degrees = len(groups) - 1 - len(tested) - int(np.sum(shares >= 0.99))
+    if not tested.size or degrees < _FEWEST_GROUPS or len(values) > _MOST_TERMS:
+        return
+    fit = working_fit(outcome, np.vstack([values, means[tested]]))
+    own = slice(1 + len(values), None)
+    variance = (
+        np.diag(fit.sandwich(Survey(np.ones(len(codes)), codes)))[own] * len(groups) / degrees
+    )
+    chance = 2 * stdtr(degrees, -np.abs(fit.coef[own]) / np.sqrt(variance + 1e-300))
+    effects = fit.coef[1:] * fit.to_user_units
+    within, between = effects[tested], effects[tested] + effects[len(values) :]
+    apart = np.abs(between - within) > _DIFFERENT * np.maximum(np.abs(within), np.abs(between))
+    if (found := np.flatnonzero(apart & (chance < _FALSE_ALARMS / 2 / len(tested)))).size:
+        worst = found[np.argmin(chance[found])]
+        yield (
+            f"The effect of {list_names([names[j] for j in tested[found]])} within groups differs "
+            f"from that between them (about {within[worst]:.2g} against {between[worst]:.2g} for "
+            f"{names[tested[worst]]!r}), and random intercepts blend the two. Pass the groups as "
+            "strata= instead, for the effect within them."
+        )
+
+
+def proportionality(outcome: Cox, values: Floats) -> tuple[Floats, Floats]:
+    """Grambsch and Therneau's score test of each term against the rank of time.
+
+    Returns the p-values, and each log hazard ratio's change per SD over the follow-up.
+    """
+    fit = working_fit(outcome, values)
+    assert isinstance(fit.outcome, Cox)
+    ranks = fit.outcome.time_ranks() - 0.5
+    (level, _), (score, cross), (_, information) = (
+        fit.outcome.expand(fit.eta, fit.design, ranks**power) for power in range(3)
+    )
+    score = (score - cross @ fit.covariance @ level)[1:]
+    variance = np.maximum(np.diag(information - cross @ fit.covariance @ cross)[1:], 1e-9)
+    return 2 * ndtr(-np.abs(score) / np.sqrt(variance)), score / variance
+
+
+def changing_hazards(outcome: Cox, values: Floats, names: list[str]) -> Iterator[str]:
+    if not 0 < len(values) <= _MOST_TERMS or outcome.event.sum() < _FEWEST_EVENTS:
+        return
+    chance, change = proportionality(outcome, values)
+    found = np.flatnonzero((chance < _FALSE_ALARMS / len(values)) & (np.abs(change) > 0.1))
+    if found.size:
+        found = found[np.argsort(chance[found])]
+        trend = "rises" if change[found[0]] > 0 else "falls"
+        yield (
+            f"The hazards are not proportional for {list_names([names[j] for j in found])}: the "
+            f"hazard ratio of {names[found[0]]!r} {trend} over time (p = {chance[found[0]]:.1g}). "
+            "The fit gives an average over the follow-up. Pass such a column as strata= if it is a "
+            "category, or fit early and late follow-up apart."
+        )
+
+
+def lonely_clusters(survey: Survey) -> Iterator[str]:
+    if count := int(np.sum(survey.layers.sizes == 1)):
+        yield (
+            f"{count} of the survey's strata have one cluster. Each was compared with the mean of "
+            "all clusters, which widens the intervals. Merging it with a like stratum avoids that."
+        )

@@ -1,0 +1,44 @@
+"""Notice a covariate that is not what it seems: a sampling weight, or a skipped question."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cazn.arrays import Indices
+from cazn.errors import TableWarning
+from cazn.estimators.checks import warn
+from cazn.estimators.inputs import Training
+from cazn.measurement.skipped import skipped_notice, skipped_questions
+from cazn.measurement.weight_names import names_a_weight
+
+_MOST_COLUMNS = 200
+
+
+def check_meanings(data: Training, columns: Indices, *, by_name: bool) -> None:
+    for message in _weights(data, columns, by_name=by_name):
+        warn(message, TableWarning)
+    columns, layout = columns[:_MOST_COLUMNS], data.layout
+    if (data.summary.count[columns] < len(data.y)).any():
+        for gappy, driver, rows in skipped_questions(data.Z[:, columns]):
+            codes, labels = (
+                np.unique(data.Z[rows, columns[driver]]),
+                layout.levels.get(columns[driver]),
+            )
+            levels = [f"{code:g}" if labels is None else str(labels[int(code)]) for code in codes]
+            name, other = (layout.name(columns[place]) for place in (gappy, driver))
+            warn(skipped_notice(name, other, levels, "fill them in first"), TableWarning)
+
+
+def _weights(data: Training, columns: Indices, *, by_name: bool) -> Iterator[str]:
+    survey, layout = data.design.survey, data.layout
+    if survey is not None and np.ptp(survey.weight):
+        alike = columns[data.Z[0, columns] == np.asarray(survey.weight[0], data.Z.dtype)]
+        if same := [j for j in alike if np.allclose(data.Z[:, j], survey.weight)]:
+            yield f"Column {layout.listed(same)} is the weights, and a covariate too."
+    elif by_name and layout.names is not None:
+        named = [j for j in columns.tolist() if names_a_weight(layout.name(j))]
+        if named := [j for j in named if not (data.Z[:, j] < 0).any()]:
+            yield (
+                f"Column {layout.listed(named)} was used as a covariate, but is named like a "
+                "sampling weight. If it is one, pass it to a SparseEIV estimator as sample_weight=."
+            )
