@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from cazn.estimators.ncl import NonconvexLasso, NonconvexLassoCV
     from cazn.estimators.poisson import SparseEIVPoisson
     from cazn.estimators.sparse_eiv import SparseEIVRegressor
+    from cazn.inference.comparison import compare_analyses
+    from cazn.inference.effects import plot_effect
+    from cazn.inference.imputing import impute
     from cazn.inference.intervals import confidence_intervals
     from cazn.inference.plots import plot_coefficients, plot_cv, plot_path, plot_sensitivity
     from cazn.inference.stability import selection_frequencies, sensitivity
@@ -40,10 +43,13 @@ __all__ = [
     "SparseEIVPoisson",
     "SparseEIVRegressor",
     "average_replicates",
+    "compare_analyses",
     "confidence_intervals",
+    "impute",
     "nearest_psd",
     "plot_coefficients",
     "plot_cv",
+    "plot_effect",
     "plot_path",
     "plot_sensitivity",
     "replay",
@@ -63,6 +69,9 @@ _MODULES = {
     "estimators.cox": ("SparseEIVCox",),
     "estimators.poisson": ("SparseEIVPoisson",),
     "estimators.sparse_eiv": ("SparseEIVRegressor",),
+    "inference.comparison": ("compare_analyses",),
+    "inference.effects": ("plot_effect",),
+    "inference.imputing": ("impute",),
     "inference.intervals": ("confidence_intervals",),
     "inference.stability": ("selection_frequencies", "sensitivity"),
     "measurement.models": ("Additive", "Censored", "Misclassified", "Missing", "Multiplicative"),

@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from shlex import quote
 
 import numpy as np
@@ -11,17 +12,20 @@ import pandas as pd
 from cazn.analysis.account import Account, account_for
 from cazn.analysis.assumptions import error_models, terms_named
 from cazn.analysis.clusters import find_clusters, label_columns
+from cazn.analysis.imputations import as_frame, long_form
 from cazn.analysis.methods import make_estimator
 from cazn.analysis.options import FitOptions, check_options
 from cazn.analysis.preparing import prepared
 from cazn.analysis.response import Response, read_response, with_response
 from cazn.analysis.terms import Term, choose_terms, evaluate
 from cazn.errors import ClusterWarning, InputError, TableWarning
-from cazn.estimators.base import Estimator, forced_of
+from cazn.estimators.base import Estimator, baselines_of, forced_of, modelled_columns
 from cazn.estimators.refits import Refits
+from cazn.inference.comparison import compared
 from cazn.inference.intervals import intervals
 from cazn.inference.stability import MULTIPLES, at_multiples, frequencies, has_error_level
 from cazn.machine.parallel import using
+from cazn.measurement.models import Censored, Missing, as_list
 from cazn.output.progress import watched
 from cazn.tables.table import Table
 
@@ -38,7 +42,10 @@ class Analysis:
     units: dict[str, str]  # by column
     estimator: Estimator
     coefficients: pd.DataFrame  # a row a term, indexed by name
+    near_misses: pd.DataFrame
+    comparison: pd.DataFrame | None  # with the uncorrected analyses, if anything was corrected
     sensitivity: pd.DataFrame | None
+    imputations: pd.DataFrame | None
     assumptions: list[str]
     account: Account
     notices: list[str]  # about reading the table
@@ -57,6 +64,28 @@ class Analysis:
         return self.method == "sparse_eiv"
 
     @property
+    def searches(self) -> bool:
+        """Whether any term could have been left out."""
+        return self.options.select and not forced_of(self.estimator).all()
+
+    @property
+    def stratified(self) -> bool:
+        return baselines_of(self.estimator) is not None
+
+    @property
+    def random_intercepts(self) -> bool:
+        return self.is_joint and bool(self.options.groups) and not self.options.weights
+
+    @property
+    def has_error(self) -> bool:
+        return any(not isinstance(one, Missing | Censored) for one in as_list(self.estimator.error))
+
+    @property
+    def modelled(self) -> tuple[int, ...]:
+        """The columns of Z whose true values have a fitted law."""
+        return modelled_columns(self.estimator)
+
+    @cached_property
     def missing_shares(self) -> pd.Series:
         """Of each of the table's columns that is in use."""
         return self.Z.isna().mean()
@@ -65,7 +94,7 @@ class Analysis:
     def forced(self) -> pd.Index:
         return self.coefficients.index[forced_of(self.estimator)]
 
-    @property
+    @cached_property
     def selected(self) -> pd.DataFrame:
         """The selected terms, largest effect first."""
         chosen = self.coefficients[self.coefficients["selected"]]
@@ -108,16 +137,24 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
     units = {table.names[j]: table.unit(j) for j in {*table.units, *table.texts}}
     independent = options.groups is None and options.strata is None
     labels = label_columns(table, choice) if independent else {}
+    frame = as_frame(table) if options.imputations else None
     del table  # Z is all that the fit needs
 
     with warnings.catch_warnings(record=True) as caught, using(options.jobs):
         warnings.simplefilter("always", UserWarning)
         with watched():
             refits = Refits.fitting(estimator, Z, response.y, **given)
-        coefficients, varied = _coefficients(refits, options), None
+        bounds = intervals(refits, options.level)
+        coefficients, varied, imputations = _coefficients(refits, bounds, options), None, None
         del refits.selector  # it holds the fit's whole design
         if options.sensitivity and has_error_level(refits):
-            varied = at_multiples(refits, MULTIPLES, True)
+            varied = at_multiples(refits, MULTIPLES, True, options.level)
+        if frame is not None:
+            imputations = long_form(refits, frame, terms, options.imputations, response.classes)
+        corrected = (
+            models or options.proxy or coefficients["missing_share"][coefficients["selected"]].any()
+        )
+        comparison = compared(refits, bounds, options.level) if corrected else None
     said = [_with_flag(str(one.message)) for one in caught if one.category not in _OWN_WORDS]
     if independent:
         selected = refits.selected_values(30)
@@ -125,9 +162,23 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         notice = find_clusters(labels, refits.residual, selected, refits.data.y)
         said += [notice] if notice else own
     return Analysis(
-        method, options, response, Z, terms, units, estimator, coefficients, varied, assumptions,
-        account, notices, list(dict.fromkeys([*response.warnings, *account.warnings, *said])),
-    )  # fmt: skip
+        method=method,
+        options=options,
+        response=response,
+        Z=Z,
+        terms=terms,
+        units=units,
+        estimator=estimator,
+        coefficients=coefficients,
+        near_misses=refits.near_misses(options.level),
+        comparison=comparison,
+        sensitivity=varied,
+        imputations=imputations,
+        assumptions=assumptions,
+        account=account,
+        notices=notices,
+        warnings=list(dict.fromkeys([*response.warnings, *account.warnings, *said])),
+    )
 
 
 def _with_flag(warning: str) -> str:
@@ -143,8 +194,8 @@ def _as_option(notice: str) -> str:
     )
 
 
-def _coefficients(refits: Refits, options: FitOptions) -> pd.DataFrame:
-    estimator, bounds = refits.estimator, intervals(refits, options.level)
+def _coefficients(refits: Refits, bounds: pd.DataFrame, options: FitOptions) -> pd.DataFrame:
+    estimator = refits.estimator
     frame = pd.DataFrame({"coefficient": estimator.coef_}, pd.Index(refits.terms, name="term"))
     frame["selected"] = estimator.coef_ != 0
     frame["per_sd"] = estimator.coef_ * estimator.scale_

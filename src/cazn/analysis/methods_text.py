@@ -4,15 +4,17 @@ from importlib import metadata
 from typing import Any
 
 from cazn.analysis.fit import Analysis
-from cazn.analysis.wording import outcome_in_words
+from cazn.analysis.numbers import percent
+from cazn.analysis.wording import intervals_allow_for, outcome_in_words, rows_in_words
 from cazn.errors import list_names
 
 _MODELS = {
     "gaussian": "linear regression",
     "binomial": "logistic regression",
     "poisson": "Poisson regression (with a random factor in each rate for overdispersion)",
-    "cox": "proportional hazards regression (with Breslow's treatment of ties)",
+    "cox": "proportional hazards regression",
 }
+_NAMED = 5
 _PAPERS = {
     "caznrls": "CaZnRLS (Tao, Pan and Bi, 2019)",
     "cocolasso": "CoCoLasso (Datta and Zou, 2017)",
@@ -29,13 +31,21 @@ def assumed(analysis: Analysis) -> list[str]:
     if options.formula:
         stated = options.formula.rpartition("~")[2].strip()
         linear = linear.replace("the true covariates", f"{stated}, computed from the true values")
-    if analysis.is_joint and options.groups:
+    if analysis.random_intercepts:
         sentences = [f"{linear}. Each level of {options.groups!r} has a normal random intercept."]
+    elif options.weights:
+        sentences = [f"{linear}, or its best such fit in the population is what is wanted."]
     else:
-        sentences = [f"{linear}, and rows are independent."]
+        sentences = [f"{linear}, and rows are independent{' within strata' * analysis.stratified}."]
     if analysis.family == "cox":
-        sentences.append("Hazards are proportional, and censoring says nothing more of the risk.")
-    if estimator.error is not None:
+        times = "entry and censoring say nothing" if options.entry else "censoring says nothing"
+        sentences.append(f"Hazards are proportional, and {times} more of the risk.")
+    if options.proxy:
+        sentences.append(
+            f"{options.proxy!r} follows the response and the exact covariates in "
+            "the other rows as in those that have both."
+        )
+    if analysis.has_error:
         sentences.append("Errors are independent of the true covariates and the response.")
     if has_gaps := analysis.coefficients["missing_share"].any():
         sentences.append(
@@ -61,26 +71,73 @@ def assumed(analysis: Analysis) -> list[str]:
 def methods_paragraph(analysis: Analysis) -> str:
     estimator: Any = analysis.estimator
     level, count = f"{100 * analysis.options.level:g}%", len(analysis.coefficients)
-    start = f"We related {outcome_in_words(analysis)} to {count} terms in {analysis.rows} rows"
+    terms = f"{count} term{'s' * (count > 1)}"
+    start = f"We related {outcome_in_words(analysis)} to {terms} in {rows_in_words(analysis)}"
     software = f"cazn {cazn_version()}" if cazn_version() else "cazn"
     if not analysis.is_joint:
         tuned = ", chosen by cross-validation" * hasattr(estimator, "alphas_")
         sentences = [
             f"{start} by {_PAPERS[analysis.method]} in {software}, with penalty "
             f"{estimator.alpha_:.3g}{tuned}.",
-            f"The {level} intervals are jackknife intervals of an unpenalised, "
-            "corrected refit, and "
-            "are conditional on the selected terms.",
+            f"The {level} intervals are jackknife intervals of an unpenalised, corrected refit, "
+            "and are conditional on the selected terms.",
         ]
     else:
         sentences = _bayesian_methods(analysis, start, software, level)
-    if share := analysis.missing_shares.mean():
-        sentences.append(
-            f"Of the covariates' values, {share:.1%} were missing; no row was dropped for that."
-        )
+    if gaps := gaps_in_words(analysis):
+        sentences.append(f"{gaps} No row was dropped for that.")
+    sentences += [notice for notice in analysis.notices if notice.startswith(("Dropped", "Filled"))]
     return " ".join(
         [*sentences, "We assumed the following.", *analysis.assumptions, *assumed(analysis)]
     )
+
+
+def gaps_in_words(analysis: Analysis) -> str:
+    shares = analysis.missing_shares
+    if not len(shares := shares[shares > 0].sort_values(ascending=False, kind="stable")):
+        return ""
+    named = ", ".join(
+        f"{name!r} ({percent(share)})" for name, share in shares.iloc[:_NAMED].items()
+    )
+    if len(shares) > _NAMED:
+        most = percent(shares.iloc[_NAMED])
+        named += f" and {len(shares) - _NAMED} more columns (each at most {most})"
+    incomplete = int(analysis.Z.isna().any(axis=1).sum())
+    share = percent(incomplete / analysis.rows)
+    return f"Values were missing in {named}; {incomplete} rows ({share}) lack at least one."
+
+
+def design_in_words(analysis: Analysis) -> list[str]:
+    options, given, said = analysis.options, analysis.response.given, []
+    if options.weights:
+        named = {"clusters": options.groups, "strata": options.strata}
+        parts = " and ".join(f"the {key} {name!r}" for key, name in named.items() if name)
+        said.append(
+            f"Rows were weighted by {options.weights!r}, with variances by linearisation under the "
+            f"survey's design{f', which has {parts}' * bool(parts)}."
+        )
+    if analysis.stratified:
+        each = {
+            "binomial": "the likelihood was conditional on each",
+            "cox": "each had its own baseline hazard",
+        }
+        count = len(set(given["strata"]))
+        said.append(
+            f"Rows were compared within the {count} strata of {options.strata!r}: "
+            f"{each.get(analysis.family, 'each had its own intercept')}."
+        )
+    if options.entry:
+        said.append(f"A row was at risk from its {options.entry!r}.")
+    if options.proxy:
+        said.append(f"Where the response is not known, it was read through {options.proxy!r}.")
+    if (
+        analysis.family == "cox"
+        and (y := analysis.response.y)["time"][y["event"]].duplicated().any()
+    ):
+        exact = getattr(analysis.estimator, "engine_", "") == "exact"
+        rule = "the grouped-time likelihood" if exact else "Breslow's rule"
+        said.append(f"Tied times were handled by {rule}.")
+    return said
 
 
 def convergence(analysis: Analysis) -> str:
@@ -94,7 +151,7 @@ def convergence(analysis: Analysis) -> str:
             f" The largest rank-normalised R-hat is {found.r_hat:.3f}, and the fewest effective "
             f"draws of a coefficient are {found.effective_draws:.0f}."
         )
-    if analysis.options.select:
+    if analysis.searches:
         said += (
             f" No probability has a Monte Carlo standard error above {found.probability_error:.3f}."
         )
@@ -112,7 +169,7 @@ def _bayesian_methods(analysis: Analysis, start: str, software: str, level: str)
     estimator: Any = analysis.estimator
     options, exact = analysis.options, estimator.engine_ == "exact"
     prior = "wide normal priors and no selection"
-    if options.select:
+    if analysis.searches:
         small = not exact or estimator.diagnostics_.shortlist
         prior = "a spike-and-slab prior" + " that also allows many small effects" * bool(small)
     sentences = [
@@ -121,12 +178,13 @@ def _bayesian_methods(analysis: Analysis, start: str, software: str, level: str)
     ]
     if options.exposure:
         sentences.append(f"The logarithm of {options.exposure!r} was an offset.")
-    if options.select and estimator.always:
+    sentences += design_in_words(analysis)
+    if analysis.searches and estimator.always:
         others = estimator.confounders_
         adjusted = f", adjusting for {list_names(others, 30)}" * bool(others)
         kept = list_names(estimator.always, 30)
         sentences.append(f"We kept {kept} in the model without shrinkage{adjusted}.")
-    if options.select:
+    if analysis.searches:
         rule = (
             f"A term was selected if its inclusion probability was at least {estimator.threshold:g}"
         )
@@ -135,11 +193,9 @@ def _bayesian_methods(analysis: Analysis, start: str, software: str, level: str)
                 f", likeliest first, while the expected false share stayed within {options.fdr:g}"
             )
         sentences.append(f"{rule}.")
-    sentences.append(
-        f"Estimates are posterior means, and the {level} intervals are posterior intervals that "
-        f"allow for {'the selection and for ' * options.select}any measurement error and missing "
-        "values."
-    )
+    kind = "design-based" if options.weights else "posterior"
+    allowed = intervals_allow_for(analysis, " that")
+    sentences.append(f"Estimates are posterior means, with {level} {kind} intervals{allowed}.")
     if count := estimator.diagnostics_.shortlist:
         sentences.append(f"A normal approximation first shortlisted {count} of the terms.")
     target = "Markov chains" if exact else "Gibbs chains"
@@ -147,9 +203,17 @@ def _bayesian_methods(analysis: Analysis, start: str, software: str, level: str)
     met = "met" if estimator.converged_ else "did not meet"
     sentences.append(
         f"The posterior came from {estimator.diagnostics_.chains} {target} of {estimator.n_iter_} "
-        f"sweeps on {on}, which {met} the convergence criteria."
+        f"sweeps on {on}, which {met} the convergence criteria{_measures(estimator.diagnostics_)}."
     )
     return sentences
+
+
+def _measures(found: Any) -> str:
+    if found.r_hat is None:
+        return ""
+    return (
+        f" (largest R-hat {found.r_hat:.3f}; at least {found.effective_draws:.0f} effective draws)"
+    )
 
 
 def _shapes(shapes: dict[str, str]) -> list[str]:

@@ -189,10 +189,11 @@ def load_model(path: Path) -> SavedModel:
                 f"{path} has format version {stored['format_version']}, and this cazn reads "
                 f"versions up to {FORMAT_VERSION}. Upgrade cazn."
             )
-        terms = [
-            Term(**{key: tuple(one) if isinstance(one, list) else one for key, one in term.items()})
+        fields: list[dict[str, Any]] = [
+            {key: tuple(one) if isinstance(one, list) else one for key, one in term.items()}
             for term in stored["terms"]
         ]
+        terms = [Term(**one) for one in fields]
         predictor, options = _predictor(stored["predictor"], len(terms)), stored["options"]
         model_terms = from_plain(stored.get("model_terms"))
         count = len(terms) if model_terms is None else int(model.starts_of(model_terms)[-1])

@@ -1,4 +1,4 @@
-"""The files of a fit: coefficients.csv, model.json and report.html, and on request its draws."""
+"""The files of a fit: coefficients.csv, model.json and report.html, and others on request."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -25,6 +25,8 @@ def write_outputs(analysis: Analysis, title: str, folder: Path) -> None:
     }
     if analysis.options.draws:
         texts["draws.csv"] = _draws_csv(analysis)
+    if analysis.imputations is not None:
+        texts["imputations.csv"] = to_csv(analysis.imputations, gap="NA")
     with ExitStack() as stack:
         for name, text in texts.items():
             if (folder / name).is_dir():

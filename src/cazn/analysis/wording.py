@@ -1,27 +1,32 @@
-"""A fit in words: what was found, its table, and a methods paragraph."""
+"""A fit in words: what was found, and what its tables mean."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cazn.analysis.contrasts import contrast_of, is_alone, owners
 from cazn.analysis.fit import Analysis
+from cazn.analysis.numbers import written
+from cazn.analysis.result_tables import decimals_of, shown_scale
 from cazn.errors import list_names
-from cazn.estimators.base import model_terms
+from cazn.estimators.chances import chance_in_words
+from cazn.inference.axes import RATIOS
+from cazn.measurement.models import Censored, as_list
 
-RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
 _CLEAR, _MOST_SENTENCES = 0.9, 6
 
 
 def headline(analysis: Analysis) -> str:
     estimator: Any = analysis.estimator
     penalty = f" at alpha = {estimator.alpha_:.4g}" if hasattr(estimator, "alpha_") else ""
-    intercept = "" if analysis.family == "cox" else f" The intercept is {estimator.intercept_:.4g}."
-    count = f"selected {len(analysis.selected)} of" if analysis.options.select else "fitted"
+    has_one = analysis.family != "cox" and not analysis.stratified and estimator.intercept_
+    intercept = f" The intercept is {estimator.intercept_:.4g}." if has_one else ""
+    count = f"selected {len(analysis.selected)} of" if analysis.searches else "fitted"
     return (
         f"{type(estimator).__name__}{penalty} {count} "
         f"{len(analysis.coefficients)} terms for {outcome_in_words(analysis)}, "
-        f"from {analysis.rows} rows.{intercept}"
+        f"from {rows_in_words(analysis)}.{intercept}"
     )
 
 
@@ -30,9 +35,10 @@ def findings(analysis: Analysis) -> list[str]:
     forced = rows.index.isin(analysis.forced)
     clear = ~forced & ~(rows["inclusion_probability"] < _CLEAR)
     told = pd.concat([rows[forced], rows[clear][:_MOST_SENTENCES]])
-    sentences = [_effect(analysis, str(name), row) for name, row in told.iterrows()]
+    decimals = decimals_of(analysis)
+    sentences = [_effect(analysis, str(name), row, decimals[name]) for name, row in told.iterrows()]
     if more := list(rows.index[clear][_MOST_SENTENCES:]):
-        sentences.append(f"Smaller effects were found for {list_names(more)}.")
+        sentences.append(f"Also selected, with smaller estimates: {list_names(more)}.")
     sentences += shared_effects(analysis)
     shared = {term for one in getattr(estimator, "credible_sets_", ()) for term in one["terms"]}
     if doubtful := [name for name in rows.index[~forced & ~clear] if name not in shared]:
@@ -55,16 +61,18 @@ def small_effects(analysis: Analysis) -> list[str]:
     )
     if not len(analysis.selected):
         likeliest = analysis.coefficients["inclusion_probability"].nlargest(3)
-        named = ", ".join(f"{term!r} ({_percent(chance)})" for term, chance in likeliest.items())
+        named = ", ".join(
+            f"{term!r} ({chance_in_words(chance)})" for term, chance in likeliest.items()
+        )
         said += f" The likeliest to stand out are {named}."
     return [said]
 
 
 def shared_effects(analysis: Analysis) -> list[str]:
-    owner = {name: term.label for name, term in _owners(analysis).items()}
+    owner = {name: term.label for name, term in owners(analysis).items()}
     return [
         f"At least one of the {len(one['terms'])} terms {list_names(one['terms'])} has an effect "
-        f"(probability {_percent(one['probability'])}). They correlate by "
+        f"(probability {chance_in_words(one['probability'])}). They correlate by "
         f"{np.floor(100 * one['least_correlation']) / 100:.2f} or more, so the data "
         "cannot say which."
         for one in getattr(analysis.estimator, "credible_sets_", ())
@@ -72,55 +80,73 @@ def shared_effects(analysis: Analysis) -> list[str]:
     ]
 
 
-def selected_table(analysis: Analysis) -> pd.DataFrame:
-    """The selected terms as text, for the terminal and the report."""
-    rows, level = analysis.selected, f"{100 * analysis.options.level:g}%"
-    shown = pd.DataFrame({"term": rows.index}, rows.index)
-    shown["coefficient"] = rows["coefficient"].map("{:.4g}".format)
-    bounds, heading = rows[["lower", "upper"]], f"{level} interval"
-    if analysis.family in RATIOS:
-        shown[RATIOS[analysis.family]] = rows["ratio"].map("{:.4g}".format)
-        bounds = rows[["ratio_lower", "ratio_upper"]]
-    elif not analysis.is_joint and rows["refit"].notna().any():
-        shown["refit"], heading = rows["refit"].map("{:.4g}".format), f"conditional {heading}"
-    if rows["lower"].notna().any():
-        shown[heading] = [f"{a:.4g} to {b:.4g}" for a, b in bounds.to_numpy()]
-    if analysis.is_joint and analysis.options.select:
-        forced = rows.index.isin(analysis.forced)
-        shown["probability"] = rows["inclusion_probability"].map(_percent).mask(forced, "always in")
-    if rows["selection_frequency"].notna().any() and analysis.options.select:
-        shown["in subsamples"] = rows["selection_frequency"].map("{:.0%}".format)
-    return shown
-
-
-def _owners(analysis: Analysis) -> dict[str, Any]:
-    """The model's term of each coefficient, where terms are not simply columns."""
-    return {name: term for term in model_terms(analysis.estimator) or () for name in term.names}
-
-
-def _cause(analysis: Analysis, name: str) -> str | None:
-    """What a coefficient is the effect of, if it alone speaks of that column."""
-    owners = _owners(analysis)
-    if (own := owners.get(name)) is None:
-        term = next(term for term in analysis.terms if term.name == name)
-        level, reference = term.level, term.levels[:1]
+def table_notes(analysis: Analysis) -> list[str]:
+    """What the columns of the table of terms mean."""
+    options, said = analysis.options, []
+    if ratio := RATIOS.get(analysis.family):
+        said.append(
+            f"A coefficient is the logarithm of the {ratio}, and the interval is the ratio's."
+        )
     else:
-        if not own.is_column or any(
-            t is not own and t.columns & own.columns for t in owners.values()
-        ):
-            return None
-        term, level = analysis.terms[min(own.columns)], None
-        if (codes := getattr(own.factors[0], "levels", None)) is not None:
-            labels = term.levels or [
-                f"{v:g}" for v in sorted(analysis.Z[term.name].dropna().unique())
-            ]
-            used = [term.levels[int(code)] if term.levels else f"{code:g}" for code in codes]
-            level, reference = used[own.names.index(name)], tuple(set(labels) - set(used))
-            if not reference:
-                return None
-    if level is not None:
-        return f"{term.columns[0]!r} being {level} rather than {reference[0]}"
-    return f"An increase of 1 {analysis.units.get(term.columns[0]) or 'unit'} in {name!r}"
+        said.append(
+            "A coefficient is the change in the response per unit of the term's true value."
+        )
+    if analysis.is_joint:
+        said.append(
+            f"Estimates are posterior means{intervals_allow_for(analysis, ', and the intervals')}."
+        )
+        if analysis.searches:
+            said.append("Probability is the posterior chance that the term has an effect.")
+    else:
+        said.append(
+            "The refit and its conditional interval come from corrected least squares on the "
+            "selected terms with no penalty. They take those terms as given and do not allow for "
+            "the selection, so an interval that excludes zero does not show that a term is real."
+        )
+    terms = [term for name, term in owners(analysis).items() if name in analysis.selected.index]
+    if any(len(term.columns) > 1 for term in terms):
+        said.append(
+            "Where a variable is in an interaction, its own term is its effect when the other "
+            "variable is zero or at its reference level."
+        )
+    if options.subsamples and analysis.searches:
+        said.append(
+            f"In subsamples is how often a term was selected on {options.subsamples} random halves "
+            "of the data."
+        )
+    return said
+
+
+def intervals_allow_for(analysis: Analysis, subject: str) -> str:
+    """The subject and what this fit had to allow for, or nothing if it had nothing."""
+    limits = any(isinstance(one, Censored) for one in as_list(analysis.estimator.error))
+    causes = {
+        "the selection": analysis.searches,
+        "the measurement error": analysis.has_error or analysis.options.proxy,
+        "the values past a limit": limits,
+        "the missing values": analysis.missing_shares.any(),
+        "the survey's design": analysis.options.weights,
+    }
+    *first, last = [cause for cause, present in causes.items() if present] or [""]
+    return last and f"{subject} allow for {', '.join(first)}{' and ' * bool(first)}{last}"
+
+
+def comparison_note(analysis: Analysis) -> str:
+    assert analysis.comparison is not None
+    made = set(analysis.comparison.index.get_level_values("analysis"))
+    level, what = 100 * analysis.options.level, RATIOS.get(analysis.family, "coefficient")
+    said = [f"Each cell is the {what} with its {level:g}% interval."]
+    if "uncorrected" in made:
+        gappy = bool(analysis.selected["missing_share"].any())
+        said.append(
+            f"Uncorrected takes the readings as true{', and fills gaps with means' * gappy}."
+        )
+    if "complete case" in made:
+        said.append("Complete case takes the readings as true, and drops the rows that lack one.")
+    said.append("Those fits are by maximum likelihood on the same terms, and ignore any selection.")
+    if analysis.random_intercepts:
+        said.append("They have no random intercepts, and their intervals are robust to the groups.")
+    return " ".join(said)
 
 
 def outcome_in_words(analysis: Analysis) -> str:
@@ -128,29 +154,33 @@ def outcome_in_words(analysis: Analysis) -> str:
     if response.classes:
         return f"{response.name!r} being {response.classes[1]} rather than {response.classes[0]}"
     if analysis.family == "cox":
-        return f"the time {response.name!r} to {analysis.options.event!r}"
+        return f"the time {response.name!r} to the event {response.event}"
     return repr(response.name)
 
 
-def _effect(analysis: Analysis, name: str, row: pd.Series) -> str:
-    cause = _cause(analysis, name)
-    value, low, high = row["coefficient"], row["lower"], row["upper"]
-    if analysis.family in RATIOS:
-        ratio, low, high = RATIOS[analysis.family], row["ratio_lower"], row["ratio_upper"]
-        effect = f"has {'an' if ratio[0] == 'o' else 'a'} {ratio} of {row['ratio']:.4g}"
-    elif cause is None:
-        effect = f"has a coefficient of {value:+.4g}"
+def rows_in_words(analysis: Analysis) -> str:
+    y, said = analysis.response.y, f"{analysis.rows} rows"
+    if analysis.options.proxy:
+        return f"{said}, {y.count()} of them with the response itself"
+    if analysis.family == "binomial":
+        return f"{said}, {y.sum()} of them {analysis.response.classes[1]}"
+    if analysis.family in ("cox", "poisson"):
+        return f"{said} with {(y['event'] if analysis.family == 'cox' else y).sum():.0f} events"
+    return said
+
+
+def _effect(analysis: Analysis, name: str, row: pd.Series, decimals: int) -> str:
+    contrast = contrast_of(analysis, name) if is_alone(analysis, name) else None
+    value, low, high = shown_scale(analysis, row[["coefficient", "lower", "upper"]].astype(float))
+    if ratio := RATIOS.get(analysis.family):
+        effect = f"has {'an' if ratio[0] == 'o' else 'a'} {ratio} of {written(value, decimals)}"
+    elif contrast is None:
+        effect = f"has a coefficient of {written(value, decimals, '+')}"
     else:
-        unit = analysis.units.get(analysis.response.name, "")
-        effect = (
-            f"goes with a change of {value:+.4g} {unit}".rstrip()
-            + f" in {analysis.response.name!r}"
-        )
-    cause = cause or f"The term {name!r}"
+        change = f"{written(value, decimals, '+')} {analysis.units.get(analysis.response.name, '')}"
+        effect = f"goes with a change of {change.rstrip()} in {analysis.response.name!r}"
+    said = f"{contrast.cause if contrast else f'The term {name!r}'} {effect}"
     if not analysis.is_joint:
-        return f"{cause} {effect}."
-    return f"{cause} {effect} ({100 * analysis.options.level:g}% interval {low:.4g} to {high:.4g})."
-
-
-def _percent(chance: float) -> str:
-    return ">99%" if chance > 0.99 else f"{chance:.0%}"
+        return f"{said}."
+    bounds = f"{written(low, decimals)} to {written(high, decimals)}"
+    return f"{said} ({100 * analysis.options.level:g}% interval {bounds})."

@@ -81,6 +81,8 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
         from cazn.analysis import wording
         from cazn.analysis.fit import analyse
         from cazn.analysis.methods import unused_options
+        from cazn.analysis.methods_text import design_in_words
+        from cazn.analysis.result_tables import selected_table
         from cazn.machine.parallel import using
         from cazn.tables.reading import read_table
 
@@ -101,8 +103,12 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
     write_outputs(analysis, table.name, out)
     _say("Note", analysis.notices)
     _say("Warning", analysis.warnings)
-    click.echo("\n".join([*analysis.assumptions, wording.headline(analysis), ""]))
-    if len(selected := wording.selected_table(analysis)):
+    click.echo(
+        "\n".join(
+            [*analysis.assumptions, *design_in_words(analysis), wording.headline(analysis), ""]
+        )
+    )
+    if len(selected := selected_table(analysis)):
         click.echo(selected[:_MOST_PRINTED].to_string(index=False))
         more = len(selected) - _MOST_PRINTED
         click.echo(f"... and {more} more\n" if more > 0 else "")

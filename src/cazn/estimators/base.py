@@ -45,6 +45,7 @@ class Estimator(BaseEstimator, ABC):
     # Values for what an earlier release's pickle lacks.
     n_jobs: int | None = None
     _labels: list[Any] | None = None
+    _usual: dict[int, Floats] | None = None  # as in profiles.py
     _references: tuple[tuple[str, int, int], ...] = ()
     _levels: Mapping[int, Sequence[Any]] = MappingProxyType({})  # of the columns of categories
 
@@ -81,6 +82,10 @@ class Estimator(BaseEstimator, ABC):
         self, data: Training, level: float
     ) -> tuple[Floats, Floats, Floats] | None:
         return None
+
+    def _contrast_bounds(self, contrasts: Floats, level: float) -> tuple[Floats, ...]:
+        """Of these combinations of the selected coefficients, or nothing if the fit has none."""
+        return ()
 
     def _fit(self, X: Any, y: Any, **given: Any) -> Self:
         self._fit_and_keep(X, y, **given)
@@ -229,3 +234,7 @@ def family_of(estimator: Estimator) -> str:
 def baselines_of(estimator: Estimator) -> dict[str, Any] | None:
     """Those of its strata, as plain data."""
     return getattr(estimator, "_baselines", None)
+
+
+def modelled_columns(estimator: Estimator) -> tuple[int, ...]:
+    return getattr(estimator, "_modelled", ())

@@ -7,17 +7,38 @@ import numpy as np
 from cazn.arrays import Floats, Indices, Mask
 from cazn.estimators.checks import warn
 from cazn.estimators.inputs import Training
+from cazn.joint.data import Data
 
-MOST_COLUMNS = 30  # that are examined, the likeliest first
+_MOST_COLUMNS = 30  # that are examined, the likeliest first
 _PROBED_ROWS, _FEWEST_ROWS = 100, 12
 _MATCH = 2e-3  # the most of a column's variance that rounding would leave unexplained
 _MOST_WRITTEN = 8  # other terms, in the formula that is suggested
 
 
-def check_derived(data: Training, columns: Indices, uncertain: Mask, terms: Sequence[str]) -> None:
+def check_derived(data: Training, joint: Data, inclusion: Floats, in_use: Mask) -> None:
+    """`inclusion` is by coefficient, and `in_use` by column."""
+    layout, most = data.layout, _MOST_COLUMNS
+    columns = np.setdiff1d(joint.columns, [*joint.columns[joint.auxiliary], *layout.levels])
+    if joint.terms is None:
+        labels = [_quoted(layout.name(j)) for j in columns[: 2 * most]]
+        columns = np.sort(columns[np.argsort(-inclusion[columns], kind="stable")[:most]])
+    else:
+        labels = [
+            _quoted(term.label) if term.label in map(layout.name, term.columns) else term.label
+            for term in joint.terms
+        ]
+        binary = [j for j, levels in layout.levels.items() if len(levels) == 2 and j in joint.place]
+        columns = np.array(sorted([*columns, *binary], key=lambda j: not in_use[j])[:most], np.intp)
+    uncertain = joint.uncertain[np.searchsorted(joint.columns, columns)]
+    _warn_of_derived(data, columns, uncertain, list(dict.fromkeys(labels)))
+
+
+def _warn_of_derived(
+    data: Training, columns: Indices, uncertain: Mask, terms: Sequence[str]
+) -> None:
     """`uncertain` marks some of `columns`, and `terms` are the model's, as a formula has them."""
     layout = data.layout
-    names = [quoted(layout.name(j)) for j in columns]
+    names = [_quoted(layout.name(j)) for j in columns]
     derived: dict[int, tuple[int, int, str]] = {}
     for target, first, second, kind in _derivations(data.Z[:, columns], uncertain):
         if target not in derived and not {first, second} & derived.keys():
@@ -38,11 +59,11 @@ def check_derived(data: Training, columns: Indices, uncertain: Mask, terms: Sequ
         warn(
             f"Column {name!r} is the {kind} of {of}, and the true value of {source!r} is "
             "uncertain. Taken as a column of its own, it gives wrong effects. Have it computed "
-            f'from the true values instead: formula="{quoted(data.response)} ~ {formula}".'
+            f'from the true values instead: formula="{_quoted(data.response)} ~ {formula}".'
         )
 
 
-def quoted(name: str) -> str:
+def _quoted(name: str) -> str:
     return name if name.isidentifier() else f"`{name}`"
 
 

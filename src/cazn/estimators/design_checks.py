@@ -1,12 +1,14 @@
 """Where a table contradicts the design that a fit was given: its groups, hazards or clusters."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, stdtr
 
 from cazn.arrays import Floats, Indices
 from cazn.errors import list_names
+from cazn.joint.data import Data
 from cazn.joint.groups import Groups
 from cazn.joint.outcomes.binomial import Binomial
 from cazn.joint.outcomes.cox import Cox
@@ -18,6 +20,27 @@ _FEWEST_GROUPS, _FEWEST_EVENTS = 10, 20
 _FALSE_ALARMS = 0.01  # of each check, over all of a fit's terms
 _DIFFERENT = 0.3  # the least gap between two effects that matters, as a share of the larger
 _MOST_TERMS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Completed:
+    """The selected terms with no gaps."""
+
+    values: Floats  # (terms, n)
+    names: list[str]
+    drawn: Indices  # those that are exact, or drawn from the fit, and not mere readings
+
+
+def doubts_of_design(data: Data, completed: Callable[[], Completed]) -> Iterator[str]:
+    if data.survey:
+        yield from lonely_clusters(data.survey)
+    if isinstance(outcome := data.outcome, Cox):
+        yield from changing_hazards(
+            outcome.weighted(data.survey.scaled) if data.survey else outcome, completed()
+        )
+    if data.groups is not None and data.strata is None:
+        matched = list(matched_sets(outcome, data.groups))
+        yield from matched or within_and_between(outcome, data.groups, completed())
 
 
 def matched_sets(outcome: Outcome, codes: Indices) -> Iterator[str]:
@@ -36,11 +59,9 @@ def matched_sets(outcome: Outcome, codes: Indices) -> Iterator[str]:
             return
 
 
-def within_and_between(
-    outcome: Outcome, codes: Indices, values: Floats, names: list[str], tested: Indices
-) -> Iterator[str]:
-    """Mundlak's test: whether a term's group mean adds to the term. `values` is (terms, n)."""
-    groups = Groups(codes)
+def within_and_between(outcome: Outcome, codes: Indices, terms: Completed) -> Iterator[str]:
+    """Mundlak's test: whether a term's group mean adds to the term."""
+    groups, values, names, tested = Groups(codes), terms.values, terms.names, terms.drawn
     means = groups.mean(values).take(groups.codes, axis=1)
     shares = means.var(axis=1) / (values.var(axis=1) + 1e-300)
     tested = tested[(shares[tested] > 0.01) & (shares[tested] < 0.99)]
@@ -82,7 +103,8 @@ def proportionality(outcome: Cox, values: Floats) -> tuple[Floats, Floats]:
     return 2 * ndtr(-np.abs(score) / np.sqrt(variance)), score / variance
 
 
-def changing_hazards(outcome: Cox, values: Floats, names: list[str]) -> Iterator[str]:
+def changing_hazards(outcome: Cox, terms: Completed) -> Iterator[str]:
+    values, names = terms.values, terms.names
     if not 0 < len(values) <= _MOST_TERMS or outcome.event.sum() < _FEWEST_EVENTS:
         return
     chance, change = proportionality(outcome, values)

@@ -1,7 +1,6 @@
-"""What the four SparseEIV estimators share: arguments, the fit, and a row's linear predictor."""
+"""What the four SparseEIV estimators share: their arguments, and the fit."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Self
 
@@ -10,48 +9,37 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from cazn.arrays import Floats, Indices, Mask
+from cazn.arrays import Floats, Mask
 from cazn.errors import InputError
-from cazn.estimators.base import Estimator, Selector, term_names
+from cazn.estimators.base import Selector
 from cazn.estimators.categories import encoded, find_levels, non_numeric
 from cazn.estimators.checks import check_sample, warn
 from cazn.estimators.clustering import check_clusters
-from cazn.estimators.derived import MOST_COLUMNS, check_derived, quoted
-from cazn.estimators.design_checks import (
-    changing_hazards,
-    lonely_clusters,
-    matched_sets,
-    within_and_between,
-)
+from cazn.estimators.derived import check_derived
+from cazn.estimators.design_checks import Completed, doubts_of_design
 from cazn.estimators.inputs import Training, check_rows_match, seed_from, with_gaps
+from cazn.estimators.joint_model import JointModel
 from cazn.estimators.meanings import check_meanings
 from cazn.estimators.posing import Posed, columns_named, common_limit, pose, read_formula, terms_of
+from cazn.estimators.profiles import SHARES, usual_values
 from cazn.estimators.row_design import read_design, read_proxy
 from cazn.joint.baselines import Baselines
-from cazn.joint.data import Settings
-from cazn.joint.engines import fit_joint
-from cazn.joint.linear import Linear
-from cazn.joint.normal.predictor import JointPredictor
-from cazn.joint.outcomes.cox import Cox
+from cazn.joint.data import Data, Settings
+from cazn.joint.engines import draw_true_values, fit_joint
+from cazn.joint.normal.flattening import normal_laws
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.outcomes.validated import nearest_validated
-from cazn.joint.plain import from_plain, to_plain
-from cazn.joint.posterior import Marginals, Posterior
-from cazn.joint.sets import misses_signal
-from cazn.joint.terms.domains import require_finite
-from cazn.joint.terms.term import Term, columns_read, design_of
-from cazn.machine.parallel import using
+from cazn.joint.posterior import Posterior
+from cazn.joint.terms.term import columns_read
 from cazn.measurement.columns import summarise
 from cazn.measurement.layout import Layout
-from cazn.measurement.models import Censored, Errors, resolve
-from cazn.measurement.noise import Noise
+from cazn.measurement.models import Errors
 from cazn.measurement.sample import Sample
 
-_PICKLE_FORMAT = 3
-_RECORDS = ("_predictor", "_marginals", "_terms", "diagnostics_")  # pickled as plain data
+_RUN_OVER_WARM_UP = 8
 
 
-class JointEstimator(Estimator):
+class JointEstimator(JointModel):
     # Values for what an earlier release's pickle lacks.
     always: Any = None
     auxiliary: Any = None
@@ -59,13 +47,6 @@ class JointEstimator(Estimator):
     formula: str | None = None
     select = True
     engine = "auto"
-    _marginals: Marginals | None = None
-    _limits: tuple[Floats | None, Floats | None] = (None, None)
-    _terms: tuple[Term, ...] | None = None  # None where each column is one
-    _unused: tuple[int, ...] = ()  # columns of text or dates that the formula does not name
-    _has_intercept = True  # by the formula
-    _stratified = False
-    _baselines: dict[str, Any] | None = None  # of the strata, as plain data
 
     def __init__(
         self,
@@ -125,36 +106,11 @@ class JointEstimator(Estimator):
         design = {"strata": strata, "sample_weight": sample_weight, "proxy": proxy}
         return self._fit(X, y, groups=groups, **design, **own)
 
-    @property
-    def term_names_(self) -> list[str]:
-        """A name for each entry of `coef_`."""
-        return term_names(self)
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = dict(super().__getstate__())
-        records = {name: to_plain(state[name]) for name in _RECORDS if name in state}
-        return state | records | {"_format": _PICKLE_FORMAT}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        version = state.pop("_format", 2)
-        if version > _PICKLE_FORMAT:
-            raise InputError(f"This pickle has format {version}, from a later cazn. Upgrade cazn.")
-        if version == _PICKLE_FORMAT:
-            state |= {name: from_plain(state[name]) for name in _RECORDS if name in state}
-        elif "coef_" in state:
-            state |= {"engine_": "normal", "draws_": None, "shapes_": {}}
-            state["posterior_mean_"] = _posterior_mean(state)
-        super().__setstate__(state)
-
     @abstractmethod
     def _outcome(self, data: Training) -> Outcome: ...
 
     def _record(self, data: Training, posterior: Posterior) -> None:
         """Keep, or warn of, what is this family's own."""
-
-    @property
-    def _centres(self) -> bool:
-        return (self.fit_intercept and self._has_intercept) or self._stratified
 
     def _read(self, X: Any, y: Any, *, reset: bool, groups: Any = None, **given: Any) -> Training:
         check_rows_match(X, y=y, groups=groups, **given)
@@ -210,6 +166,7 @@ class JointEstimator(Estimator):
         check_meanings(data, covariates, by_name=self.formula is None)
         found = self._posterior(posed, settings, brief=False)
         self._keep(found, posed)
+        self._near, self._near_marginals = tuple(found.near.tolist()), found.near_marginals
         self._fingerprint = data.fingerprint
         self._limits = (
             common_limit(data.noise.lower, np.min),
@@ -221,16 +178,14 @@ class JointEstimator(Estimator):
             warn(f"The fit did not converge: {fault}.", ConvergenceWarning)
         for message in found.warnings:
             warn(message)
-        self._check_derived(data, posed)
-        for message in self._design_doubts(data, posed, found):
+        check_derived(data, joint, self.inclusion_probabilities_, self._columns_in_use())
+        self._usual = usual_values(data, self._columns_in_use(), self._true_values(joint, found))
+        for message in doubts_of_design(joint, lambda: self._completed(joint, found)):
             warn(message)
         self._keep_strata(data, found)
         survey = data.design.survey
-        if (
-            data.groups is None
-            and not self._stratified
-            and not (survey and survey.clusters is not None)
-        ):
+        clustered = data.groups is not None or (survey and survey.clusters is not None)
+        if not clustered and not self._stratified:
             check_clusters(data, found.residual)
         return found.reselect, found.residual
 
@@ -257,63 +212,56 @@ class JointEstimator(Estimator):
             own = (found.parameters.get(f"stratum_{name}") for name in ("intercepts", "jumps"))
             self._baselines = Baselines(data.design.labels, *own).to_json()
 
-    def _design_doubts(self, data: Training, posed: Posed, found: Posterior) -> Iterator[str]:
-        joint = posed.data
-        if joint.survey:
-            yield from lonely_clusters(joint.survey)
-        if joint.groups is None and not isinstance(joint.outcome, Cox):
-            return
-        chosen, (values, drawn) = np.flatnonzero(self.coef_), self._completed(data, posed, found)
-        names = np.array(self._coefficient_names())[chosen].tolist()
-        if isinstance(outcome := joint.outcome, Cox):
-            outcome = outcome.weighted(joint.survey.scaled) if joint.survey else outcome
-            yield from changing_hazards(outcome, values, names)
-        if joint.groups is not None and not self._stratified:
-            matched = list(matched_sets(outcome, joint.groups))
-            yield from matched or within_and_between(outcome, joint.groups, values, names, drawn)
+    def _true_values(self, joint: Data, found: Posterior) -> dict[int, Floats]:
+        """Values that have the fitted law of each uncertain column that the fit has one for."""
+        laws = {column: draws.ravel() for column, draws in found.completed.items()}
+        if found.engine == "normal":
+            laws = normal_laws(joint, found.predictor, self._columns_in_use(), SHARES)
+        self._modelled = tuple(laws)
+        return laws
 
-    def _completed(self, data: Training, posed: Posed, found: Posterior) -> tuple[Floats, Indices]:
-        """(selected, n) values with no gaps, and which of them are exact or drawn from the fit."""
-        Z, chosen, joint = data.Z, np.flatnonzero(self.coef_), posed.data
+    def _completed(self, joint: Data, found: Posterior) -> Completed:
+        Z, chosen = joint.Z, np.flatnonzero(self.coef_)
         if found.completed:
             Z = Z.astype(float)
-            Z[:, list(found.completed)] = np.column_stack(list(found.completed.values()))
-        values, as_read = self._design(Z, chosen), set(joint.columns[joint.uncertain].tolist())
-        as_read -= found.completed.keys()
-        reads = ([j] if self._terms is None else columns_read(self._terms, j[None]) for j in chosen)
-        drawn = np.flatnonzero([as_read.isdisjoint(columns) for columns in reads])
-        return np.nan_to_num(values - summarise(values).mean).T, drawn
-
-    def _strata_of(self, strata: Any, n: int) -> tuple[Baselines, Indices]:
-        if self._baselines is None:
-            raise InputError("This model was fitted without strata.")
-        baselines = Baselines.from_json(self._baselines)
-        return baselines, baselines.codes(strata, n)
-
-    def _check_derived(self, data: Training, posed: Posed) -> None:
-        joint, layout = posed.data, data.layout
-        terms = joint.terms or ()
-        columns = np.setdiff1d(joint.columns, [*joint.columns[joint.auxiliary], *layout.levels])
-        if self._terms is None:
-            likeliest = np.argsort(-self.inclusion_probabilities_[columns], kind="stable")
-            labels = [quoted(layout.name(j)) for j in columns[: 2 * MOST_COLUMNS]]
-            columns = np.sort(columns[likeliest[:MOST_COLUMNS]])
-        else:
-            labels = [
-                quoted(t.label) if t.label in map(layout.name, t.columns) else t.label
-                for t in terms
-            ]
-            binary = [
-                j for j, levels in layout.levels.items() if len(levels) == 2 and j in joint.place
-            ]
-            in_use = self._columns_in_use()
-            columns = np.array(sorted([*columns, *binary], key=lambda j: not in_use[j]), np.intp)
-            columns = columns[:MOST_COLUMNS]
-        uncertain = joint.uncertain[np.searchsorted(joint.columns, columns)]
-        check_derived(data, columns, uncertain, list(dict.fromkeys(labels)))
+            Z[:, list(found.completed)] = np.array([one[-1] for one in found.completed.values()]).T
+        values = self._design(Z, chosen)
+        as_read = set(joint.columns[joint.uncertain].tolist()) - found.completed.keys()
+        reads = (
+            [j] if self._terms is None else columns_read(self._terms, np.array([j])) for j in chosen
+        )
+        return Completed(
+            values=np.nan_to_num(values - summarise(values).mean).T,
+            names=np.array(self._coefficient_names())[chosen].tolist(),
+            drawn=np.flatnonzero([as_read.isdisjoint(columns) for columns in reads]),
+        )
 
     def _refit(self, data: Training) -> Floats:
         return self._posterior(self._pose(data), self._settings(), brief=True).coef
+
+    def _refit_with_bounds(self, data: Training, level: float) -> Floats:
+        """(3, coefficients): estimates and bounds, which are NaN for an unselected term."""
+        found = self._posterior(self._pose(data), self._settings(), brief=True)
+        bounds = np.full((2, len(found.coef)), np.nan)
+        bounds[:, found.coef != 0] = found.marginals.interval(level, found.coef[found.coef != 0])
+        return np.vstack([found.coef, bounds])
+
+    def _draw_true_values(
+        self, data: Training, count: int
+    ) -> tuple[list[dict[int, Floats]], dict[int, Mask]]:
+        posed, settings = self._pose(data), self._settings()
+        # A fit that had to run long mixes slowly, and so needs a longer warm-up.
+        slow = self.n_iter_ // _RUN_OVER_WARM_UP if self.engine_ == "exact" else 0
+        settings = replace(settings, sweeps=max(settings.sweeps, slow))
+        tables, unknown = draw_true_values(posed.data, settings, count)
+        copied = {twin: own for twin, own in posed.twins.items() if own in unknown}
+        unknown |= {twin: unknown[own] for twin, own in copied.items()}
+        for table in tables:
+            table |= {twin: table[own] for twin, own in copied.items()}
+            if data.design.known is not None:
+                table[data.layout.p] = np.where(data.design.known, data.y, table.pop(-1))
+                unknown[data.layout.p] = ~data.design.known
+        return tables, unknown
 
     def _selector(self, data: Training) -> Selector:
         return self._posterior(self._pose(data), self._settings(), brief=True).reselect
@@ -339,77 +287,3 @@ class JointEstimator(Estimator):
             outcome=self._outcome(data),
             named=named,
         )
-
-    def _coefficient_names(self) -> list[str]:
-        if self._terms is None:
-            return super()._coefficient_names()
-        return [name for term in self._terms for name in term.names]
-
-    def _design(self, Z: Floats, coefficients: Indices) -> Floats:
-        if self._terms is None:
-            return Z[:, coefficients]
-        design = design_of(self._terms, dict(enumerate(Z.T)))[coefficients].T
-        return np.where(np.isfinite(design), design, np.nan)
-
-    def _columns_in_use(self) -> Mask:
-        if self._terms is None:
-            return self.coef_ != 0
-        used = columns_read(self._terms, np.flatnonzero(self.coef_))
-        return np.isin(range(self.n_features_in_), used)
-
-    def _linear(
-        self, X: ArrayLike, exact: bool, cell_sd: Any, censored: Censored | None, strata: Any = None
-    ) -> Linear:
-        Z, layout = self._new_rows(X)
-        if exact:
-            found = Linear.normal(self._linear_form(Z, layout, cell_sd=cell_sd, censored=censored))
-            if said := misses_signal(getattr(self, "diffuse_share_", 0.0), "exact=True"):
-                warn(said)
-        else:
-            found = self._averaged(Z, layout, cell_sd, censored)
-        if self._terms is not None:
-            require_finite(found.mean, self._terms, dict(enumerate(Z.T)), layout)
-        if strata is None:
-            return found
-        baselines, codes = self._strata_of(strata, len(Z))
-        return baselines.shifted(found, codes)
-
-    def _averaged(
-        self, Z: Floats, layout: Layout, cell_sd: Any, censored: Censored | None
-    ) -> Linear:
-        sd, columns = self._cell_sd(Z, layout, cell_sd), self._predictor.columns
-        if self._marginals is None:  # the first release's predictor
-            return Linear.normal(self._predictor.predict(Z[:, columns], sd))
-        values, side = self._limits_of(Z, layout, censored).censor(Z)
-        if len(columns) < layout.p:
-            values, side = values[:, columns], None if side is None else side[:, columns]
-        with using(self.n_jobs):
-            return self._predictor.linear(values, sd, side, spread=self._family != "gaussian")
-
-    def _limits_of(self, Z: Floats, layout: Layout, censored: Censored | None) -> Noise:
-        if censored is not None:
-            if not isinstance(censored, Censored):
-                raise InputError(f"censored must be Censored(...), not {censored!r}.")
-            return resolve(censored, Z, layout)
-        limits: dict[str, Any] = dict(zip(("lower", "upper"), self._limits, strict=True))
-        for what, column, source in self._references:
-            if what in limits:
-                limits[what] = limit = np.broadcast_to(limits[what], Z.shape).copy()
-                np.copyto(limit[:, column], Z[:, source], where=~np.isnan(Z[:, source]))
-        return replace(Noise.none(layout.p), **limits)
-
-    def _posterior_intervals(
-        self, data: Training, level: float
-    ) -> tuple[Floats, Floats, Floats] | None:
-        if self._marginals is None or not np.allclose(data.fingerprint, self._fingerprint, 1e-6, 0):
-            return None
-        return self._marginals.sd, *self._marginals.interval(level, self.coef_[self.coef_ != 0])
-
-
-def _posterior_mean(state: dict[str, Any]) -> Floats:
-    """For an earlier release's pickle. The first had no small effects."""
-    coef, predictor = state["coef_"], state.get("_predictor")
-    mean = np.zeros(len(coef))
-    if isinstance(predictor, JointPredictor):
-        mean[predictor.columns] = predictor.effect / predictor.gauge.sd
-    return np.where(coef == 0, mean, coef)

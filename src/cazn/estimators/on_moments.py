@@ -15,6 +15,7 @@ from cazn.estimators.base import Estimator, Selector
 from cazn.estimators.checks import check_sample, overstated, usable_columns, warn
 from cazn.estimators.inputs import Training
 from cazn.estimators.meanings import check_meanings
+from cazn.estimators.profiles import usual_values
 from cazn.measurement.sample import Sample
 from cazn.optim.fit import Fit
 
@@ -75,6 +76,7 @@ class MomentRegressor(RegressorMixin, Estimator):
         spread = np.sqrt(np.maximum(observed - error, 0.0)) / sample.noise.factor_mean
         self.scale_ = self._placed(spread, positions)
         self._predictor = predictor = build_predictor(sample, positions, coef, self.intercept_)
+        self._usual = usual_values(data, self.coef_ != 0, {})
         if not fit.converged:
             warn(f"The fit did not converge: {fit.reason}.", ConvergenceWarning)
         return self._selector(data), data.y - predictor.at_means(data.Z[:, predictor.columns])

@@ -7,10 +7,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cazn.arrays import Floats, Indices
+from cazn.arrays import Floats, Indices, Mask
+from cazn.errors import InputError
 from cazn.estimators.base import Estimator, Selector, model_terms, term_names
 from cazn.estimators.checks import beyond_chance, overstated
 from cazn.estimators.inputs import Training
+from cazn.joint.outcomes.designs import stratified
+from cazn.joint.outcomes.gaussian import Gaussian
+from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.survey import Survey
+from cazn.joint.terms.term import columns_read
+from cazn.machine.parallel import using
 from cazn.measurement.sample import Sample
 
 _SMALL_STRATUM = 20
@@ -65,20 +72,71 @@ class Refits:
         """The selected terms' posterior SDs and bounds, if there is a posterior for these data."""
         return self.estimator._posterior_intervals(self.data, level)
 
-    def at_error(self, multiple: float) -> Floats:
-        """The coefficients if every error SD were this multiple; NaN if the data rule that out."""
+    def readings_of(self, coefficients: Indices) -> Floats:
+        """What they multiply, with the readings taken as true, and NaN where one is missing."""
+        Z, terms = self.data.noise.censor(self.data.Z)[0], model_terms(self.estimator)
+        values = self.estimator._design(Z, coefficients).astype(float)
+        for place, j in enumerate(coefficients if terms else ()):
+            values[np.isnan(Z[:, columns_read(terms, j[None])]).any(axis=1), place] = np.nan
+        return values
+
+    def outcome_of(self, rows: Indices) -> tuple[Outcome, Survey | None]:
+        """For a plain fit to these rows: the outcome, and the design for its sandwich."""
+        data, estimator = self.data.rows(rows), self.estimator
+        if not hasattr(estimator, "_outcome"):
+            return Gaussian(data.y), None
+        outcome, survey = estimator._outcome(data), data.design.survey
+        if data.design.strata is not None:
+            outcome = stratified(outcome, np.unique(data.design.strata, return_inverse=True)[1])
+        if data.groups is not None:
+            survey = Survey(np.ones(len(rows)), pd.factorize(np.ravel(data.groups))[0])
+        return outcome, survey
+
+    def true_values(self, count: int) -> tuple[list[dict[int, Any]], dict[int, Mask]]:
+        if not hasattr(self.estimator, "_draw_true_values"):
+            name = type(self.estimator).__name__
+            raise InputError(f"{name} has no model of the true values; SparseEIVRegressor does.")
+        with using(self.estimator.n_jobs):
+            tables, unknown = self.estimator._draw_true_values(self.data, count)
+        return tables, unknown
+
+    def near_misses(self, level: float) -> pd.DataFrame:
+        """The likeliest coefficients that were not selected: posterior means and bounds."""
+        estimator: Any = self.estimator
+        near, rows = list(getattr(estimator, "_near", ())), np.empty((0, 3))
+        if near:
+            mean = estimator.posterior_mean_[near]
+            rows = np.column_stack([mean, *estimator._near_marginals.interval(level, mean)])
+        found = pd.DataFrame(rows, [self.terms[j] for j in near], ["estimate", "lower", "upper"])
+        return found.iloc[np.argsort(-estimator.inclusion_probabilities_[near])] if near else found
+
+    def at_error(self, multiple: float, level: float) -> Floats:
+        """(3, coefficients) if every error SD were this multiple: the estimates and any bounds.
+
+        All are NaN if the data rule that out.
+        """
+        coef, found = self.estimator.coef_, np.full((3, len(self.terms)), np.nan)
         if multiple == 1:
-            return self.estimator.coef_
+            found[0], posterior = coef, self.posterior_intervals(level)
+            found[1:, coef != 0] = np.nan if posterior is None else posterior[1:]
+            return found
         data = replace(self.data, noise=self.data.noise.scaled(multiple))
         stated, varied = self._varying(self.data), self._varying(data)
         if beyond_chance(varied).size or (overstated(varied).size and not overstated(stated).size):
-            return np.full(len(self.terms), np.nan)
-        return self.estimator._refit(data)
+            return found
+        if hasattr(self.estimator, "_refit_with_bounds"):
+            return np.asarray(self.estimator._refit_with_bounds(data, level))
+        found[0] = self.estimator._refit(data)
+        return found
 
     def _varying(self, data: Training) -> Sample:
         summary = self.data.summary
         columns = np.setdiff1d(np.flatnonzero(summary.variance > 0), list(data.barred))
         return Sample(
-            data.Z, data.y, data.noise.columns(columns), center=True, columns=columns,
+            data.Z,
+            data.y,
+            data.noise.columns(columns),
+            center=True,
+            columns=columns,
             summary=summary.columns(columns),
-        )  # fmt: skip
+        )

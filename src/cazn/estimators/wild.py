@@ -64,8 +64,13 @@ def check_wild(estimator: "Estimator", data: Training, residual: Floats) -> None
     order = sorted(cells, key=lambda column: -by_name.get(data.layout.name(column), 0.0))
     found += [(data.layout.name(column), data.Z[:, column], cells[column]) for column in order]
     named = [_named(data, *one) for one in found[:_MOST_NAMED]]
+    if (unexplained := np.setdiff1d(responses, isolated(data.y))).size:
+        # These lie among the other responses, and it is their residuals that are wild.
+        own = [_named(data, data.response, data.y, np.setdiff1d(responses, unexplained))]
+        far = f"{_cells(data, data.response, data.y, unexplained)}, far from what the terms predict"
+        named[:1] = [*own * (len(unexplained) < len(responses)), far]
     count = sum(len(rows) for _, _, rows in found)
-    more = f"; and some in {len(found) - len(named)} more columns" if found[_MOST_NAMED:] else ""
+    more = f"; and some in {len(found) - _MOST_NAMED} more columns" if found[_MOST_NAMED:] else ""
     changes = ", ".join(
         f"{names[column]!r} from {coef[column]:.3g} to {without[column]:.3g}"
         for column in np.argsort(-moves)[:3]
@@ -98,9 +103,13 @@ def _cannot_matter(data: Training, rows: Indices, residual: Floats, terms: int) 
 
 def _named(data: Training, name: str, values: Floats, rows: Indices) -> str:
     low, high = np.nanquantile(np.delete(values, rows), [0.025, 0.975])
+    return f"{_cells(data, name, values, rows)}, where most lie between {low:.3g} and {high:.3g}"
+
+
+def _cells(data: Training, name: str, values: Floats, rows: Indices) -> str:
     cells = ", ".join(f"{values[row]:.6g} in {data.layout.row(row)}" for row in rows[:_MOST_NAMED])
     more = f" and as far out in {len(rows) - _MOST_NAMED} more" * (len(rows) > _MOST_NAMED)
-    return f"{name!r} is {cells}{more}, where most lie between {low:.3g} and {high:.3g}"
+    return f"{name!r} is {cells}{more}"
 
 
 def _suspect_cells(data: Training, in_use: Mask, residual: Floats) -> dict[int, Indices]:

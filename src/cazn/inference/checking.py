@@ -1,4 +1,4 @@
-"""Plots that check a fit against its data: residuals, calibration, survival and the gaps."""
+"""Plots that check a fit against its data: residuals, calibration, survival, shapes and gaps."""
 
 import numpy as np
 import pandas as pd
@@ -44,13 +44,35 @@ def plot_survival(
     for rows, label, colour in zip(
         thirds, names, (PALETTE[0], PALETTE[2], PALETTE[1]), strict=False
     ):
-        own = y.iloc[rows].sort_values(["time", "event"], ascending=[True, False])
-        alive = np.cumprod(1 - own["event"].to_numpy() / np.arange(len(own), 0, -1))
-        ax.step([0, *own["time"]], [1, *alive], where="post", color=colour, linewidth=0.9)
+        ax.step(*kaplan_meier(y.iloc[rows], times[0]), where="post", color=colour, linewidth=0.9)
         ax.plot(times, curves[rows].mean(axis=0), "--", color=colour, label=label)
     ax.legend(frameon=False, fontsize="small")
     ax.set(xlabel=literal(name), ylabel="share without the event")
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def kaplan_meier(y: pd.DataFrame, start: float) -> tuple[Floats, Floats]:
+    entry = y["entry"].to_numpy() if "entry" in y else np.full(len(y), -np.inf)
+    event, time = y["event"].to_numpy() & (entry < y["time"].to_numpy()), y["time"].to_numpy()
+    times, deaths = np.unique(time[event], return_counts=True)
+    at_risk = np.sort(entry).searchsorted(times) - np.sort(time).searchsorted(times)
+    alive = np.cumprod(np.append(1.0, 1 - deaths / at_risk))
+    return np.r_[start, times, time.max()], np.append(alive, alive[-1])
+
+
+def plot_shape(readings: pd.Series, quantiles: Floats, ax: Axes) -> None:
+    """A histogram of the readings, under the density that has these evenly spaced quantiles."""
+    low, high = np.quantile(np.append(readings, quantiles), [0.003, 0.997])
+    heights, edges = np.histogram(readings, min(30, max(len(readings) // 15, 6)), (low, high))
+    ax.stairs(heights / np.diff(edges) / len(readings), edges, fill=True, color="0.8")
+    along = np.linspace(max(low, quantiles[0]), min(high, quantiles[-1]), 150)
+    width = max(float(np.subtract(*np.quantile(quantiles, [0.75, 0.25]))), (high - low) / 20) / 9
+    kernels = np.exp(-(((along[:, None] - quantiles) / width) ** 2) / 2) / (
+        width * np.sqrt(2 * np.pi)
+    )
+    ax.plot(along, kernels.mean(axis=1), color=PALETTE[0])
+    ax.set(xlabel=literal(readings.name, 24), yticks=[])
+    ax.spines[["top", "right", "left"]].set_visible(False)
 
 
 def plot_gaps(Z: pd.DataFrame, shares: pd.Series, ax: Axes) -> None:
@@ -67,8 +89,11 @@ def plot_gaps(Z: pd.DataFrame, shares: pd.Series, ax: Axes) -> None:
     ax.spines[:].set_visible(False)
 
 
+def bin_count(x: Floats) -> int:
+    return min(_BINS, max(len(x) // 15, 1)) if np.ptp(x) else 1
+
+
 def _binned(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    count = min(_BINS, max(len(x) // 15, 1)) if np.ptp(x) else 1
-    bins = np.array_split(np.argsort(x, kind="stable"), count)
+    bins = np.array_split(np.argsort(x, kind="stable"), bin_count(x))
     means = np.array([[x[rows].mean(), y[rows].mean(), len(rows)] for rows in bins])
     return means[:, 0], means[:, 1], means[:, 2]

@@ -15,6 +15,7 @@ from cazn.estimators.checks import warn
 from cazn.estimators.refits import Refits
 from cazn.measurement.moments import Moments
 from cazn.measurement.noise import Noise
+from cazn.measurement.occasions import estimation_spread
 from cazn.measurement.sample import Sample
 
 _JACKKNIFE_GROUPS = 200
@@ -83,20 +84,12 @@ def _jackknife(sample: Sample) -> tuple[Floats, Floats, int] | None:
 
 
 def _from_estimated_error(sample: Sample, coef: Floats) -> Floats:
-    """The variance that an estimated error covariance, which is Wishart, adds to the refit."""
+    """The variance that an estimated error covariance adds to the refit."""
     noise = sample.noise
-    estimated, linked = np.isfinite(noise.degrees_of_freedom), noise.share_occasions
-    if not estimated.any():
+    if noise.estimated_on is None:
         return np.zeros(len(coef))
-    error = np.diag(sample.additive_variance * estimated)
-    error += 0.0 if noise.between is None else noise.between * np.outer(linked, linked)
-    error /= np.outer(sample.unit, sample.unit)
-    blocks = [np.flatnonzero(linked), *np.flatnonzero(estimated & ~linked)[:, None]]
-    spread = np.zeros_like(error)
-    for own in filter(len, blocks):
-        block = error[np.ix_(own, own)]
-        bias, degrees = block @ coef[own], noise.degrees_of_freedom[own].min()
-        spread[np.ix_(own, own)] = (block * (coef[own] @ bias) + np.outer(bias, bias)) / degrees
+    error = np.diag(sample.additive_variance) + (0.0 if noise.between is None else noise.between)
+    spread = estimation_spread(noise, error / np.outer(sample.unit, sample.unit), coef)
     inverse = np.linalg.inv(sample.moments().gram)
     return np.diag(inverse @ spread @ inverse)
 

@@ -1,8 +1,9 @@
 """Plots of a fitted estimator. Each draws on `ax`, or on a new figure, and returns the axes.
 
-Coefficients are drawn per standard deviation of their column, so that they can be compared.
+But for ratios, coefficients are drawn per standard deviation of their column, to compare them.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from matplotlib.axes import Axes
 from cazn.arrays import Floats, Indices
 from cazn.errors import InputError
 from cazn.estimators.base import Estimator, family_of, forced_of, term_names
+from cazn.estimators.chances import chances_in_words
+from cazn.inference.axes import RATIOS, new_axes, ratio_axis
 from cazn.output.drawing import PALETTE, literal
 from cazn.tuning.cross_validation import Scores
 
@@ -25,28 +28,40 @@ _NAMED_LINES, _MOST_TERMS, _NAME_LENGTH = 7, 30, 32
 
 
 def plot_coefficients(
-    estimator: Estimator, intervals: pd.DataFrame | None = None, *, ax: Axes | None = None
+    estimator: Estimator,
+    intervals: pd.DataFrame | None = None,
+    *,
+    labels: Mapping[str, str] | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """A forest plot of the largest coefficients, with those of `confidence_intervals`."""
-    terms, ax = term_names(estimator), _axes(ax)
+    """A forest plot of the largest coefficients, with those of `confidence_intervals`.
+
+    Ratios are on a log axis, per unit of each term. `labels` renames terms.
+    """
+    terms, ax, ratio = term_names(estimator), new_axes(ax), RATIOS.get(family_of(estimator))
     shown = _largest(estimator, _MOST_TERMS)
-    heights, scale = -np.arange(len(shown)), estimator.scale_[shown]
-    ax.axvline(0, color="0.6", linewidth=0.8)
-    ax.plot(estimator.coef_[shown] * scale, heights, "o", color=PALETTE[0], label="coefficient")
+    heights = -np.arange(len(shown))
+
+    def drawn(values: Floats) -> Floats:
+        return np.exp(np.clip(values, -30, 30)) if ratio else values * estimator.scale_[shown]
+
+    ax.axvline(1 if ratio else 0, color="0.6", linewidth=0.8)
+    ax.plot(drawn(estimator.coef_[shown]), heights, "o", color=PALETTE[0], label="coefficient")
     if intervals is not None and intervals["refit"].notna().any():
         rows = intervals.loc[[terms[column] for column in shown], ["lower", "refit", "upper"]]
-        lower, refit, upper = rows.to_numpy(float).T * scale
+        lower, refit, upper = drawn(rows.to_numpy(float).T)
         if np.array_equal(rows["refit"], estimator.coef_[shown]):
             ax.hlines(heights, lower, upper, color=PALETTE[0])
         else:
-            ax.errorbar(
-                refit, heights - 0.25, xerr=(refit - lower, upper - refit), fmt="|",
-                color=PALETTE[1], label="unpenalised refit and conditional interval",
-            )  # fmt: skip
+            label, widths = (
+                "unpenalised refit and conditional interval",
+                (refit - lower, upper - refit),
+            )
+            ax.errorbar(refit, heights - 0.25, xerr=widths, fmt="|", color=PALETTE[1], label=label)
             ax.legend(
                 fontsize="small", frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1)
             )
-    if shown.size and (chances := getattr(estimator, "inclusion_probabilities_", None)) is not None:
+    if (chances := chances_in_words(estimator)) and not forced_of(estimator)[shown].all():
         place: dict[str, Any] = {
             "transform": ax.get_yaxis_transform(),
             "va": "center",
@@ -54,12 +69,16 @@ def plot_coefficients(
         }
         ax.text(1.02, 0.7, "probability", color="0.35", **place)
         for height, j in zip(heights, shown, strict=True):
-            said = ">99%" if chances[j] > 0.99 else f"{chances[j]:.0%}"
-            ax.text(1.02, float(height), "always in" if forced_of(estimator)[j] else said, **place)
+            ax.text(1.02, float(height), literal(chances[j], 24), **place)
     ax.set_ylim(-len(shown) + 0.4, 0.6)
-    ax.set_yticks(heights, [literal(terms[column], _NAME_LENGTH) for column in shown])
+    names = ((labels or {}).get(terms[column], terms[column]) for column in shown)
+    ax.set_yticks(heights, [literal(name, _NAME_LENGTH) for name in names])
+    if ratio:
+        ratio_axis(ax, "x")
     hidden = np.count_nonzero(estimator.coef_) - len(shown)
-    ax.set_xlabel(_effect(estimator) + (f" ({hidden} smaller terms not shown)" if hidden else ""))
+    ax.set_xlabel(
+        (ratio or _effect(estimator)) + f" ({hidden} smaller terms not shown)" * bool(hidden)
+    )
     if not shown.size:
         ax.text(0.5, 0.5, "No term was selected.", ha="center", transform=ax.transAxes)
     return ax
@@ -90,30 +109,33 @@ def plot_cv(estimator: Any, *, ax: Axes | None = None) -> Axes:
 
 def plot_sensitivity(estimator: Estimator, table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The coefficients as the assumed error varies; `table` comes from `sensitivity`."""
-    ax = _axes(ax)
+    ax = new_axes(ax)
     ax.axvline(1, color="0.4", linestyle="--", linewidth=1)
     _draw_lines(ax, estimator, table.index.to_numpy(), table.to_numpy())
+    if "lower" in table.attrs:
+        lower, upper = (
+            np.array(table.attrs[side]) * estimator.scale_ for side in ("lower", "upper")
+        )
+        for colour, j in zip(PALETTE, lines_of(estimator, table.to_numpy())[0], strict=False):
+            ax.fill_between(table.index, lower[:, j], upper[:, j], color=colour, alpha=0.15, lw=0)
     ax.set_xlabel("assumed error SD, as a multiple of the stated one")
     return ax
+
+
+def lines_of(estimator: Estimator, coefs: Floats) -> tuple[Indices, Indices]:
+    """The terms whose lines are named, and those that are grey."""
+    named = _largest(estimator, _NAMED_LINES)
+    return named, np.setdiff1d(np.flatnonzero(np.nan_to_num(coefs).any(axis=0)), named)
 
 
 def _effect(estimator: Estimator) -> str:
     return f"{_EFFECTS[family_of(estimator)]} per SD of the term"
 
 
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot  # picks a backend, which the command has no need of
-
-        ax = pyplot.subplots(layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
 def _penalty_axes(estimator: Any, ax: Axes | None) -> Axes:
     if not hasattr(estimator, "alphas_"):
         raise InputError("This plot needs a fitted CV estimator, such as CaZnRLSCV.")
-    ax = _axes(ax)
+    ax = new_axes(ax)
     ax.axvline(estimator.alpha_, color="0.4", linestyle="--", linewidth=1)
     ax.set(xscale="log", xlabel="penalty λ (dashed: chosen)")
     ax.invert_xaxis()
@@ -127,8 +149,7 @@ def _largest(estimator: Estimator, count: int) -> Indices:
 
 def _draw_lines(ax: Axes, estimator: Estimator, x: Floats, coefs: Floats) -> None:
     effects, terms = coefs * estimator.scale_, term_names(estimator)
-    named = _largest(estimator, _NAMED_LINES)
-    others = np.setdiff1d(np.flatnonzero(np.nan_to_num(effects).any(axis=0)), named)
+    named, others = lines_of(estimator, coefs)
     if others.size:
         ax.plot(x, effects[:, others], color="0.8", linewidth=0.7)
     lines = [ax.plot(x, effects[:, j], color=PALETTE[i])[0] for i, j in enumerate(named)]

@@ -6,6 +6,7 @@ its `fit` was given.
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -63,29 +64,37 @@ def sensitivity(
     y: ArrayLike,
     *,
     multiples: Sequence[float] = MULTIPLES,
+    level: float = 0.95,
     verbose: bool = False,
     **given: Any,
 ) -> pd.DataFrame:
     """The coefficients if every error SD were each multiple of the stated one, a row each.
 
-    A row is NaN where the error would exceed some column's observed variance.
+    A row is NaN where the error would exceed some column's observed variance. For SparseEIV,
+    `attrs` has the intervals' `lower` and `upper` bounds, as lists of those rows.
     """
-    return at_multiples(Refits.of(estimator, X, y, **given), multiples, verbose)
+    return at_multiples(Refits.of(estimator, X, y, **given), multiples, verbose, level)
 
 
 def has_error_level(refits: Refits) -> bool:
     return bool(refits.data.noise.variance.any() or refits.data.noise.factor_variance.any())
 
 
-def at_multiples(refits: Refits, multiples: Sequence[float], verbose: bool) -> pd.DataFrame:
+def at_multiples(
+    refits: Refits, multiples: Sequence[float], verbose: bool, level: float
+) -> pd.DataFrame:
     if not has_error_level(refits):
         raise InputError("There is no error level to vary: no column has an error model.")
     for multiple in multiples:
         check_number("A multiple", multiple, 0)
     with using(refits.estimator.n_jobs):
-        coefs = np.array(_each(refits.at_error, multiples, "Varying the error", verbose, refits))
-    index = pd.Index(list(multiples), name="multiple")
-    return pd.DataFrame(coefs.reshape(len(index), len(refits.terms)), index, refits.terms)
+        refit = partial(refits.at_error, level=level)
+        found = np.array(_each(refit, multiples, "Varying the error", verbose, refits))
+    coefs, lower, upper = found.reshape(-1, 3, len(refits.terms)).transpose(1, 0, 2)
+    table = pd.DataFrame(coefs, pd.Index(list(multiples), name="multiple"), refits.terms)
+    if np.isfinite(lower).any():
+        table.attrs = {"lower": lower.tolist(), "upper": upper.tolist()}
+    return table
 
 
 def _each(

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
-from cazn.arrays import Indices
+from cazn.arrays import Floats, Indices, Mask
 from cazn.errors import InputError, list_names
 from cazn.joint.data import Data, Settings
+from cazn.joint.exact.model import Model
+from cazn.joint.exact.running import spaced_draws
 from cazn.joint.normal.flattening import fit_normal
 from cazn.joint.posterior import Posterior
 from cazn.joint.readings.factors import beyond_the_sampler
@@ -22,6 +24,7 @@ from cazn.joint.suitability import (
 _MOST_WHOLE, _MOST_WHOLE_IF_ASKED, _UNCERTAIN_IF_ASKED = 60, 500, 40
 # Past either, only the normal engine is affordable: a sweep would take about 0.1 s.
 _MOST_UNCERTAIN, _MOST_CELLS = 30, 400_000
+_MOST_IMPUTED = 200
 _LAPLACE_ROWS = 10_000  # from which a posterior with nothing unknown but β is as good as normal
 
 
@@ -103,3 +106,21 @@ def _affordable(data: Data) -> bool:
 
 def _checked(data: Data, found: Posterior) -> Posterior:
     return replace(found, warnings=contradictions(data, found))
+
+
+def draw_true_values(
+    data: Data, settings: Settings, count: int
+) -> tuple[list[dict[int, Floats]], dict[int, Mask]]:
+    """Completed columns from the exact engine, and the cells of each that were unknown."""
+    uncertain = int(data.uncertain.sum())
+    if uncertain > _MOST_IMPUTED or data.coefficients > _MOST_WHOLE_IF_ASKED:
+        raise InputError(
+            f"Imputations take at most {_MOST_IMPUTED} uncertain columns and "
+            f"{_MOST_WHOLE_IF_ASKED} terms, and this fit has {uncertain} and {data.coefficients}. "
+            "Fit the terms that matter, with a formula, and impute from that."
+        )
+    if (unsampled := data.columns[beyond_the_sampler(data.noise)]).size:
+        raise InputError(f"The exact engine cannot draw column {data.layout.listed(unsampled)}.")
+    model = Model(shortlist(data, None, data.always, settings).data)
+    unknown = {column: seen.unknown for column, seen in model.variables.shown.items()}
+    return spaced_draws(model, settings.sweeps, settings.seed, count), unknown

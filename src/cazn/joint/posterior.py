@@ -58,10 +58,12 @@ class Posterior:
     # Halves of the rows to the coefficients that each selects. It holds on to the whole design.
     reselect: Callable[[Indices, int], Indices]
     parameters: dict[str, Any]  # the outcome's own, and "group_sd"
+    near: Indices  # the likeliest coefficients that were not selected
+    near_marginals: Marginals
     draws: dict[str, Floats] | None = None  # (chains, draws) by name
     shapes: dict[str, str] = field(default_factory=dict)  # of each uncertain variable, in words
     warnings: tuple[str, ...] = ()
-    completed: dict[int, Floats] = field(default_factory=dict)  # a draw of those variables
+    completed: dict[int, Floats] = field(default_factory=dict)  # draws of those, (draws, n)
 
     def placed(self, positions: Indices, size: int) -> Self:
         """Among `size` coefficients, at these rising positions. Any past the end are dropped."""
@@ -80,5 +82,6 @@ class Posterior:
             scale=spread(self.scale),
             sets=[replace(one, columns=positions[one.columns]) for one in self.sets],
             confounders=positions[self.confounders],
+            near=positions[self.near],
             reselect=lambda rows, seed: positions[self.reselect(rows, seed)],
         )

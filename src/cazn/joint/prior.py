@@ -19,6 +19,7 @@ _MOST_RESOLVED = 0.6
 _FEWEST_FOR_HIGH = 20  # columns; among fewer, the slab can hold every effect
 NONE_SMALL = 0.8
 _FEW_COLUMNS = 60  # among fewer, "many small effects" would only hide a moderate one
+_NEXT, _WORTH_NAMING = 5, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,3 +78,10 @@ def select(inclusion: Floats, threshold: float, fdr: float | None) -> Mask:
     order = np.argsort(-inclusion, kind="stable")
     kept[order] &= np.cumsum(1 - inclusion[order]) <= fdr * np.arange(1, len(order) + 1)
     return kept
+
+
+def next_in_line(inclusion: Floats, taken: Mask) -> Indices:
+    """The few likeliest that were not taken, in their own order."""
+    chances = np.where(taken, 0.0, inclusion)
+    likeliest = np.argsort(-chances, kind="stable")[:_NEXT]
+    return np.sort(likeliest[chances[likeliest] >= _WORTH_NAMING])

@@ -32,7 +32,7 @@ def needs_a_law(data: Data) -> Mask:
     """The columns that no normal with the right two moments can stand for, whatever y is."""
     if data.groups is not None:
         return data.uncertain
-    return data.past_limits | _categories_with_gaps(data) | data.noise.share_occasions
+    return data.past_limits | _categories_with_gaps(data)
 
 
 def has_coarse_times(data: Data) -> bool:
@@ -89,8 +89,6 @@ def contradictions(data: Data, fit: Posterior) -> tuple[str, ...]:
             cause = "is not normal, but its unknown values were taken as normal"
         elif follows[place] and not data.outcome.normal:
             cause = "has gaps that follow the outcome, which was allowed for only roughly"
-        elif data.noise.share_occasions[place] and _uneven_occasions(data):
-            cause = "has errors that go with another's on some occasions only, taken as even"
         if not cause and groups and _share_between(cells, groups) > _ALIKE:
             cause = "is alike within groups, but its unknown values were taken as independent"
         if cause:
@@ -104,12 +102,6 @@ def contradictions(data: Data, fit: Posterior) -> tuple[str, ...]:
         "and its interval too narrow. The exact engine allows for that, and takes longer."
         for cause, names in found.items()
     )
-
-
-def _uneven_occasions(data: Data) -> bool:
-    assert data.noise.occasions is not None
-    bits = data.noise.occasions[:, data.noise.share_occasions]
-    return len(np.unique(bits[bits > 0])) > 1
 
 
 def _categories_with_gaps(data: Data) -> Mask:

@@ -137,7 +137,7 @@ class Noise:
         variance = self.variance
         variance = variance if variance.ndim == 1 else variance.sum(axis=0) / np.maximum(count, 1)
         unset: dict[str, Any] = dict.fromkeys(("lower", "upper", "estimated_on"))
-        return replace(self, variance=variance, occasions=None, occasion_correlation=None, **unset)
+        return replace(self, variance=variance, occasions=None, **unset)
 
     def rows(self, keep: Indices) -> Self:
         own = {name: getattr(self, name) for name in ("variance", "lower", "upper", "occasions")}

@@ -10,6 +10,7 @@ from cazn.measurement.layout import Layout
 from cazn.measurement.noise import Noise
 
 MOST_OCCASIONS = 62
+_SLIGHT = 0.15  # a correlation under which rows gain more from their own variances
 
 
 def occasion_bits(readings: Floats) -> Indices:
@@ -49,3 +50,26 @@ def with_occasions(noise: Noise, replicates: Any, Z: Floats, layout: Layout) -> 
         occasions=placed(noise.occasions, Z.shape, (slice(None), own), bits),
         occasion_correlation=placed(noise.occasion_correlation, square, block, correlation),
     )
+
+
+def evened(noise: Noise, count: Indices) -> Noise:
+    """With one variance for all cells of each mean whose error goes with another's.
+
+    Where one covariance serves all rows, that keeps the two in step, and an estimate consistent.
+    """
+    if noise.occasion_correlation is None or noise.variance.ndim == 1:
+        return noise
+    linked = np.abs(noise.occasion_correlation).max(axis=0) > _SLIGHT
+    mean = noise.variance.sum(axis=0) / np.maximum(count, 1)
+    return replace(noise, variance=np.where(linked & (noise.variance > 0), mean, noise.variance))
+
+
+def estimation_spread(noise: Noise, error: Floats, coef: Floats) -> Floats:
+    """The covariance of `error` @ coef, where replicates gave that Wishart estimate."""
+    estimated, linked = np.isfinite(noise.degrees_of_freedom), noise.share_occasions
+    spread = np.zeros_like(error)
+    for own in filter(len, [np.flatnonzero(linked), *np.flatnonzero(estimated & ~linked)[:, None]]):
+        block = error[np.ix_(own, own)]
+        bias, degrees = block @ coef[own], noise.degrees_of_freedom[own].min()
+        spread[np.ix_(own, own)] = (block * (coef[own] @ bias) + np.outer(bias, bias)) / degrees
+    return spread

@@ -14,7 +14,7 @@ from cazn.joint.exact.predictor import ExactPredictor, laws_for_new_rows
 from cazn.joint.exact.running import Run, run_chains
 from cazn.joint.exact.weighting import SUMS, design_variances, stretched
 from cazn.joint.posterior import Posterior
-from cazn.joint.prior import select
+from cazn.joint.prior import next_in_line, select
 from cazn.joint.sets import credible_sets, diffuse_share
 from cazn.joint.terms.term import coefficients_of, design_of, starts_of
 from cazn.joint.variables.shapes import Shape
@@ -80,7 +80,8 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
     weight = run.weight / data.outcome.unit**2
     supports = run.draws["included"].reshape(-1, len(terms)) & ~model.selection.forced
     sets = credible_sets(supports, inclusion * ~model.selection.forced, design[starts[:-1]].T)
-    variables = model.variables
+    variables, degrees = model.variables, data.survey.degrees_of_freedom if data.survey else None
+    near = coefficients_of(terms, next_in_line(inclusion, selected | model.selection.forced))
     places = np.array([data.place[variable.column] for variable in variables.ordered])
     return Posterior(
         engine="exact",
@@ -90,7 +91,7 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
         inclusion=inclusion.repeat(sizes),
         forced=model.selection.forced.repeat(sizes) * 1.0,
         scale=np.sqrt(variance),
-        marginals=Draws(coefs[:, coef != 0], data.survey and data.survey.degrees_of_freedom),
+        marginals=Draws(coefs[:, coef != 0], degrees),
         sets=[replace(one, columns=coefficients_of(terms, one.columns)) for one in sets],
         confounders=coefficients_of(terms, model.confounders),
         predictor=ExactPredictor(
@@ -116,7 +117,9 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
             if variable.column in variables.shown
         },
         warnings=_warnings(model, run, coef, names),
-        completed=run.snapshots[-1],
+        completed={j: np.array([one[j] for one in run.snapshots]) for j in run.snapshots[0]},
+        near=near,
+        near_marginals=Draws(coefs[:, near], degrees),
     )
 
 

@@ -57,11 +57,11 @@ class Model:
         selection.on = (self._evident | (rng.random(len(self.terms)) < share)) & ~selection.forced
         regression = Regression(self.equation, selection, self._slab, truth, set(laws))
         readings = reading_factors(self.variables.shown, data.noise, data.place, truth.values)
-        chain = Chain(truth, laws, [*readings, regression], self._periods())
+        chain = Chain(truth, laws, [*readings, regression], self.periods())
         chain.start(rng)
         return chain, regression
 
-    def _periods(self) -> dict[int, int]:
+    def periods(self) -> dict[int, int]:
         """Among several variables, one with few unknown values holds the others back little."""
         shown = self.variables.shown
         shares = {column: float(seen.unknown.mean()) for column, seen in shown.items()}

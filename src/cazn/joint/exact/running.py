@@ -1,5 +1,6 @@
 """Run chains from dispersed starts until they agree, or up to a limit."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -27,6 +28,7 @@ _DRAWS_A_SWEEP = 2  # a chain first draws this many times `sweeps`
 _STEP = 50  # sweeps between looks at the progress bar and at Ctrl-C
 _THREADED_ROWS = 4000  # with fewer, threads only queue for Python's lock
 _SNAPSHOTS = 2  # of the true values, from each chain
+_VISITS = 5  # to each variable, at least, between two imputations
 _RARE = 0.1  # a coefficient that is in less often is judged by its probability alone
 
 
@@ -54,6 +56,10 @@ class _Runner:
             values = self.chain.truth.values
             found = {column: values[column].copy() for column in self.chain.laws}
             self.snapshots = [*self.snapshots, found][-_SNAPSHOTS:]
+
+    def responses(self) -> dict[int, Floats]:
+        drawn = self._regression.outcome.drawn_responses()
+        return {} if drawn is None else {-1: drawn}
 
     def residual(self) -> Floats:
         score, weight = self._regression.outcome.derivatives(self._regression.eta)
@@ -96,8 +102,8 @@ def run_chains(model: Model, sweeps: int, seed: int, brief: bool) -> Run:
                 runner.chain.tune()
                 runner.forget()
 
-        for window in np.diff(np.ceil(warm_up * np.array([0, *_WINDOWS]))).astype(int).tolist():
-            advance(max(window, 2))
+        for window in _windows(warm_up):
+            advance(window)
             tune()
         while True:
             left = length - len(runners[0].records)
@@ -116,6 +122,37 @@ def run_chains(model: Model, sweeps: int, seed: int, brief: bool) -> Run:
     snapshots = [snapshot for runner in runners for snapshot in runner.snapshots]
     residuals = score / np.sqrt(weight + 1e-12)
     return Run(draws, means, snapshots, residuals, float(weight.mean()), diagnostics)
+
+
+def spaced_draws(model: Model, sweeps: int, seed: int, count: int) -> list[dict[int, Floats]]:
+    """True values from one chain, far enough apart to be about independent.
+
+    Responses that the outcome draws come under the key −1.
+    """
+    with np.errstate(all="ignore"):
+        runner = _Runner(model, np.random.default_rng(seed), 0.0)
+    for window in _windows(sweeps):
+        runner.advance(window, False)
+        runner.chain.tune()
+        runner.forget()
+    runner.advance(sweeps, False)
+    coef = _stacked([runner])["coef"]
+    sizes = [bulk_size(one) for one in np.moveaxis(coef, 2, 0) if np.mean(one != 0) >= _RARE]
+    spacing = max(
+        2 * sweeps / min(sizes, default=sweeps), _VISITS * max(model.periods().values(), default=1)
+    )
+    tables = []
+    with counting("Imputing", "tables", True) as progress:
+        for _ in range(count):
+            runner.forget()
+            runner.advance(math.ceil(min(spacing, sweeps)), True)
+            tables.append(runner.snapshots[0] | runner.responses())
+            progress(1, count)
+    return tables
+
+
+def _windows(warm_up: int) -> list[int]:
+    return [max(int(size), 2) for size in np.diff(np.ceil(warm_up * np.array([0, *_WINDOWS])))]
 
 
 def _stacked(runners: Sequence[_Runner]) -> dict[str, Floats]:

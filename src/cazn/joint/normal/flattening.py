@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.joint.data import Data, Settings
@@ -144,3 +145,28 @@ def _sources(terms: Sequence[Term]) -> tuple[Indices, Mask]:
     sizes = np.diff(starts_of(terms))
     plain = [term.is_column and isinstance(term.factors[0], Plain) for term in terms]
     return np.repeat([min(term.columns) for term in terms], sizes), np.repeat(plain, sizes)
+
+
+def normal_laws(data: Data, predictor: Any, in_use: Mask, shares: Floats) -> dict[int, Floats]:
+    """The fitted quantiles of the uncertain columns in use that are terms as they stand."""
+    inner, columns = predictor, predictor.columns
+    if isinstance(predictor, FlatPredictor):
+        inner, (sources, plain) = predictor.inner, _sources(predictor.terms)
+        columns = np.where(plain, sources, -1)[inner.columns]
+    centre, sd = np.zeros(len(columns)), np.ones(len(columns))
+    centre[inner.law.linked], sd[inner.law.linked] = (
+        inner.law.mean,
+        np.diag(inner.law.covariance) ** 0.5,
+    )
+    wanted = np.isin(columns, data.columns[data.uncertain]) & in_use[columns]
+    quantiles = inner.gauge.mean[wanted] + inner.gauge.sd[wanted] * (
+        centre[wanted] + np.outer(ndtri(shares), sd[wanted])
+    )
+    few = (
+        len(np.unique(data.Z[:1000, j][~np.isnan(data.Z[:1000, j])])) <= 2 for j in columns[wanted]
+    )
+    return {
+        int(j): own
+        for j, own, binary in zip(columns[wanted], quantiles.T, few, strict=True)
+        if not binary
+    }

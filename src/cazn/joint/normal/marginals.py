@@ -8,6 +8,8 @@ from scipy.special import ndtr, ndtri, stdtrit
 from cazn.arrays import Floats, Indices, Mask
 from cazn.joint.normal.exploring import Exploration
 from cazn.joint.normal.likelihood import Likelihood, scatter
+from cazn.measurement.noise import Noise
+from cazn.measurement.occasions import estimation_spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,12 +104,12 @@ def misfit(likelihood: Likelihood, found: Exploration, columns: Indices) -> Floa
 
 
 def calibration_variance(
-    likelihood: Likelihood, found: Exploration, columns: Indices, error_variance: Floats
+    likelihood: Likelihood, found: Exploration, columns: Indices, noise: Noise, error: Floats
 ) -> Floats:
     """What estimating the selected columns' own covariances adds, by the delta method.
 
     An error δ in Σ⁻¹ moves a row's mean by −uᵀδm and its variance by −uᵀδu, where u = Vβ.
-    `error_variance` is the sampling variance of each column's error variance, from replicates.
+    `noise` and its covariance `error` are these columns'; replicates leave that uncertain too.
     """
     design, rows, unit = likelihood.design, found.rows, likelihood.unit[columns]
     coef = found.point.coef * likelihood.unit
@@ -128,7 +130,8 @@ def calibration_variance(
     covariance = design.covariance(columns)
     linked = (covariance != 0) & ~np.eye(size, dtype=bool)
     pairs = freely * (linked @ (freely * likelihood.mean_pull[columns] ** 2)) / n
-    levels = np.linalg.inv(covariance) ** 2 @ (coef[columns] ** 2 * error_variance[columns])
+    inverse = np.linalg.inv(covariance)
+    levels = np.diag(inverse @ estimation_spread(noise, error, coef[columns]) @ inverse)
     return variance + ((1 - likelihood.freedom) * pairs + levels) / unit**2
 
 

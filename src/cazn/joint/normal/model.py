@@ -20,9 +20,10 @@ from cazn.joint.normal.readings import Readings, fit_gauge
 from cazn.joint.normal.screening import WideTable, shortlist_size
 from cazn.joint.normal.twins import near_twins, shared_evenly
 from cazn.joint.posterior import Posterior
-from cazn.joint.prior import Prior, select
+from cazn.joint.prior import Prior, next_in_line, select
 from cazn.joint.sets import credible_sets, diffuse_share
 from cazn.machine.memory import require_memory
+from cazn.measurement.occasions import evened
 from cazn.measurement.sample import WIDE_COLUMNS
 
 _MOST_SCREENINGS = 3
@@ -36,6 +37,7 @@ def fit_columns(data: Data, settings: Settings, *, brief: bool = False) -> Poste
         f"Fitting {n:,} rows of {p:,} columns",
         "CaZnRLSCV reads a tall table in pieces.",
     )
+    data = replace(data, noise=evened(data.noise, data.summary.count))
     model = _Model(data, settings, brief)
     if listed == p:
         return model.fit(np.arange(p))
@@ -90,11 +92,17 @@ class _Model:
         )
         design = Design(replace(readings, side=None), law)
         likelihood = Likelihood(
-            design, outcome, None if data.groups is None else Clusters(data.groups),
-            self.unit[shortlist] / (design.sd if data.standardize else 1.0), self.origin[shortlist],
-            gauge.growth, gauge.mean / gauge.sd, law.freedom, readings.side is not None,
-            wide.kernel(shortlist) if wide else None,
-        )  # fmt: skip
+            design=design,
+            outcome=outcome,
+            clusters=None if data.groups is None else Clusters(data.groups),
+            unit=self.unit[shortlist] / (design.sd if data.standardize else 1.0),
+            origin=self.origin[shortlist],
+            growth=gauge.growth,
+            distance=gauge.mean / gauge.sd,
+            freedom=law.freedom,
+            censored=readings.side is not None,
+            kernel=wide.kernel(shortlist) if wide else None,
+        )
         stated = np.flatnonzero(np.isin(shortlist, data.always))
         always = np.union1d(stated, np.flatnonzero(np.isin(shortlist, data.held)))
         free = likelihood.unit > 0
@@ -118,9 +126,15 @@ class _Model:
         return self.gauge.columns(shortlist).read(cells, noise.variance, side)
 
     def _summarise(
-        self, likelihood: Likelihood, found: Exploration, law: Covariates, shortlist: Indices,
-        always: Indices, adjusted: Indices, wide: WideTable | None,
-    ) -> Posterior:  # fmt: skip
+        self,
+        likelihood: Likelihood,
+        found: Exploration,
+        law: Covariates,
+        shortlist: Indices,
+        always: Indices,
+        adjusted: Indices,
+        wide: WideTable | None,
+    ) -> Posterior:
         data, outcome, design, sd = self.data, likelihood.outcome, likelihood.design, self.gauge.sd
         settings, candidates = self.settings, likelihood.unit > 0
         candidates[always] = False
@@ -145,15 +159,19 @@ class _Model:
         coef[shortlist[chosen]] = (mean * unit)[chosen]
 
         held = np.union1d(chosen, adjusted)
-        own, relative = np.isin(held, chosen), 2 / data.noise.degrees_of_freedom[shortlist]
-        level = (self.gauge.variance * self.gauge.per_variance)[shortlist]
+        own, gauge = np.isin(held, chosen), self.gauge.columns(shortlist[held])
+        error = np.diag(gauge.variance * gauge.per_variance)
+        error += 0.0 if gauge.between is None else gauge.between
         factor = misfit(likelihood, found, held)[own]
-        added = calibration_variance(likelihood, found, held, relative * level**2)[own]
+        added = calibration_variance(
+            likelihood, found, held, data.noise.columns(shortlist[held]), error
+        )[own]
         spread = marginals(found, chosen, unit[chosen], factor, added)
         supports = (
             np.vstack([batch.coef != 0 for batch in found.batches]) & found.problem.prior.free
         )
         sets = credible_sets(supports, inclusion, design.mean)
+        near = next_in_line(inclusion, np.isin(range(len(shortlist)), held))
         inclusion[always] = 1.0
 
         likelihood.settle_at(found.point, found.spread)
@@ -188,6 +206,8 @@ class _Model:
             ),
             residual=found.rows.plain,
             reselect=lambda rows, seed: shortlist[selected(found.on_rows(rows, seed))],
+            near=shortlist[near],
+            near_marginals=marginals(found, near, unit[near], np.ones(1), np.zeros(1)),
             parameters=outcome.parameters() | {"group_sd": group_variance**0.5},
         )
 

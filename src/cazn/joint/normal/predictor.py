@@ -28,6 +28,9 @@ class JointPredictor:
     ) -> Linear:
         def task(rows: slice) -> Floats:
             stated = None if cell_sd is None else cell_sd[rows] ** 2
+            if stated is not None and self.gauge.between is not None:
+                # A smaller variance could contradict the covariances, which all rows share.
+                stated = np.maximum(stated, self.gauge.variance * self.gauge.between.any(axis=0))
             readings = self.gauge.read(Z[rows], stated, None if side is None else side[rows])
             design = Design(readings, self.law, together=len(self.effect))
             mean = self.baseline + design.mean @ self.effect

@@ -77,6 +77,9 @@ class Cox(Outcome):
     def weighted(self, weight: Floats) -> Self:
         return type(self)(self._given, self.y, self.entry, self.strata, weight)
 
+    def in_strata(self, strata: Indices) -> Self:
+        return type(self)(self._given, self.y, self.entry, strata)
+
     def plain(self) -> Outcome:
         return self if self.entry is None and self.strata is None else Cox(self._given, self.y)
 

@@ -16,16 +16,14 @@ from cazn.joint.outcomes.validated import Validated
 _ROWS_A_COLUMN = 5  # validated rows for each covariate that the proxy's error may depend on
 
 
-def with_strata(data: Data, strata: Indices) -> Data:
-    family = data.outcome
-    outcome: Outcome
+def stratified(family: Outcome, strata: Indices) -> Outcome:
     if isinstance(family, Cox):
-        outcome = Cox(family.event > 0, family.y, family.entry, strata)
-    elif isinstance(family, Binomial):
-        outcome = Matched(family.y, strata)
-    else:
-        outcome = Stratified(family, strata)
-    return replace(data, outcome=outcome, strata=strata)
+        return family.in_strata(strata)
+    return Matched(family.y, strata) if isinstance(family, Binomial) else Stratified(family, strata)
+
+
+def with_strata(data: Data, strata: Indices) -> Data:
+    return replace(data, outcome=stratified(data.outcome, strata), strata=strata)
 
 
 def with_proxy(data: Data, known: Mask, proxy: Floats) -> Data:

@@ -38,7 +38,8 @@ class Matched(Outcome):
         self._large = (self._rarer > _MOST_REJECTING)[groups.codes]
         # Given the draws, a row is a Poisson count or, in a large set, a binomial one.
         self._counts, self._trials = np.zeros((2, len(y)))
-        self._offset, self._level = np.zeros(len(y)), np.zeros(len(groups))
+        self._offset = np.zeros(len(y))
+        self._level: Floats = np.zeros(len(groups))
 
     def log_density(self, eta: Floats, rows: Rows = slice(None)) -> Floats:
         own = self._sign[rows] * eta + self._offset[rows]

@@ -65,6 +65,10 @@ class Outcome(ABC):
     def set_responses(self, y: Floats) -> None:
         self.y = y
 
+    def drawn_responses(self) -> Floats | None:
+        """In the user's units, if some are not known."""
+        return None
+
     def hold(self, eta: Floats, rng: np.random.Generator) -> None:  # noqa: B027
         """Set whatever stays fixed while the coefficients move from this η."""
 

@@ -85,8 +85,7 @@ class Validated(Outcome):
     def settle(self, eta: Floats) -> None:
         self._family.settle(eta)
 
-    def responses(self) -> Floats:
-        """As they were last drawn, in the user's units."""
+    def drawn_responses(self) -> Floats:
         return self.origin + self.unit * self._family.y if self.normal else self._family.y
 
     def tune(self) -> None:

@@ -38,11 +38,15 @@ def reading_factors(
         elif np.isfinite(degrees) and isinstance(error, AdditiveError):
             factors.append(EstimatedLevel(seen, error, degrees, true[column], limit))
     repeated = {j: linked.pop(j) for j in list(linked) if noise.share_occasions[place[j]]}
-    if repeated and noise.occasions is not None and noise.occasion_correlation is not None:
+    if repeated and noise.occasion_correlation is not None:
         own = [place[column] for column in repeated]
         within = noise.occasion_correlation[np.ix_(own, own)] + np.eye(len(own))
         degrees = float(noise.degrees_of_freedom[own].min())
-        factors.append(SameOccasion(repeated, within, true, noise.occasions[:, own], degrees))
+        factors.append(
+            Correlated(repeated, within, true)
+            if noise.occasions is None
+            else SameOccasion(repeated, within, true, noise.occasions[:, own], degrees)
+        )
     if correlation is not None and len(linked) > 1:
         own = [place[column] for column in linked]
         factors.append(Correlated(linked, correlation[np.ix_(own, own)] + np.eye(len(own)), true))

@@ -89,7 +89,7 @@ class Continuous(Law):
             if 0 < (power := self._power + step * rng.standard_normal()) < 2:
                 bent, log_slope = bend(self._position, power)
                 gain = collapsed.log_evidence(bent) - collapsed.log_evidence(self._bent)
-                gain += self._mixture.counted @ (log_slope - self._log_slope)
+                gain += float(self._mixture.counted @ (log_slope - self._log_slope))
                 gain -= ((power - 1) ** 2 - (self._power - 1) ** 2) / (2 * POWER_SD**2)
                 if gain > -rng.standard_exponential():
                     self._power, self._bent, self._log_slope = power, bent, log_slope

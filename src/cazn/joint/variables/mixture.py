@@ -106,7 +106,7 @@ class Mixture:
         squares, sizes = design[:count] @ (self.counted * residual**2), [self.counted.sum()]
         if count > 1:
             cells = np.bincount(self._labels * bins + self._bins, self.counted, count * bins)
-            counts = cells.reshape(count, bins)
+            counts = cells.reshape(count, bins).astype(float, copy=False)
             draw_lines(self.lines, self._centres, counts, rng)
             sizes = counts.sum(axis=1).tolist()
         gammas = [rng.standard_gamma(VARIANCE_SHAPE + size / 2) for size in sizes]

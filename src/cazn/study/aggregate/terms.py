@@ -35,7 +35,7 @@ def term_table(rows: list[dict[str, Any]], terms: dict[str, list[str]]) -> pd.Da
             {name: np.broadcast_to(columns.get(name, np.nan), len(names)) for name in COLUMNS}
         )
     return pd.DataFrame(
-        {name: np.concatenate([p[name] for p in parts] or [[]]) for name in COLUMNS}
+        {name: np.concatenate([p[name] for p in parts] or [np.empty(0)]) for name in COLUMNS}
     )
 
 

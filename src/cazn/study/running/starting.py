@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from cazn.study.jobs.compiling import compiled_mark, is_compiled, kernels_of
+from cazn.study.jobs.files import EARLIER_VARIABLE
 from cazn.study.planning.products import Products
 from cazn.study.running import slurm
 from cazn.study.running.progress import announce
@@ -42,11 +43,6 @@ def ignore_times(folder: Path) -> None:
     Job.output_mintime = property(oldest_output)
 
 
-def is_forced(workflow: Any) -> bool:
-    settings = getattr(workflow, "dag_settings", None)
-    return bool(getattr(settings, "forceall", True) or getattr(settings, "forcerun", True))
-
-
 def runs_hooks(workflow: Any) -> bool:
     """Snakemake runs no `onstart` under --no-hooks, nor that of a module."""
     main = getattr(getattr(workflow, "modifier", None), "is_main_snakefile", bool)
@@ -55,6 +51,7 @@ def runs_hooks(workflow: Any) -> bool:
 
 def begin_without_hooks(products: Products) -> None:
     take_snapshot(products)
+    os.environ[EARLIER_VARIABLE] = products.plan.folder
     if plugin := sys.modules.get("snakemake_executor_plugin_slurm"):
         slurm.ask_both(plugin)
 
@@ -62,6 +59,8 @@ def begin_without_hooks(products: Products) -> None:
 def begin_run(workflow: Any, products: Products, environment: dict[str, str]) -> None:
     """`environment` is that of the jobs."""
     begin_without_hooks(products)
+    if any(getattr(workflow.dag_settings, name, True) for name in ("forceall", "forcerun")):
+        del os.environ[EARLIER_VARIABLE]
     # Queued jobs take the plan from the snapshot, and must not even parse a half-edited config.
     workflow.config_settings.configfiles = []
 

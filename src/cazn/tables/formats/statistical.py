@@ -81,7 +81,8 @@ def read_statistical(
 def _with_dates(read: Callable[..., Any]) -> tuple[Any, Any, list[str]]:
     """ReadStat refuses a whole file for one date that no calendar has."""
     try:
-        return *read(), []
+        frame, facts = read()
+        return frame, facts, []
     except (OverflowError, ValueError):
         frame, facts = read(disable_datetime_conversion=True)
     notices = []

@@ -3,13 +3,13 @@
 from snakemake.exceptions import WorkflowError
 
 from cazn.errors import InputError
-from cazn.study.jobs.files import EARLIER_VARIABLE, read_result
+from cazn.study.jobs.files import read_result
 from cazn.study.planning.cache import planned
 from cazn.study.planning.resources import minutes
 from cazn.study.running.slurm import pass_memory_limit_on
 from cazn.study.running.snapshot import snapshot_folder, stored_products
 from cazn.study.running.starting import FIRST, begin_run, begin_without_hooks
-from cazn.study.running.starting import ignore_times, is_forced, runs_hooks
+from cazn.study.running.starting import ignore_times, runs_hooks
 
 try:
     if QUEUED:
@@ -24,10 +24,8 @@ ignore_times(HERE / "rules")
 PLAN = PRODUCTS.plan
 OUT = PLAN.folder
 SOURCES = HERE.parents[1] if QUEUED else snapshot_folder(PRODUCTS) / "src"
-if workflow.is_main_process:
-    os.environ.update({EARLIER_VARIABLE: "" if is_forced(workflow) else OUT})
-    if not runs_hooks(workflow) and not workflow.output_settings.dryrun:
-        begin_without_hooks(PRODUCTS)
+if workflow.is_main_process and not runs_hooks(workflow) and not workflow.output_settings.dryrun:
+    begin_without_hooks(PRODUCTS)
 ENVIRONMENT = str(HERE / "environment.yml")
 
 # Machine paths stay out of the rules' text, so that moving the project reruns nothing.

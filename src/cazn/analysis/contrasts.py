@@ -1,0 +1,59 @@
+"""What each coefficient compares: one level with another, or a unit more of a number."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cazn.analysis.fit import Analysis
+from cazn.estimators.base import model_terms
+
+
+@dataclass(frozen=True)
+class Contrast:
+    column: str
+    level: str | None = None
+    reference: str | None = None
+    unit: str = "unit"
+
+    @property
+    def brief(self) -> str:
+        return f"{self.level} against {self.reference}" if self.level else f"per {self.unit}"
+
+    @property
+    def cause(self) -> str:
+        if self.level is None:
+            return f"An increase of 1 {self.unit} in {self.column!r}"
+        return f"{self.column!r} being {self.level} rather than {self.reference}"
+
+
+def owners(analysis: Analysis) -> dict[str, Any]:
+    """The model's term of each coefficient, where terms are not simply columns."""
+    return {name: term for term in model_terms(analysis.estimator) or () for name in term.names}
+
+
+def is_alone(analysis: Analysis, name: str) -> bool:
+    """Whether no other term in the model speaks of this coefficient's columns."""
+    by_name, chosen = owners(analysis), analysis.selected.index
+    own = by_name.get(name)
+    return own is None or not any(
+        by_name[k] is not own and by_name[k].columns & own.columns for k in chosen
+    )
+
+
+def contrast_of(analysis: Analysis, name: str) -> Contrast | None:
+    """None for a product, a curve, or a level that has no reference."""
+    if (own := owners(analysis).get(name)) is None:
+        term = next(term for term in analysis.terms if term.name == name)
+    elif own.is_column:
+        term = analysis.terms[min(own.columns)]
+    else:
+        return None
+    if term.level is not None:
+        return Contrast(term.columns[0], term.level, term.levels[0])
+    values = [] if term.levels else sorted(analysis.Z[term.name].dropna().unique())
+    if own is not None and (codes := getattr(own.factors[0], "levels", None)) is not None:
+        used = [term.levels[int(code)] if term.levels else f"{code:g}" for code in codes]
+        others = set(term.levels or (f"{value:g}" for value in values)) - set(used)
+        return Contrast(term.name, used[own.names.index(name)], others.pop()) if others else None
+    if len(values) == 2 and values[1] - values[0] == 1:
+        return Contrast(term.name, f"{values[1]:g}", f"{values[0]:g}")
+    return Contrast(term.name, unit=analysis.units.get(term.columns[0]) or "unit")

@@ -1,0 +1,213 @@
+"""The report's figures. Each caption is written beside the code that decides what is drawn."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from cazn.analysis.contrasts import contrast_of, owners
+from cazn.analysis.fit import Analysis
+from cazn.arrays import Indices
+from cazn.estimators.profiles import Profiles
+from cazn.inference import checking, plots
+from cazn.inference.axes import RATIOS
+from cazn.inference.effects import plot_effect
+from cazn.output.pages import embedded
+
+_MOST_ROWS = 1500  # drawn in a plot of rows
+_MOST_EFFECTS, _MOST_SHAPES = 4, 9
+_WIDTH, _DPI = 6.6, 130  # narrow enough for a phone to show its text
+
+
+@dataclass(frozen=True)
+class Shown:
+    image: str
+    alt: str
+    caption: str = ""
+
+
+def figures_of(analysis: Analysis) -> dict[str, list[Shown]]:
+    """By the report's section."""
+    makers = {
+        "coefficients": _forest,
+        "effects": _effects,
+        "fit": _fit,
+        "shapes": _shapes,
+        "sensitivity": _sensitivity,
+        "penalty": _penalty,
+        "gaps": _gaps,
+    }
+    return {section: list(make(analysis)) for section, make in makers.items()}
+
+
+def _forest(analysis: Analysis) -> Iterator[Shown]:
+    if len(selected := analysis.selected):
+        contrasts = {name: contrast_of(analysis, name) for name in selected.index}
+        labels = {name: f"{c.column}: {c.brief}" for name, c in contrasts.items() if c and c.level}
+        yield Shown(
+            _draw(
+                lambda ax: plots.plot_coefficients(
+                    analysis.estimator, selected, labels=labels, ax=ax
+                ),
+                1.0 + 0.28 * min(max(len(selected), 2), 30),
+            ),
+            "A forest plot of the terms in the table below",
+        )
+
+
+def _effects(analysis: Analysis) -> Iterator[Shown]:
+    """For the variables of each selected product or curve."""
+    by_name, profiles = owners(analysis), Profiles(analysis.estimator)
+    terms = [by_name[name] for name in analysis.selected.index if name in by_name]
+    sets = dict.fromkeys(frozenset(term.columns) for term in terms if not term.is_column)
+    wanted = [own for own in sets if not any(own < other for other in sets)]
+    for own in wanted[:_MOST_EFFECTS]:
+        along, *by = (
+            profiles.name(j) for j in sorted(own, key=lambda j: (profiles.is_discrete(j), j))
+        )
+        banded = getattr(analysis.estimator, "engine_", "") == "exact"
+        caption = f"The fitted effect of {along!r}{f', by {by[0]!r}' if by else ''}"
+        caption += (
+            f", with pointwise {100 * analysis.options.level:g}% intervals." if banded else "."
+        )
+        if set().union(*(term.columns for term in terms)) - own or by[1:]:
+            caption += " Other variables are at their medians or first levels."
+
+        def plot(ax: Any, along: str = along, by: list[str] = by) -> None:
+            plot_effect(analysis.estimator, along, *by[:1], level=analysis.options.level, ax=ax)
+
+        yield Shown(_draw(plot), f"The effect of {along}", caption)
+
+
+def _rows_shown(analysis: Analysis) -> tuple[Indices, str]:
+    """Rows that stand for all, and how they were taken."""
+    response, n = analysis.response, analysis.rows
+    if (weights := response.given.get("sample_weight")) is not None:
+        places = (np.arange(count := min(n, _MOST_ROWS)) + 0.5) / count * weights.sum()
+        taken = np.cumsum(weights).searchsorted(places)
+        return taken, f"{count} rows, taken in proportion to their weights"
+    rows = np.flatnonzero(response.y.notna().to_numpy().reshape(n, -1).all(axis=1))
+    which = "fitted rows" if len(rows) == n else "rows with a known response"
+    if len(rows) <= _MOST_ROWS:
+        return rows, f"The {which}"
+    some = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
+    return some, f"A random {_MOST_ROWS} of the {which}"
+
+
+def _fit(analysis: Analysis) -> Iterator[Shown]:
+    estimator: Any = analysis.estimator
+    response, (rows, which) = analysis.response, _rows_shown(analysis)
+    Z, y = analysis.Z.iloc[rows], response.y.iloc[rows]
+    kept = ("exposure", *["strata"] * analysis.stratified)
+    given = {key: np.asarray(one)[rows] for key, one in response.given.items() if key in kept}
+    if analysis.family == "binomial":
+        if not analysis.stratified:  # a matched set's share of cases is the design's doing
+            chance = estimator.predict_proba(Z)[:, 1]
+            yield Shown(
+                _draw(lambda ax: checking.plot_calibration(chance, y.to_numpy(), ax)),
+                "Observed shares against predicted probabilities",
+                f"{which}, in groups by predicted probability, with 95% intervals. They should lie "
+                "near the line.",
+            )
+    elif analysis.family == "cox":
+        times = np.linspace(y["entry"].min() if "entry" in y else 0, y["time"].max(), 100)
+        risk, curves = estimator.predict(Z), estimator.predict_survival_function(Z, times, **given)
+        yield Shown(
+            _draw(lambda ax: checking.plot_survival(risk, curves, times, y, response.name, ax)),
+            "Survival curves by risk",
+            f"{which}{', in thirds by risk' * bool(np.ptp(risk))}. Steps are Kaplan–Meier "
+            "estimates, and dashes the model's curves.",
+        )
+    else:
+        predicted, counts = estimator.predict(Z, **given), analysis.family == "poisson"
+        joined = " The line joins means of like rows. If it curves, the effects are not linear."
+        yield Shown(
+            _draw(
+                lambda ax: checking.plot_residuals(
+                    predicted, y.to_numpy(), counts, response.name, ax
+                )
+            ),
+            "Residuals against predictions",
+            f"{which}.{joined * (checking.bin_count(predicted) > 1)} A fan means uneven noise.",
+        )
+
+
+def _shapes(analysis: Analysis) -> Iterator[Shown]:
+    if not analysis.is_joint:
+        return
+    profiles = Profiles(analysis.estimator)
+    columns = [j for j in analysis.modelled if j in profiles.usual and not profiles.is_discrete(j)]
+    if not (shown := columns[:_MOST_SHAPES]):
+        return
+    across = min(len(shown), 3)
+    down = -(-len(shown) // across)
+
+    def plot(axes: Any) -> None:
+        for ax in np.ravel(axes)[len(shown) :]:
+            ax.set_axis_off()
+        for j, ax in zip(shown, np.ravel(axes), strict=False):
+            checking.plot_shape(analysis.Z.iloc[:, j].dropna(), profiles.usual[j], ax)
+
+    caption = (
+        "Bars are a variable's readings, and the line is the fitted law of its true values. Error "
+        "widens the readings, and gaps or a limit may hide a part of them."
+    )
+    caption += f" These are the first {len(shown)} of {len(columns)}." * (len(shown) < len(columns))
+    yield Shown(
+        _draw(plot, 0.5 + 1.7 * down, (down, across)), "Fitted shapes over the readings", caption
+    )
+
+
+def _sensitivity(analysis: Analysis) -> Iterator[Shown]:
+    if (varied := analysis.sensitivity) is None or not np.nan_to_num(varied).any():
+        return
+    named, others = plots.lines_of(analysis.estimator, varied.to_numpy())
+    caption = "At 0 the error is ignored."
+    if "lower" in varied.attrs and named.size:
+        caption += f" Bands are {100 * analysis.options.level:g}% intervals, from shorter runs."
+    if varied.isna().any(axis=None):
+        caption += " The lines stop where the error would exceed a column's observed variance."
+    caption += " Grey lines are other terms." * bool(others.size)
+    caption += " Ratios are drawn as their logarithms." * (analysis.family in RATIOS)
+    image = _draw(lambda ax: plots.plot_sensitivity(analysis.estimator, varied, ax=ax))
+    yield Shown(image, "Coefficients against the assumed error level", caption)
+
+
+def _penalty(analysis: Analysis) -> Iterator[Shown]:
+    if hasattr(estimator := analysis.estimator, "alphas_"):
+        caption = "Corrected cross-validation, with one standard error either side."
+        if getattr(estimator, "path_ended_", False):
+            caption += " The path ends where the corrected loss becomes nearly unbounded."
+        yield Shown(
+            _draw(lambda ax: plots.plot_cv(estimator, ax=ax)), "The cross-validation curve", caption
+        )
+        yield Shown(_draw(lambda ax: plots.plot_path(estimator, ax=ax)), "The coefficient path")
+
+
+def _gaps(analysis: Analysis) -> Iterator[Shown]:
+    shares = analysis.missing_shares
+    if count := int((shares > 0).sum()):
+        worst = shares.nlargest(min(count, checking.MOST_GAP_COLUMNS))
+        Z = analysis.Z[worst.index].iloc[:: analysis.rows // _MOST_ROWS + 1]
+        caption = "Gaps are orange."
+        if count > len(worst):
+            caption += f" These are the {len(worst)} columns with most."
+        image = _draw(lambda ax: checking.plot_gaps(Z, worst, ax), 0.9 + 0.2 * len(worst))
+        yield Shown(image, "The pattern of gaps", caption)
+
+
+def _draw(plot: Callable[[Any], Any], height: float = 3.1, grid: tuple[int, int] = (1, 1)) -> str:
+    figure, image = Figure(figsize=(_WIDTH, height), dpi=_DPI), io.BytesIO()
+    FigureCanvasAgg(figure)
+    plot(figure.subplots(*grid))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names whole
+        ConstrainedLayoutEngine().execute(figure)  # if the figure held it, it would be drawn twice
+        figure.savefig(image, format="png", metadata={"Software": None})
+    return embedded(image.getvalue())

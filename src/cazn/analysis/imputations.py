@@ -1,0 +1,45 @@
+"""imputations.csv: completed tables in the long form that R's mice::as.mids reads.
+
+Table 0 is the data with every drawn cell empty, a noisy one too, since as.mids takes a cell that
+is there for one that was observed.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cazn.analysis.terms import Term
+from cazn.estimators.refits import Refits
+from cazn.inference.imputing import completions
+from cazn.tables.table import Table
+
+
+def as_frame(table: Table) -> pd.DataFrame:
+    """The file's columns: numbers as numbers, and all else as it was written."""
+    columns = {}
+    for j, name in enumerate(table.names):
+        worded = j in table.kinds or table.words(j).any() or table.sides(j).any()
+        columns[name or "row"] = table.labels(j) if worded else table.values[:, j]
+    return pd.DataFrame(columns)
+
+
+def long_form(
+    refits: Refits, frame: pd.DataFrame, terms: list[Term], m: int, classes: Any
+) -> pd.DataFrame:
+    """`classes` are a binary response's labels."""
+    tables, unknown = completions(refits, m)
+    whole = (len(term.columns) == 1 and term.level is None for term in terms)
+    names = [term.columns[0] if own else term.name for term, own in zip(terms, whole, strict=True)]
+    names.append(refits.data.response)
+    for table in tables if classes and len(terms) in unknown else ():
+        table[len(terms)] = np.take(classes, table[len(terms)].astype(np.intp))
+    given = {j: pd.Series(values).mask(unknown[j]) for j, values in tables[0].items()}
+    parts = []
+    for number, table in enumerate([given, *tables]):
+        parts.append(part := frame.copy())
+        for column, values in table.items():
+            part[names[column]] = values
+        part.insert(0, ".id", np.arange(len(part)) + 1, allow_duplicates=True)
+        part.insert(0, ".imp", number, allow_duplicates=True)
+    return pd.concat(parts, ignore_index=True)
