@@ -28,7 +28,7 @@ def test_the_sample_table_from_start_to_end(method, cazn):
     assert (found["selection_frequency"] == 1).all()
     assert (found["lower"] < found["upper"]).all()
     page = Path("out/report.html").read_text()
-    assert page.count('src="data:image/png') == (4 if method in ("sparse_eiv", "mus") else 6)
+    assert page.count('src="data:image/png') == {"sparse_eiv": 5, "mus": 4}.get(method, 6)
     predicted = predictions(cazn("predict", "out/model.json", "sample.csv"))
     assert predicted.corr(pd.read_csv("sample.csv")["y"]) > 0.75
 
@@ -122,7 +122,12 @@ def test_replicates_of_blood_pressure(fit, public_table):
     readings = [f"--replicates={name}={name}1,{name}2,{name}3" for name in ("BPSys", "BPDia")]
     found = fit(public_table("nhanes_bp.csv"), *readings, response="TotChol")
     terms = json.loads(Path("out/model.json").read_text())["terms"]
-    assert_allclose([term["reading_variance"] for term in terms[:2]], [18.7, 15.0], rtol=0.02)
+    rows = pd.read_csv(public_table("nhanes_bp.csv"))
+    for term, name in zip(terms, ("BPSys", "BPDia"), strict=False):
+        # The first reading runs high, which is a shift and no part of the error.
+        own = rows.filter(like=name).dropna()
+        expected = (own - own.mean()).var(axis=1).mean()
+        assert term["reading_variance"] == pytest.approx(expected, rel=0.02)
     assert "ID" not in found.index
 
 
@@ -149,3 +154,13 @@ def test_gene_expression_with_added_noise_and_gaps(fit, cazn, public_table):
     fit("t.csv", "--error-sd", 0.08)
     found = predictions(cazn("predict", "out/model.json", public_table("eyedata.csv")))
     assert found.corr(clean["TRIM32"]) > 0.75
+
+
+def test_framingham_with_its_interaction_against_jags(public_table, fit):
+    options = "--family", "binomial", "--replicates", "sbp=sbp1,sbp2", "--no-select"
+    found = fit(
+        public_table("framingham.csv"), "--formula", "sbp * smoking", *options, response="disease"
+    )[1:]
+    expected, spread = np.array([[3.23, 0.60, -1.67], [1.30, 0.37, 1.47]])
+    assert (np.abs(found["coefficient"] - expected) < 0.2 * spread).all()
+    assert_allclose(found["standard_error"], spread, rtol=0.12)

@@ -100,16 +100,6 @@ def test_a_product_column_is_told_its_formula(trial, fit):
     assert "--formula 'y ~ `Dose mg` * smoker'" in fit.output
 
 
-def test_framingham_with_its_interaction_against_jags(public_table, fit):
-    options = "--family", "binomial", "--replicates", "sbp=sbp1,sbp2", "--no-select"
-    found = fit(
-        public_table("framingham.csv"), "--formula", "sbp * smoking", *options, response="disease"
-    )[1:]
-    expected, spread = np.array([[3.23, 0.60, -1.67], [1.30, 0.37, 1.47]])
-    assert (np.abs(found["coefficient"] - expected) < 0.2 * spread).all()
-    assert_allclose(found["standard_error"], spread, rtol=0.12)
-
-
 def test_a_dataset_of_the_pipeline_takes_a_formula(trial):
     entry = {"name": "trial", "table": "trial.csv", "formula": "y ~ smoker", "select": False}
     entry |= {"misclassified": {"smoker": [0.9, 0.9]}, "solvers": ["sparse_eiv"]}

@@ -45,6 +45,7 @@ class UncensoredCox(cazn.SparseEIVCox):
 
 
 ADAPTED = {"SparseEIVPoisson": RoundedPoisson, "SparseEIVCox": UncensoredCox}
+NOT_APPLYING = {"check_sample_weight_equivalence_on_dense_data": "sampling weights are not repeats"}
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -53,7 +54,8 @@ ADAPTED = {"SparseEIVPoisson": RoundedPoisson, "SparseEIVCox": UncensoredCox}
 def test_scikit_learns_checks(name):
     # The checks fit some hundred times, so the exact engine's chains are kept short.
     options = {} if name in NAMES else {"sweeps": 10}
-    results = check_estimator(ADAPTED.get(name, getattr(cazn, name))(**options), on_fail=None)
+    model = ADAPTED.get(name, getattr(cazn, name))(**options)
+    results = check_estimator(model, expected_failed_checks=NOT_APPLYING, on_fail=None)
     assert len(results) > 30
     assert [result["check_name"] for result in results if result["status"] == "failed"] == []
 

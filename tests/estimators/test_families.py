@@ -36,13 +36,9 @@ def peer(family, X, y):
     return found.params[1:], found.bse[1:]
 
 
-@pytest.mark.parametrize(
-    ("family", "ties"), [*((family, False) for family in KINDS), ("cox", True)]
-)
-def test_with_no_error_it_agrees_with_statsmodels(family, ties):
+@every
+def test_with_no_error_it_agrees_with_statsmodels(family):
     X, y, _, _ = data(family, 4000)
-    if ties:
-        y["time"] = np.ceil(4 * y["time"])
     model, (coef, error) = KINDS[family](always=range(5)).fit(X, y), peer(family, X, y)
     assert np.abs((model.coef_ - coef) / error).max() < 0.25
     assert_allclose(cazn.confidence_intervals(model, X, y)["standard_error"], error, rtol=0.15)

@@ -217,13 +217,22 @@ def test_a_wide_table_is_shortlisted_and_agrees_with_sampling_all_of_it():
         ("skewed_logistic", "'x0' is not normal, but its unknown values"),
         ("skewed_gaps", "'x0' is not normal, but its unknown values"),
         ("clustered", "'x0' is alike within groups"),
-        ("event_gaps", "'x0' has gaps that follow the outcome"),
+        ("rare_gaps", "'x0' is not normal"),
     ],
 )
 def test_where_the_sampler_is_out_of_reach_a_contradiction_is_named(design, cause, monkeypatch):
     monkeypatch.setattr(engines, "_MOST_CELLS", 0)
     with pytest.warns(CaznWarning, match=cause):
         assert fitted("ordinary.yaml", design, n=2000)[0].engine_ == "normal"
+
+
+def test_so_are_gaps_that_follow_a_binary_outcome():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 2))
+    y = X[:, 0] + rng.logistic(size=2000) > 0
+    X[y & (rng.random(2000) < 0.6), 0] = np.nan
+    with pytest.warns(CaznWarning, match="has gaps that follow the outcome"):
+        cazn.SparseEIVClassifier(engine="normal").fit(X, y)
 
 
 @pytest.mark.parametrize(

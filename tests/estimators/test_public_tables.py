@@ -8,7 +8,7 @@ from sklearn.linear_model import LassoCV
 from sklearn.model_selection import ShuffleSplit, cross_val_score
 
 import cazn
-from benchmarks.recovery import imputed
+from benchmarks.real_tables import imputed
 
 pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.usefixtures("short_chains")]
 CRIME = ("communities_crime.csv", "ViolentCrimesPerPop")

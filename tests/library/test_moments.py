@@ -100,8 +100,9 @@ def test_replicates_give_the_pooled_variance_within_rows():
     table = pd.DataFrame({"a1": [1, 4, 5, np.nan], "a2": [3, 8, np.nan, np.nan], "b": 0})
     averaged, error = average_replicates(table, {"a": ["a1", "a2"]})
     assert list(averaged) == ["b", "a"]
-    assert_allclose(averaged["a"], [2, 6, 5, np.nan])
-    assert_allclose(error.sd["a"] ** 2, [2.5, 2.5, 5, np.nan])
+    # The second reading is 3 higher, give or take 1.
+    assert_allclose(averaged["a"], [2, 6, 5 + 1.5, np.nan])
+    assert_allclose(error.sd["a"] ** 2, [0.5, 0.5, 1, np.nan])
 
 
 @pytest.mark.parametrize(

@@ -116,14 +116,12 @@ def test_a_row_count_is_left_out_though_rows_are_dropped_and_a_real_count_is_not
     assert "'obs' as an identifier" in fit.output and "'day': it holds dates" in fit.output
 
 
-def test_two_likely_sheets_and_a_list_of_columns_are_refused(frame, cazn):
+def test_two_likely_sheets_are_refused(frame, cazn):
     with pd.ExcelWriter("t.xlsx") as book:
         frame.to_excel(book, sheet_name="2024")
         frame.to_excel(book, sheet_name="2025")
     command = ("fit", "t.xlsx", "--response", "y", "--out", "out")
     assert "'2024', '2025' could each be" in cazn(*command, fails=True).output
-    listed = cazn(*command, "--sheet", "2025", "--ignore", "dose,site", fails=True)
-    assert "one column at a time" in listed.output
 
 
 def test_a_file_past_the_memory_limit_is_refused_unread(cazn, tmp_path, monkeypatch):

@@ -8,6 +8,7 @@ from cazn.errors import list_names
 from cazn.measurement.replicates import Replicates
 
 _MOST_PAIRS = 6
+_NEGLIGIBLE = 1e-3  # a shift, in error SDs, that is only the rounding of centred readings
 
 
 def describe_replicates(found: Replicates) -> list[str]:
@@ -25,7 +26,7 @@ def describe_replicates(found: Replicates) -> list[str]:
         sentences.append(
             f"{said}. The error variance of one reading is estimated as {variance:.4g}."
         )
-        if shifts.any():
+        if np.ptp(shifts) > _NEGLIGIBLE * np.sqrt(variance):
             moved = (f"{k!r} is {v - shifts.iloc[0]:+.3g}" for k, v in shifts.iloc[1:].items())
             sentences.append(
                 f"Against {shifts.index[0]!r}, {' and '.join(moved)} on average; that shift was "

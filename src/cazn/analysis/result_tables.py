@@ -32,6 +32,7 @@ def selected_table(analysis: Analysis, *, contrasts: bool = False) -> pd.DataFra
     if contrasts and any(found := [contrast_of(analysis, name) for name in rows.index]):
         shown["compares"] = [one.brief if one else "" for one in found]
     own = decimals_for(*rows[["coefficient", "lower", "upper"]].to_numpy().T, ratios=False)
+    own = [max(one, 2) for one in own] if analysis.family in RATIOS else own
     shown["coefficient"] = list(map(written, rows["coefficient"], own))
     decimals, heading = list(decimals_of(analysis).values()), f"{level} interval"
     if analysis.family in RATIOS:

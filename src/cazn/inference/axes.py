@@ -24,6 +24,7 @@ def ratio_axis(ax: Axes, which: Literal["x", "y"]) -> None:
     axis, (low, high) = getattr(ax, f"{which}axis"), getattr(ax, f"get_{which}lim")()
     decades = np.log10(high / low)
     subs = (1.0, 2.0, 5.0) if decades < 3 else (1.0,)
-    axis.set_major_locator(MaxNLocator(6) if decades < 0.9 else LogLocator(subs=subs))
+    even = MaxNLocator(6, steps=[1, 2, 5, 10])  # so that 1 is a tick
+    axis.set_major_locator(even if decades < 0.9 else LogLocator(subs=subs))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(NullLocator())

@@ -17,7 +17,8 @@ _LEAST_PRECISION = 0.1  # of a proposal, where the prior is flat and the likelih
 
 class Intercepts:
     def __init__(self, groups: Groups) -> None:
-        self.groups, self.values, self.variance = groups, np.zeros(len(groups)), 0.25
+        self.groups, self.variance = groups, 0.25
+        self.values: Floats = np.zeros(len(groups))
         self._weight: Floats = np.full(len(groups.codes), 0.25)
         self._latest_weight = self._weight
 
