@@ -19,6 +19,7 @@ from cazn.joint.normal import sampler
 from cazn.joint.normal.censoring import CensoredCells
 from cazn.joint.normal.covariates import Covariates, estimate_covariates
 from cazn.joint.normal.design import Design
+from cazn.joint.normal.equations import Equations
 from cazn.joint.normal.families.binomial import Binomial
 from cazn.joint.normal.families.poisson import count_slopes
 from cazn.joint.normal.readings import Readings
@@ -31,7 +32,7 @@ from tests.synthetic import correlated, regression
 
 def problem_of(X, y, slab, fixed=()):
     (n, p), fixed = X.shape, np.array(fixed, np.intp)
-    rows = Rows(Point(np.zeros(p), np.zeros(n)), X, y, y, None, None, n)
+    rows = Rows(Point(np.zeros(p), np.zeros(0)), Equations.of(X, y), y, None, n)
     # Counting many more columns than there are gives the small effects room to matter.
     return Problem(rows.spectral, Prior(slab, ~np.isin(range(p), fixed), 40, fixed, 50.0), n)
 
@@ -99,25 +100,24 @@ def test_conditioning_is_the_textbook_formula(seed):
     covariance, base = root @ root.T / 12, rng.random(9) * (rng.random(9) < 0.6)
     extra = rng.choice([0, 0.5, np.inf], (20, 9)).astype(np.float32)
     values = np.where(np.isinf(extra), 0, rng.standard_normal((20, 9)))
-    design = Design(
-        Readings(values.copy(), base, extra), Covariates(np.arange(9), mean, covariance)
-    )
-    variance, pull = design.spread(coef)
+    law = Covariates(np.arange(9), mean, covariance)
+    design = Design(Readings(values.copy(), base, extra), law, 9)
+    unknown = design.uncertainty(coef)
     for i, seen in enumerate(np.isfinite(extra)):
         total = (covariance + np.diag(base + np.nan_to_num(extra[i], posinf=0)))[np.ix_(seen, seen)]
         gain = covariance[:, seen] @ np.linalg.inv(total)
         left = covariance - gain @ covariance[seen]
         assert_allclose(design.mean[i], mean + gain @ (values[i] - mean)[seen], atol=1e-9)
-        assert_allclose(pull[i], left @ coef, atol=1e-9)
-        assert variance[i] == pytest.approx(coef @ left @ coef)
+        assert_allclose(unknown.covariances(slice(i, i + 1))[0], left @ coef, atol=1e-6)
+        assert unknown.variance[i] == pytest.approx(coef @ left @ coef)
 
 
 def test_the_covariance_is_consistent_when_gaps_follow_y():
     X, truth, rng = correlated(30_000, 6)
     y = X @ truth + rng.standard_normal(len(X))
     gaps = (rng.random(X.shape) < 0.7) & (np.abs(y) > y.std())[:, None]
-    extra = np.where(gaps, np.inf, 0).astype(np.float32)
-    law = estimate_covariates(Readings(X * ~gaps, np.zeros(6), extra), (y / y.std())[:, None], 6)
+    extra = np.where(np.c_[gaps, np.zeros(len(y))], np.inf, 0).astype(np.float32)
+    law = estimate_covariates(Readings(np.c_[X * ~gaps, y / y.std()], np.zeros(7), extra), 1, 6)
     assert law.converged
     assert_allclose(law.covariance, np.cov(X[:, law.linked].T), atol=0.02)
     assert np.nanvar(np.where(gaps, np.nan, X), axis=0).min() < 0.9  # what ignoring y would give
@@ -170,10 +170,11 @@ def test_condensed_blocks_pose_the_same_problem_as_their_rows():
     rng = np.random.default_rng(0)
     design, spread = rng.standard_normal((2, 600, 5)) * [1e-3, 1, 1, 1e3, 0]
     residual, other = rng.standard_normal((2, 600))
-    rows = Rows(Point(np.ones(5), np.zeros(600)), design, residual, residual, spread, other, 600)
-    blocks = np.array_split(rng.permutation(600), 4)
-    found = rows.condensed(blocks).half(np.arange(12)).spectral
-    expected = rows.half(np.concatenate(blocks[:2])).spectral
+    means, variances = Equations.of(design, residual), Equations.of(spread, other)
+    rows = Rows(Point(np.ones(5), np.zeros(0)), means, residual, variances, 600)
+    block = rng.permutation(600) % 4
+    found = rows.condensed(block, 4).half(np.arange(12)).spectral
+    expected = rows.half(np.flatnonzero(block < 2)).spectral
     assert_allclose([found.total, found.dof], [expected.total, expected.dof])
     assert_allclose(found.columns @ found.target, expected.columns @ expected.target, atol=1e-5)
     assert_allclose(found.spectrum, expected.spectrum, rtol=1e-3)

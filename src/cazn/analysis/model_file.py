@@ -22,8 +22,8 @@ from cazn.errors import InputError, list_names
 from cazn.joint.baselines import Baselines
 from cazn.joint.linear import Linear
 from cazn.joint.normal.covariates import Covariates
+from cazn.joint.normal.gauge import Gauge
 from cazn.joint.normal.predictor import JointPredictor
-from cazn.joint.normal.readings import Gauge
 from cazn.joint.plain import from_plain, to_plain
 from cazn.joint.sets import misses_signal
 from cazn.joint.terms import term as model

@@ -10,7 +10,7 @@ from cazn.estimators.inputs import Training
 from cazn.joint.data import Data
 
 _MOST_COLUMNS = 30  # that are examined, the likeliest first
-_PROBED_ROWS, _FEWEST_ROWS = 100, 12
+_PROBED_ROWS, _FEWEST_ROWS, _MOST_ROWS = 100, 12, 10_000
 _MATCH = 2e-3  # the most of a column's variance that rounding would leave unexplained
 _MOST_WRITTEN = 8  # other terms, in the formula that is suggested
 
@@ -39,8 +39,9 @@ def _warn_of_derived(
     """`uncertain` marks some of `columns`, and `terms` are the model's, as a formula has them."""
     layout = data.layout
     names = [_quoted(layout.name(j)) for j in columns]
+    some = data.Z[:: len(data.Z) // _MOST_ROWS + 1, columns]
     derived: dict[int, tuple[int, int, str]] = {}
-    for target, first, second, kind in _derivations(data.Z[:, columns], uncertain):
+    for target, first, second, kind in _derivations(some, data.summary.mean[columns], uncertain):
         if target not in derived and not {first, second} & derived.keys():
             derived[target] = first, second, kind
     written = {
@@ -67,7 +68,7 @@ def _quoted(name: str) -> str:
     return name if name.isidentifier() else f"`{name}`"
 
 
-def _derivations(Z: Floats, uncertain: Mask) -> Iterator[tuple[int, int, int, str]]:
+def _derivations(Z: Floats, means: Floats, uncertain: Mask) -> Iterator[tuple[int, int, int, str]]:
     """Each column that is a line in a product, square or logarithm, with its sources."""
     first, second = np.nonzero(
         uncertain[:, None] & (np.tri(len(uncertain), dtype=bool).T | ~uncertain)
@@ -75,7 +76,6 @@ def _derivations(Z: Floats, uncertain: Mask) -> Iterator[tuple[int, int, int, st
     own, probed = np.flatnonzero(uncertain), Z[:: len(Z) // _PROBED_ROWS + 1].astype(float)
     if not own.size:
         return
-    means = np.nanmean(Z, axis=0)
 
     def candidates(rows: Floats, kind: str, a: Indices, b: Indices) -> Floats:
         if kind == "logarithm":

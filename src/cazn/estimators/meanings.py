@@ -8,6 +8,7 @@ from cazn.arrays import Indices
 from cazn.errors import TableWarning
 from cazn.estimators.checks import warn
 from cazn.estimators.inputs import Training
+from cazn.machine.pieces import as_index
 from cazn.measurement.skipped import skipped_notice, skipped_questions
 from cazn.measurement.weight_names import names_a_weight
 
@@ -19,7 +20,7 @@ def check_meanings(data: Training, columns: Indices, *, by_name: bool) -> None:
         warn(message, TableWarning)
     columns, layout = columns[:_MOST_COLUMNS], data.layout
     if (data.summary.count[columns] < len(data.y)).any():
-        for gappy, driver, rows in skipped_questions(data.Z[:, columns]):
+        for gappy, driver, rows in skipped_questions(data.Z[:, as_index(columns)]):
             codes, labels = (
                 np.unique(data.Z[rows, columns[driver]]),
                 layout.levels.get(columns[driver]),

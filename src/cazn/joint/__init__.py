@@ -10,7 +10,7 @@ _MOVED = {
     "covariates": ("Covariates", "normal.covariates"),
     "marginals": ("Marginals", "normal.marginals"),
     "predictor": ("JointPredictor", "normal.predictor"),
-    "readings": ("Gauge", "normal.readings"),
+    "readings": ("Gauge", "normal.gauge"),
 }
 
 

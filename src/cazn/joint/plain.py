@@ -15,9 +15,9 @@ from cazn.joint.exact.fit import Draws
 from cazn.joint.exact.predictor import ExactPredictor
 from cazn.joint.normal.covariates import Covariates
 from cazn.joint.normal.flattening import FlatPredictor
+from cazn.joint.normal.gauge import Gauge
 from cazn.joint.normal.marginals import Marginals
 from cazn.joint.normal.predictor import JointPredictor
-from cazn.joint.normal.readings import Gauge
 from cazn.joint.terms.bases import Indicators, Plain, Polynomial, Spline
 from cazn.joint.terms.expressions import Expression
 from cazn.joint.terms.term import Term

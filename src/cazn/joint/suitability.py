@@ -7,6 +7,7 @@ from cazn.errors import list_names
 from cazn.joint.data import Data
 from cazn.joint.groups import Groups
 from cazn.joint.posterior import Posterior
+from cazn.joint.ranks import rank_bounds
 from cazn.joint.readings.seen import seen_of
 from cazn.joint.terms.term import columns_read
 from cazn.joint.variables.shape_choice import is_normal_past_limits, non_normality
@@ -72,7 +73,8 @@ def columns_in_use(data: Data, found: Posterior) -> Indices:
 def contradictions(data: Data, fit: Posterior) -> tuple[str, ...]:
     """Warnings for a fit by the normal engine."""
     used, found = columns_in_use(data, fit), dict[str, list[str]]()
-    follows, categories = _dependence_of_gaps(data, used) > 0, _categories_with_gaps(data)
+    follows = _dependence_of_gaps(data, used[:0] if data.outcome.normal else used) > 0
+    categories = _categories_with_gaps(data)
     matters = shape_matters(data, fit) if data.outcome.normal else used[:0]
     groups = None if data.groups is None else Groups(data.groups)
     for place in used[data.uncertain[used]]:
@@ -116,8 +118,7 @@ def _dependence_of_gaps(data: Data, among: Indices) -> Floats:
     n, share = len(data.Z), 1 - data.summary.count / len(data.Z)
     found, gappy = np.zeros(len(share)), among[share[among] > 0]
     if gappy.size:
-        ordered = [(one, np.sort(one)) for one in data.outcome.summaries().T]
-        ranks = np.array([s.searchsorted(one) + s.searchsorted(one, "right") for one, s in ordered])
+        ranks = np.array([np.add(*rank_bounds(one)) for one in data.outcome.summaries().T])
         ranks = np.vstack([ranks, np.abs(ranks - n)]).T
         ranks = (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-9)
         scores = np.abs(ranks.T @ np.isnan(data.Z[:, data.columns[gappy]])).max(axis=0)

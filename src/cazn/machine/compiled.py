@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,6 +33,11 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
         return dispatcher
 
     return decorate
+
+
+def helper(**options: Any) -> Callable[[Function], Function]:
+    """For a function that only kernels call. It is spared the wrappers that Python would need."""
+    return lambda function: register_jitable(**options)(function)
 
 
 def stop_saving() -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cazn.arrays import Floats, Indices
+from cazn.machine.pieces import summed
 
 _CELLS_PER_CHUNK = 2**19
 
@@ -34,24 +35,23 @@ class ColumnSummary:
 def summarise(Z: Floats) -> ColumnSummary:
     n, p = Z.shape
     probe = np.random.default_rng(0).standard_normal(size=(n,))
-    count = np.zeros(p, np.intp)
-    total, squares, signature = np.zeros((3, p))
     # Sums about a value of the column itself lose no digits to a large mean.
     origin: Floats = np.full(p, np.nan)
     for rows in chunks(n, p):
-        unset = np.flatnonzero(np.isnan(origin))
-        if unset.size:
-            part = Z[rows] if unset.size == p else Z[rows, unset]
-            origin[unset] = np.fmax.reduce(part, axis=0)
+        if (unset := np.flatnonzero(np.isnan(origin))).size:
+            origin[unset] = np.fmax.reduce(Z[rows] if unset.size == p else Z[rows, unset], axis=0)
+
+    def task(rows: slice) -> Floats:
         block = Z[rows] - origin
-        gaps = np.isnan(block)
-        count += len(block)
-        if gaps.any():
-            np.copyto(block, 0.0, where=gaps)
-            count -= gaps.sum(axis=0)
-        total += block.sum(axis=0)
-        squares += np.einsum("ij,ij->j", block, block)
-        signature += probe[rows] @ block
+        ones, count = np.ones(len(block)), np.full(p, len(block))
+        if np.isnan(total := ones @ block).any():
+            gaps = np.isnan(block)
+            np.putmask(block, gaps, 0.0)
+            total, count = ones @ block, count - gaps.sum(axis=0, dtype=np.int32)
+        return np.array([count, total, np.einsum("ij,ij->j", block, block), probe[rows] @ block])
+
+    sums = summed(task, chunks(n, p)) if n else np.zeros((4, p))
+    count, (total, squares, signature) = sums[0].astype(np.intp), sums[1:]
     seen = np.maximum(count, 1)
     offset = total / seen
     variance = np.maximum(squares / seen - offset**2, 0.0)

@@ -16,14 +16,17 @@ def skipped_questions(values: Floats) -> Iterator[tuple[int, int, Indices]]:
 
     Elsewhere it must be mostly there, so that chance is no explanation.
     """
-    gaps, first = np.isnan(values), np.sort(values[:_FIRST_ROWS], axis=0)
-    gappy = set(np.flatnonzero(gaps.sum(axis=0) >= _FEWEST_ROWS).tolist())
+    first = np.sort(values[:_FIRST_ROWS], axis=0)
     counts, named = (np.diff(first, axis=0) > 0).sum(axis=0) + 1, 0
-    for driver in np.flatnonzero((counts > 1) & (counts <= _MOST_LEVELS)).tolist():
+    if not (drivers := np.flatnonzero((counts > 1) & (counts <= _MOST_LEVELS)).tolist()):
+        return
+    gaps = np.isnan(values)
+    gappy = set(np.flatnonzero(gaps.sum(axis=0) >= _FEWEST_ROWS).tolist())
+    for driver in drivers:
         levels = np.unique(first[:, driver])
         at = values[:, driver] == levels[~np.isnan(levels), None]
         columns, sizes = sorted(gappy - {driver}), at.sum(axis=1)
-        missing = at.astype(np.float32) @ gaps[:, columns].astype(np.float32)
+        missing = np.array([gaps[level].sum(axis=0)[columns] for level in at])
         for column, own in zip(columns, missing.T, strict=True):
             empty = (own == sizes) & (sizes >= _FEWEST_ROWS)
             if empty.any() and own[~empty].sum() < 0.3 * sizes[~empty].sum():

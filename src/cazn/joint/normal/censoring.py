@@ -7,8 +7,8 @@ variance (expectation propagation), so nothing else in the model needs to know o
 import numpy as np
 from scipy.special import erfcx
 
-from cazn.arrays import Floats
-from cazn.joint.normal.readings import Readings
+from cazn.arrays import Floats, Indices
+from cazn.joint.normal.readings import Gaps, Readings
 
 _DAMPING = 0.8  # a row's cells are updated together, which could else overshoot
 _LEAST_PRECISION = 1e-6
@@ -17,20 +17,24 @@ _LEAST_PRECISION = 1e-6
 class CensoredCells:
     """Takes over the censored cells of `readings`, whose arrays it rewrites."""
 
-    def __init__(self, readings: Readings) -> None:
-        self._readings = readings
-        side = np.zeros((0, 0)) if readings.side is None else readings.side
+    def __init__(self, readings: Readings, among: Indices | None = None) -> None:
+        side, extra = readings.side, readings.extra
+        if side is None or isinstance(extra, Gaps):
+            side = extra = np.zeros((0, len(readings.base)))
+        if among is not None:
+            side = side * np.isin(range(side.shape[1]), among)
+        self._values, self._extra = readings.values, extra
         self._where = where = np.nonzero(side)
         self._side, self._limit = side[where], readings.values[where]
-        self._own_error = readings.extra[where].astype(float)
-        readings.extra[where] += 1.0
+        self._own_error = extra[where].astype(float)
+        extra[where] += 1.0
 
     def __bool__(self) -> bool:
         return bool(self._side.size)
 
     def update(self, mean: Floats, variance: Floats) -> None:
         """From every cell's conditional mean and variance under the present stand-ins."""
-        values, extra, where = self._readings.values, self._readings.extra, self._where
+        values, extra, where = self._values, self._extra, self._where
         precision = 1 / extra[where].astype(float)
         shift = values[where] * precision
         # What the rest of the row says of the cell.

@@ -1,20 +1,21 @@
 """Normal conditioning of each row on what it shows.
 
-The readings with only their base error are N(0, Ω⁻¹). A cell with extra error is doubtful, and
+The readings with only their base error are N(μ, Ω⁻¹). A cell with extra error is doubtful, and
 a row's doubtful cells d have covariance W = (Ω_dd + diag(1 / extra_d))⁻¹ given all its readings.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from cazn.arrays import Floats
+from cazn.arrays import Floats, Indices
+from cazn.joint.normal.lanes import sweep, workspace
+from cazn.joint.normal.readings import Gaps, Readings, doubtful_in
 from cazn.machine.compiled import kernel
 from cazn.machine.parallel import in_parallel
+from cazn.machine.pieces import as_index, pieces, summed
 
-_NO_CELLS = np.empty((0, 0))
-_ROWS_PER_TASK = 8192
+_NO_CELLS, _NO_ROWS = np.empty(0), np.empty((0, 0))
 
 
 def cells_together(n: int) -> int:
@@ -22,158 +23,136 @@ def cells_together(n: int) -> int:
     return max(48, n // 50)
 
 
-def condition(
-    precision: Floats,
-    extra: Floats,
-    values: Floats | Callable[[slice], Floats],
-    filled: Floats,
-    together: int,
-    *,
-    covariance: bool = False,
-    cell_variance: Floats = _NO_CELLS,
-) -> Floats:
-    """Move `filled`, in place, to the rows' conditional means; return Σᵢ Wᵢ if asked for it.
+class Doubt:
+    """The doubtful cells among some columns, which μ and Ω are of.
 
-    A row with more than `together` doubtful cells gets one block Gauss–Seidel sweep.
-    `values` may give some rows' values on request, which spares a copy of the table.
+    A row with more than `together` of them gets one block Gauss–Seidel sweep, in this order of
+    the columns.
     """
-    size = len(precision) * (covariance or cell_variance.size > 0)
 
-    def task(rows: slice) -> Floats:
-        total = np.zeros((size, size))
-        own = values(rows) if callable(values) else values[rows]
-        _sweep(
-            precision, extra[rows], own, np.zeros(len(precision)), filled[rows],
-            together, total, cell_variance[rows],
-        )  # fmt: skip
+    def __init__(self, extra: Floats | Gaps, columns: Indices, together: int) -> None:
+        (n, p), k = extra.shape, len(columns)
+        self._extra, self.columns, self._together = extra, columns, together
+        self._bits, counts = np.empty((n, -(-k // 8)), np.uint8), np.zeros(n + 1, np.intp)
+        self.pieces, own = pieces(n, p), as_index(columns)
+
+        def task(rows: slice) -> None:
+            self._bits[rows] = bits = np.packbits(doubtful_in(extra, rows)[:, own], axis=1)
+            counts[1:][rows] = np.bitwise_count(bits).sum(axis=1)
+
+        in_parallel(task, self.pieces)
+        self.most, self._starts = int(counts.max()), np.cumsum(counts)
+
+    def fill(
+        self,
+        rows: slice,
+        readings: Readings,
+        filled: Floats,
+        mean: Floats,
+        precision: Floats,
+        *,
+        covariance: bool = False,
+        exact: bool = False,
+        variance: Floats | None = None,
+    ) -> Floats:
+        """Move these rows of `filled` to their conditional means, and of `variance` to those.
+
+        With `covariance`, return the lower half of Σᵢ Wᵢ.
+        """
+        cells, weight = self._cells(rows)
+        target, size = np.zeros(len(cells)), len(precision) * (covariance or variance is not None)
+        if not isinstance(self._extra, Gaps):
+            target = weight * (readings.values[rows][:, self.columns] - mean).take(cells)
+        total, own = np.zeros((size, size)), _NO_CELLS if variance is None else np.empty(len(cells))
+        outputs = total, own, _NO_CELLS.astype(np.float32), _NO_CELLS
+        given = cells, weight, target, np.zeros(len(mean))
+        self._sweep(rows, precision, mean, filled[rows], given, outputs, exact)
+        if variance is not None:
+            row, place = np.divmod(cells, len(mean))
+            variance[rows][row, self.columns[place]] = own
         return total
 
-    lower: Any = sum(in_parallel(task, row_tasks(*extra.shape)))
-    return lower + np.tril(lower, -1).T
+    def mean_covariance(self, precision: Floats) -> Floats:
+        """The mean of Wᵢ."""
+
+        def task(rows: slice) -> Floats:
+            (cells, weight), nothing = self._cells(rows), np.zeros(len(precision))
+            total = np.zeros_like(precision)
+            outputs = total, _NO_CELLS, _NO_CELLS.astype(np.float32), _NO_CELLS
+            given = cells, weight, np.zeros(len(cells)), nothing
+            self._sweep(rows, precision, nothing, _NO_ROWS, given, outputs, False)
+            return total
+
+        return mirrored(summed(task, self.pieces)) / len(self._bits)
+
+    def times(self, precision: Floats, vector: Floats) -> tuple[Floats, Floats]:
+        """Wᵢ @ vector, cell by cell as `spread_out` takes it; and vector @ Wᵢ @ vector by row."""
+        products, squares = np.empty(self._starts[-1], np.float32), np.zeros(len(self._bits))
+
+        def task(rows: slice) -> None:
+            cells, weight = self._cells(rows)
+            outputs = _NO_ROWS, _NO_CELLS, products[self._span(rows)], squares[rows]
+            given = cells, weight, np.zeros(len(cells)), vector
+            self._sweep(rows, precision, vector, _NO_ROWS, given, outputs, False)
+
+        in_parallel(task, self.pieces)
+        return products, squares
+
+    def spread_out(self, products: Floats, rows: slice) -> Floats:
+        """These rows of a table of the columns, which is zero off the doubtful cells."""
+        table = np.zeros((rows.stop - rows.start, len(self.columns)))
+        table.ravel()[self._places(rows)] = products[self._span(rows)]
+        return table
+
+    def _span(self, rows: slice) -> slice:
+        return slice(self._starts[rows.start], self._starts[rows.stop])
+
+    def _places(self, rows: slice) -> Indices:
+        span, marks = self._span(rows), np.unpackbits(self._bits[rows], 1, len(self.columns))
+        places = np.empty(span.stop - span.start + 1, np.intp)
+        _find(marks.ravel(), places)
+        return places[:-1]
+
+    def _cells(self, rows: slice) -> tuple[Indices, Floats]:
+        """Their places in these rows of a table of the columns, and 1 / extra."""
+        cells = self._places(rows)
+        if isinstance(self._extra, Gaps):
+            return cells, np.zeros(len(cells))
+        return cells, 1 / self._extra[rows][:, self.columns].take(cells).astype(float)
+
+    def _sweep(
+        self,
+        rows: slice,
+        precision: Floats,
+        mean: Floats,
+        filled: Floats,
+        given: tuple,
+        outputs: tuple,
+        exact: bool,
+    ) -> None:
+        starts = self._starts[rows.start : rows.stop + 1] - self._starts[rows.start]
+        counts = np.diff(starts)
+        if not (most := int(counts.max())):
+            return
+        most = most if exact else min(most, self._together)
+        # Rows that share a vector should have systems of one size.
+        order = np.argsort(counts.astype(np.uint16), kind="stable")
+        space = workspace(most, len(mean), invert=outputs[0].size > 0)
+        order = order[counts[order] > 0]
+        sweep(precision, self.columns, mean, filled, order, starts, given, most, space, outputs)
 
 
-def covariance_times(precision: Floats, extra: Floats, vector: Floats, together: int) -> Floats:
-    """Wᵢ @ vector for each row."""
-    result = np.zeros(extra.shape)
-    _sweep(precision, extra, _NO_CELLS, vector, result, together, _NO_CELLS, _NO_CELLS)
-    return result
+@kernel()
+def _find(marks: Any, places: Indices) -> None:
+    """With no branch, this is three times as fast as NumPy's search of scattered marks."""
+    count = np.uintp(0)
+    for place in range(len(marks)):
+        places[count] = place
+        count += np.uintp(marks[place])
 
 
-def row_tasks(n: int, p: int) -> list[slice]:
-    """The same split for any number of threads, so that sums do not depend on it."""
-    step = max(_ROWS_PER_TASK, n // 16) if n * p < 100_000 or n > 2 * _ROWS_PER_TASK else n // 2 + 1
-    return [slice(start, start + step) for start in range(0, n, step)]
-
-
-@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"})
-def _sweep(
-    precision: Floats,
-    extra: Floats,
-    values: Floats,
-    pull: Floats,
-    filled: Floats,
-    together: int,
-    total: Floats,
-    cell_variance: Floats,
-) -> None:
-    n, p = extra.shape
-    most = min(together, p)
-    doubtful, last, last_extra = np.empty(p, np.intp), np.empty(most, np.intp), np.empty(most)
-    padded = (most + 3, most + 3)  # rows are taken four at a time
-    lower, inverse, work = np.zeros(padded), np.empty(padded), np.empty(padded)
-    step, last_size = np.empty(most), 0
-    for i in range(n):
-        count, row = 0, filled[i]
-        for j in range(p):
-            doubtful[count] = j
-            count += extra[i, j] > 0
-        blocks = -(-count // most)
-        for block in range(blocks):
-            cells = doubtful[block * count // blocks : (block + 1) * count // blocks]
-            size = len(cells)
-            same = size == last_size
-            for a in range(size):
-                same = same and last[a] == cells[a] and last_extra[a] == extra[i, cells[a]]
-                last[a], last_extra[a] = cells[a], extra[i, cells[a]]
-            if not same:
-                last_size = size
-                _factorise(precision, cells, last_extra, lower)
-                if total.size:
-                    _invert(lower, size, work, inverse)
-            for a in range(size):
-                j, line, part = cells[a], precision[cells[a]], lower[a]
-                slope = pull[j] - row[j] / last_extra[a]
-                if values.size:
-                    slope += values[i, j] / last_extra[a]
-                if values.size or block:
-                    for b in range(p):
-                        slope -= line[b] * row[b]
-                for b in range(a):
-                    slope -= part[b] * step[b]
-                step[a] = slope * part[a]
-            for a in range(size - 1, -1, -1):
-                part = lower[a]
-                move = step[a] * part[a]
-                row[cells[a]] += move
-                for b in range(a):
-                    step[b] -= part[b] * move
-            if total.size:
-                for a in range(size):
-                    line, part = total[cells[a]], inverse[a]
-                    for b in range(a + 1):
-                        line[cells[b]] += part[b]
-                    if cell_variance.size:
-                        cell_variance[i, cells[a]] = part[a]
-
-
-@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy")
-def _factorise(precision: Floats, cells: Any, extra: Floats, lower: Floats) -> None:
-    """Cholesky's factor, with reciprocals on its diagonal."""
-    size = len(cells)
-    for a in range(size):
-        line, row = precision[cells[a]], lower[a]
-        for b in range(a + 1):
-            row[b] = line[cells[b]]
-    for a in range(size, size + 3):
-        for b in range(size):
-            lower[a, b] = 0.0
-    for first in range(0, size, 4):
-        for b in range(first):
-            sums, pivot = _four_products(lower, first, lower, b, 0, b), lower[b, b]
-            for k in range(4):
-                lower[first + k, b] = (lower[first + k, b] - sums[k]) * pivot
-        for b in range(first, min(first + 4, size)):
-            sums = _four_products(lower, first, lower, b, 0, b)
-            left = lower[b, b] - sums[b - first] + 1 / extra[b]
-            pivot = 1 / np.sqrt(max(left, 1e-14 * lower[b, b]))
-            for k in range(b - first + 1, 4):
-                lower[first + k, b] = (lower[first + k, b] - sums[k]) * pivot
-            lower[b, b] = pivot
-
-
-@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy")
-def _invert(lower: Floats, size: int, work: Floats, inverse: Floats) -> None:
-    """The lower half of (L Lᵀ)⁻¹, by way of L⁻ᵀ in `work`."""
-    for first in range(0, size, 4):
-        for b in range(first, size):
-            sums, pivot = _four_products(work, first, lower, b, first, b), lower[b, b]
-            for k in range(4):
-                work[first + k, b] = ((b == first + k) - sums[k]) * pivot
-        for b in range(min(first + 4, size)):
-            sums = _four_products(work, first, work, b, first, size)
-            for k in range(4):
-                inverse[first + k, b] = sums[k]
-
-
-@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"})
-def _four_products(
-    rows: Floats, at: int, others: Floats, other: int, start: int, stop: int
-) -> tuple:
-    """These products are short, and one at a time each would wait for the last."""
-    first = second = third = fourth = 0.0
-    for c in range(np.uintp(start), np.uintp(stop)):  # unsigned, so that it is vectorised
-        first += rows[at, c] * others[other, c]
-        second += rows[at + 1, c] * others[other, c]
-        third += rows[at + 2, c] * others[other, c]
-        fourth += rows[at + 3, c] * others[other, c]
-    return first, second, third, fourth
+def mirrored(lower: Floats) -> Floats:
+    """The symmetric matrix with this lower half, above which it is zero."""
+    whole = np.add(lower, lower.T, order="C")
+    np.fill_diagonal(whole, np.diag(lower))
+    return whole

@@ -6,6 +6,7 @@ so that gaps may depend on it.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, eigh
@@ -13,8 +14,8 @@ from scipy.linalg.lapack import dpotri
 
 from cazn.arrays import Floats, Indices
 from cazn.joint.normal.censoring import CensoredCells
-from cazn.joint.normal.conditioning import cells_together, condition
-from cazn.joint.normal.readings import Readings
+from cazn.joint.normal.conditioning import Doubt, cells_together, mirrored
+from cazn.joint.normal.readings import Gaps, Readings
 from cazn.joint.normal.structure import (
     Graph,
     choose_graph,
@@ -22,10 +23,13 @@ from cazn.joint.normal.structure import (
     orthonormal,
     sample_share,
 )
+from cazn.machine.parallel import in_parallel
+from cazn.machine.pieces import as_index, pieces, summed
 from cazn.output.progress import rounds
 
 _SEARCHES = 3  # passes that choose the links anew, as the gaps fill
 _MOST_CYCLES = 70
+_SHARE_ROWS = 20_000  # from which the readings' fourth moments are taken
 _SETTLED = 0.05  # a column's squared step in standard errors, as a root mean square
 
 
@@ -44,27 +48,24 @@ def inverse(matrix: Floats) -> Floats:
     """Of a positive definite matrix; LinAlgError if it is not."""
     if not matrix.size:
         return matrix
-    lower = dpotri(cholesky(matrix, lower=True, check_finite=False), lower=True)[0]
-    whole = np.add(lower, lower.T, order="C")
-    np.fill_diagonal(whole, np.diag(lower))
-    return whole
+    # The transpose is the same matrix, already in LAPACK's order.
+    root = cholesky(matrix.T, lower=True, check_finite=False)
+    return mirrored(dpotri(root, lower=True, overwrite_c=True)[0])
 
 
 def estimate_covariates(
-    readings: Readings, outcome: Floats, searched: int, scores: Floats | None = None
+    readings: Readings, last: int, searched: int, scores: Floats | None = None
 ) -> Covariates:
-    """Fit to the readings, and leave normal stand-ins in their censored cells.
+    """Fit to the readings, whose `last` columns are the outcome's. Censored cells get stand-ins.
 
     Columns screened by their relation to the outcome share a factor that is not real. For those,
     `scores` gives the factors of all `searched` columns, and only the structure is trusted.
     """
-    n, p = readings.values.shape
-    uneven = readings.extra.any(axis=0)
-    if not (uneven.any() or readings.base.any() or readings.side is not None):
+    n, p = len(readings.values), len(readings.base) - last
+    if not (readings.uneven.any() or readings.base.any() or readings.side is not None):
         return Covariates(np.empty(0, np.intp), np.empty(0), np.empty((0, 0)))
-    em = _EM(readings, outcome, scores)
-    last, factors = outcome.shape[1], em.scores.shape[1]
-    seen = np.append(np.isfinite(readings.extra).mean(axis=0), np.ones(last))
+    em = _EM(readings, p, scores)
+    factors = em.scores.shape[1]
     columns = np.empty(0, np.intp)
     kept = np.flatnonzero(em.needs_links)
     if factors:
@@ -73,29 +74,27 @@ def estimate_covariates(
     covariance: Floats = np.empty((0, 0))
     for search in range(_SEARCHES if em.doubtful else 1):
         sample = em.sample_of_all(columns, mean, covariance, renew=search > 0)
-        graph = choose_graph(sample, em.loadings(), n, seen, em.all.base > 0, last, searched)
-        target = graph.fit(sample, em.loadings(), n)
-        columns = graph.order[np.isin(graph.order, np.union1d(graph.linked, kept))]
+        loadings = em.loadings()
+        graph = choose_graph(sample, loadings, n, em.seen, readings.base > 0, last, searched)
+        target = graph.fit(sample, loadings, n)
+        # Like columns must be adjacent only if some row is conditioned in blocks.
+        order = graph.order if em.in_blocks else np.arange(p + last)
+        columns = order[np.isin(order, np.union1d(graph.linked, kept))]
         mean, covariance = em.mean[columns], em.with_error(target, columns)
     share, weight = 0.0, 0.0
     if scores is None:
-        share, weight = sample_share(
-            em.filled[:, :p], sample[:p, :p], target[:p, :p], graph.size, factors
-        )
+        some = em.filled[:: n // _SHARE_ROWS + 1, :p] - em.mean[:p]
+        share, weight = sample_share(some, n, sample[:p, :p], target[:p, :p], graph.size, factors)
     if share:
-        columns = graph.order
+        columns = order
         mean = em.mean[columns]
         covariance = em.with_error(weight * sample + (1 - weight) * target, columns)
     converged = True
     if em.doubtful and columns.size:
         mean, covariance, converged = em.settle(columns, graph, weight, mean, covariance)
-    em.keep_stand_ins(readings)
     own = np.flatnonzero(columns < p)
     linked = columns[own]
-    error = np.diag(readings.base[linked])
-    if readings.between is not None:
-        error += readings.between[np.ix_(linked, linked)]
-    signal = _less_error(covariance[np.ix_(own, own)], error, n)
+    signal = _less_error(covariance[np.ix_(own, own)], readings.error_among(linked), n)
     structured = min(2 * (graph.size + factors * p) / max(p * (p - 1), 1), 1.0)
     return Covariates(linked, mean[own], signal, share + (1 - share) * structured, converged)
 
@@ -103,36 +102,37 @@ def estimate_covariates(
 class _EM:
     """The readings and the outcome side by side, with their doubtful cells filled."""
 
-    def __init__(self, readings: Readings, outcome: Floats, scores: Floats | None) -> None:
-        (n, p), last = readings.values.shape, outcome.shape[1]
-        pad = ((0, 0), (0, last))
-        self.all = Readings(
-            np.hstack([readings.values, outcome]),
-            np.pad(readings.base, pad[1]),
-            np.pad(readings.extra, pad),
-            None if readings.between is None else np.pad(readings.between, pad[1]),
-            None if readings.side is None else np.pad(readings.side, pad),
-        )
-        self.n, self.p, self.together = n, p, cells_together(n)
-        self.needs_links = np.zeros(p + last, bool)
-        for marks in (self.all.side, self.all.between):
+    def __init__(self, readings: Readings, p: int, scores: Floats | None) -> None:
+        (n, size), extra = readings.values.shape, readings.extra
+        self.all, self.n, self.p, self._pieces = readings, n, p, pieces(n, size)
+        self.needs_links = np.zeros(size, bool)
+        for marks in (readings.side, readings.between):
             if marks is not None:
                 self.needs_links |= marks.any(axis=0)
-        self.censored = CensoredCells(self.all)
-        self.doubtful = bool(self.all.extra.any())
+        self._censored = CensoredCells(readings)
+        self.doubtful = bool(self._censored or readings.uneven.any())
+        self.filled, self.mean = readings.to_fill(), np.zeros(size)
+        self._moments = self._moments_of(np.arange(size))
         self._own_scores = scores is None
-        self.scores = factor_scores(readings.values) if scores is None else scores
-        self.mean = np.zeros(p + last)
-        self.filled = self.all.values.copy() if self.doubtful else self.all.values  # less `mean`
-        self._lone = np.zeros(p + last)  # the variance that filling takes from an unlinked column
+        if scores is None:
+            scores = factor_scores(readings.values[:, :p], self._moments[1][:p, :p])
+        self.scores, self.seen, self.in_blocks = scores, np.ones(size), False
+        total = 1 + readings.base
         if self.doubtful:
-            total = 1 + self.all.base
-            kept = total.astype(np.float32) / (total.astype(np.float32) + self.all.extra)
-            self.filled *= kept
-            self._lone = total * (1 - kept.mean(axis=0, dtype=float))
+            self.in_blocks = size > cells_together(n)
+            if isinstance(extra, Gaps):
+                gaps = summed(lambda rows: extra.marks(rows).sum(axis=0), self._pieces)
+                self.seen = 1 - gaps / n
+        kept = self.seen
+        if not isinstance(extra, Gaps):
+            shares = total.astype(np.float32) / (total.astype(np.float32) + extra)
+            self.filled *= shares
+            self.seen, kept = np.isfinite(extra).mean(axis=0), shares.mean(axis=0, dtype=float)
+            self._moments = self._moments_of(np.arange(size))
+        self._lone = total * (1 - kept)  # the variance that filling takes from an unlinked column
 
-    def loadings(self, filled: Floats | None = None) -> Floats:
-        return (self.filled if filled is None else filled).T @ self.scores / self.n
+    def loadings(self) -> Floats:
+        return self.filled.T @ self.scores / self.n - np.outer(self.mean, self.scores.mean(axis=0))
 
     def with_error(self, matrix: Floats, columns: Indices) -> Floats:
         """Put back the errors' known covariances, which the structure is not asked to fit."""
@@ -145,22 +145,23 @@ class _EM:
         self, columns: Indices, mean: Floats, covariance: Floats, *, renew: bool
     ) -> Floats:
         """Fill `columns` under this law, and return the covariance of all columns."""
-        lost = np.diag(self._lone)
+        lost, (centre, products) = np.diag(self._lone), self._moments
         if columns.size:
-            filled = self.filled.take(columns, axis=1)
-            lost[np.ix_(columns, columns)] = self._fill(
-                columns, self.all.extra.take(columns, axis=1), filled, self.mean[columns], mean,
-                inverse(covariance),
-            )  # fmt: skip
-            shift = filled.mean(axis=0)
-            filled -= shift
-            self.filled[:, columns], self.mean[columns] = filled, mean + shift
+            doubt = Doubt(self.all.extra, columns, cells_together(self.n))
+            precision, block = inverse(covariance), np.ix_(columns, columns)
+            if 4 * len(columns) > len(centre):
+                everything = np.arange(len(centre))
+                lost[block], centre, products = self._fill(doubt, mean, precision, everything)
+            else:  # only these columns' products have changed
+                lost[block], centre[columns], _ = self._fill(doubt, mean, precision, columns)
+                filled, parts = self.filled, self._pieces
+                own = summed(lambda rows: filled[rows][:, columns].T @ filled[rows], parts) / self.n
+                products[columns], products[:, columns] = own, own.T
+            self.mean[columns], self._moments = centre[columns], (centre, products)
         if renew and self._own_scores and self.scores.size:
-            own = self.filled[:, : self.p]
-            self.scores = orthonormal(
-                own @ (self.loadings(own) / (1 + self.all.base[: self.p, None]))
-            )
-        sample = self._covariance(self.filled, lost)
+            own = self.loadings()[: self.p] / (1 + self.all.base[: self.p, None])
+            self.scores = orthonormal(self.filled[:, : self.p] @ own - self.mean[: self.p] @ own)
+        sample = _about(self.mean, centre, products + lost)
         return sample if self.all.between is None else _positive(sample - self.all.between)
 
     def settle(
@@ -168,26 +169,19 @@ class _EM:
     ) -> tuple[Floats, Floats, bool]:
         """EM with the links fixed, sped up by squared extrapolation (Varadhan and Roland)."""
         n, graph = self.n, graph.within(columns)
-        filled = self.filled.take(columns, axis=1)
-        del self.filled
-        extra = self.all.extra.take(columns, axis=1)
-        centre, between = self.mean[columns], self.all.between
+        doubt, between = Doubt(self.all.extra, columns, cells_together(n)), self.all.between
         between = None if between is None else between[np.ix_(columns, columns)]
         parameters = 2 + (graph.size + self.scores.size // n) / len(columns) + weight * len(columns)
 
         def step(state: Floats, precision: Floats) -> tuple[Floats, Floats, float]:
             """The next mean and covariance (stacked), its inverse, and the step's length."""
-            nonlocal centre
-            lost = self._fill(columns, extra, filled, centre, state[0], precision)
-            shift = filled.mean(axis=0)
-            np.subtract(filled, shift, out=filled)
-            centre = state[0] + shift
-            sample = self._covariance(filled, lost)
+            lost, centre, products = self._fill(doubt, state[0], precision, columns)
+            self.mean[columns], shift = centre, centre - state[0]
+            sample, loadings = _about(centre, centre, products + lost), self.loadings()[columns]
             if between is None:
-                target = graph.fit(sample, self.loadings(filled), n)
+                target = graph.fit(sample, loadings, n)
             else:
-                target = graph.fit(_positive(sample - between), self.loadings(filled), n)
-                target = _positive(target + between)
+                target = _positive(graph.fit(_positive(sample - between), loadings, n) + between)
             updated = weight * sample + (1 - weight) * target
             inverted = inverse(updated)
             lengths = np.einsum("ij,ij->i", precision - inverted, updated - state[1:])
@@ -217,39 +211,38 @@ class _EM:
                 reach = (1 + reach) / 2
         return state[0], state[1:], length < 100 * tolerance / longest
 
-    def keep_stand_ins(self, readings: Readings) -> None:
-        if self.censored:
-            readings.values[:] = self.all.values[:, : self.p]
-            readings.extra[:] = self.all.extra[:, : self.p]
-
     def _fill(
-        self, columns: Indices, extra: Floats, filled: Floats, centre: Floats, mean: Floats,
-        precision: Floats,
-    ) -> Floats:  # fmt: skip
-        """The E-step, which moves `filled` from about `centre` to about `mean`."""
-        filled += centre - mean
-        if self.censored:
-            variance, (cell_mean, cell_variance) = (
-                np.ones_like(filled),
-                np.ones((2, *self.all.extra.shape)),
-            )
-            values: Floats = self.all.values.take(columns, axis=1) - mean
-            condition(precision, extra, values, filled, self.together, cell_variance=variance)
-            cell_mean[:, columns], cell_variance[:, columns] = filled + mean, variance
-            self.censored.update(cell_mean, cell_variance)
-            extra[:] = self.all.extra.take(columns, axis=1)
+        self, doubt: Doubt, mean: Floats, precision: Floats, columns: Indices
+    ) -> tuple[Floats, ...]:
+        """The E-step: the covariance that filling takes away, and the moments of `columns`."""
+        fill = partial(
+            doubt.fill, readings=self.all, filled=self.filled, mean=mean, precision=precision
+        )
+        if self._censored:
+            variance = np.ones_like(self.filled)
+            in_parallel(partial(fill, variance=variance), self._pieces)
+            self._censored.update(self.filled, variance)
+        lost, *moments = summed(
+            lambda rows: (fill(rows, covariance=True), *self._sums(rows, columns)), self._pieces
+        )
+        return tuple(total / self.n for total in (mirrored(lost), *moments))
 
-        def own(rows: slice) -> Floats:
-            return self.all.values[rows].take(columns, axis=1) - mean
+    def _moments_of(self, columns: Indices) -> tuple[Floats, ...]:
+        sums = summed(lambda rows: self._sums(rows, columns), self._pieces)
+        return tuple(total / self.n for total in sums)
 
-        return condition(precision, extra, own, filled, self.together, covariance=True) / self.n
+    def _sums(self, rows: slice, columns: Indices) -> tuple[Floats, Floats]:
+        own = self.filled[rows][:, as_index(columns)]
+        return np.ones(len(own)) @ own, own.T @ own
 
-    def _covariance(self, filled: Floats, lost: Floats) -> Floats:
-        sample = filled.T @ filled / self.n + lost
-        diagonal = np.diag(sample)
-        # A constant column is an intercept made by hand.
-        np.fill_diagonal(sample, np.where(diagonal > 1e-20, diagonal * (1 + 1e-9), 1.0))
-        return sample
+
+def _about(origin: Floats, mean: Floats, products: Floats) -> Floats:
+    """The second moments about `origin`, from the mean and those about zero."""
+    products += np.array([mean - origin, -mean]).T @ np.array([mean - origin, mean])
+    diagonal = np.diag(products)
+    # A constant column is an intercept made by hand.
+    np.fill_diagonal(products, np.where(diagonal > 1e-20, diagonal * (1 + 1e-9), 1.0))
+    return products
 
 
 def _is_positive(matrix: Floats) -> bool:

@@ -45,17 +45,19 @@ class Exploration:
             half = self.rows.half(rows)
         else:
             chosen = np.random.default_rng(rows[:_BLOCKS]).permutation(_BLOCKS)[: _BLOCKS // 2]
-            half = blocks.half(np.arange(len(blocks.residual)).reshape(_BLOCKS, -1)[chosen].ravel())
+            half = blocks.half(
+                np.arange(len(blocks.means.residual)).reshape(_BLOCKS, -1)[chosen].ravel()
+            )
         problem = Problem(half.spectral, self.problem.prior, len(rows))
         chain = Chain(np.random.default_rng(seed), np.empty(0, np.intp), 0.0)
         return chain.run(problem, 60, 15).notable
 
     @cached_property
     def _blocks(self) -> Rows | None:
-        n, p = self.rows.design.shape
+        n, p = self.rows.means.shape
         if n < max(4 * _BLOCKS * p, 10_000):
             return None
-        return self.rows.condensed(np.array_split(np.random.default_rng(0).permutation(n), _BLOCKS))
+        return self.rows.condensed(np.random.default_rng(0).permutation(n) % _BLOCKS, _BLOCKS)
 
 
 def explore(
@@ -67,7 +69,8 @@ def explore(
     starts = [np.empty(0, np.intp)] * 2
     starts += [rng.permutation(p)[: min(p // 2, 10)] for _ in range(CHAINS - 2)]
     chains = [Chain(streams[i], starts[i], i % 2) for i in range(CHAINS)]
-    point, spread = Point(np.zeros(p), np.zeros(n)), Spread(np.zeros((n, 0)), 0.0)
+    point = Point(np.zeros(p), np.zeros(0 if likelihood.kernel is None else n))
+    spread = Spread(np.zeros(n), np.zeros((n, 0)), 0.0)
     sweeps = max(sweeps // 4, 10) if brief else sweeps
     # Among few columns sweeps are cheap, and a longer first run is less often precise by luck.
     length = sweeps if brief else sweeps * min(max(_CHEAP_COLUMNS // p, 1), 4)
@@ -75,7 +78,7 @@ def explore(
     repeats, offers, largest = 0, 0, outcome.law.largest_effect
     for round_ in rounds(range(1, _MOST_ROUNDS + 1), "Sampling"):
         final |= round_ > _MOST_ROUNDS - 2
-        rows: Any = None  # the last expansion's two tables go before the next are made
+        rows: Any = None  # the last expansion goes before the next is made
         rows = likelihood.expand(point, spread)
         # An expansion favours the kind of fit that it was made at. So every seed first finds the
         # best large effects alone, and many small ones must then win from there.
@@ -87,12 +90,12 @@ def explore(
             batches = _halves(chains, problem, length, max(5, sweeps // 5))
         else:
             batches = _halves(chains[:2], problem, max(6, sweeps // 8), 4)
-        points = [mean_point(problem, [batch], n) for batch in batches]
-        found = mean_point(problem, batches, n)
-        spread = _spread(likelihood, problem, batches, found, rng)
+        points = [mean_point(problem, [batch]) for batch in batches]
+        found = mean_point(problem, batches)
+        before, spread = spread.mean, _spread(likelihood, problem, batches, found, rng)
 
         # Lengths are in standard errors, and a move within the sampler's noise is none.
-        step = likelihood.predictor(found.coef - point.coef, found.dual - point.dual)
+        step = spread.mean - before
         fitted = np.array([rows.fitted(one) for one in points])
         move = fitted.mean(axis=0) - rows.fitted(point)
         noise = fitted.var(axis=0).sum() / (len(points) - 1)
@@ -129,7 +132,7 @@ def explore(
         if not outcome.free_scale:
             share = min(share, _LONGEST_STEP * round_ / max(float(step.std()), 1e-300))
         point, last, final = point.towards(found, share), (step, noise), final or settled
-        prior = replace(prior, slab=slab)
+        spread, prior = replace(spread, mean=before + share * step), replace(prior, slab=slab)
     saturated = any(batch.saturated for batch in batches)
     diagnostics = Diagnostics(CHAINS, length, error, round_, bool(settled), saturated=saturated)
     return Exploration(rows, problem, batches, found, spread, diagnostics)
@@ -166,23 +169,26 @@ def _halves(chains: Sequence[Chain], problem: Problem, sweeps: int, burn: int) -
     return [batch for pair in in_parallel(run, chains) for batch in pair]
 
 
-def mean_point(problem: Problem, batches: Sequence[Batch], n: int) -> Point:
+def mean_point(problem: Problem, batches: Sequence[Batch]) -> Point:
     large = np.mean([batch.large for batch in batches], axis=0)
-    return _point(problem, large, np.mean([batch.small for batch in batches], axis=0), n)
+    return _point(problem, large, np.mean([batch.small for batch in batches], axis=0))
 
 
-def _point(problem: Problem, large: Floats, small: Floats, n: int) -> Point:
+def _point(problem: Problem, large: Floats, small: Floats) -> Point:
     spectral = problem.spectral
-    dual = np.zeros(n) if spectral.to_dual is None else spectral.to_dual @ small
+    dual = np.zeros(0) if spectral.to_dual is None else spectral.to_dual @ small
     return Point(large + spectral.columns @ small, dual)
 
 
 def _spread(
-    likelihood: Likelihood, problem: Problem, batches: Sequence[Batch], centre: Point,
+    likelihood: Likelihood,
+    problem: Problem,
+    batches: Sequence[Batch],
+    centre: Point,
     rng: np.random.Generator,
-) -> Spread:  # fmt: skip
+) -> Spread:
     """From a few draws. That between supports and that within one are apart, so have no sign."""
-    spectral, (n, p), points = problem.spectral, likelihood.design.mean.shape, []
+    spectral, p, points = problem.spectral, len(centre.coef), []
     for draw in range(_DEVIATIONS):
         batch = batches[draw % len(batches)]
         record = rng.integers(len(batch.coef))
@@ -191,7 +197,7 @@ def _spread(
         kept, columns = 1 / (1 + h * spectral.spectrum), spectral.columns[support]
         gram = (columns * kept) @ columns.T + np.diag(1 / problem.prior.variances[support])
         small = h * kept * (spectral.target - large[support] @ columns)
-        mean = _point(problem, large, small, n)
+        mean = _point(problem, large, small)
         points.append(Point(mean.coef - centre.coef, mean.dual - centre.dual))
 
         scale, noise = np.sqrt(batch.rss[record].min() / spectral.dof), np.zeros(p)
@@ -205,12 +211,9 @@ def _spread(
         small += (
             scale * np.sqrt(h * kept / spectral.spectrum) * signs * rng.standard_normal(len(kept))
         )
-        points.append(_point(problem, noise, small, n))
-    coefs, duals = (
-        np.column_stack([getattr(one, key) for one in points]) for key in ("coef", "dual")
-    )
-    deviations = likelihood.predictor(coefs, duals)
-    if likelihood.outcome.location.size:
-        deviations -= likelihood.weight @ deviations / likelihood.weight.sum()
+        points.append(_point(problem, noise, small))
     count = float(np.mean([batch.inclusion[problem.prior.free].sum() for batch in batches]))
-    return Spread(deviations / np.sqrt(_DEVIATIONS), count)
+    share = _DEVIATIONS**-0.5
+    return likelihood.spread(
+        centre, [Point(one.coef * share, one.dual * share) for one in points], count
+    )

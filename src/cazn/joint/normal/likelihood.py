@@ -12,9 +12,13 @@ import numpy as np
 
 from cazn.arrays import Floats
 from cazn.joint.normal.clusters import Clusters
-from cazn.joint.normal.design import Design
-from cazn.joint.normal.families.family import Family, Slopes
+from cazn.joint.normal.design import Design, Uncertainty
+from cazn.joint.normal.equations import Columns, Equations
+from cazn.joint.normal.families.family import Baseline, Family, Slopes
 from cazn.joint.normal.rows import Point, Rows
+from cazn.joint.ranks import rank_bounds
+from cazn.machine.parallel import in_parallel
+from cazn.machine.pieces import pieces, summed
 
 _MOST_STEPS = 30
 _PRIOR_ROWS = 10
@@ -22,24 +26,21 @@ _PRIOR_ROWS = 10
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """How uncertain β is about a point."""
+    """The rows' mean linear predictors at a point, and how uncertain β is about it."""
 
+    mean: Floats
     deviations: Floats  # (n, d): a row's squares sum to the variance of its mean linear predictor
     count: float  # the expected number of large effects
 
 
-def _average(rows: Floats, weight: Floats) -> Floats:
-    return rows[0].copy() if len(rows) == 1 else weight @ rows / max(weight.sum(), 1e-300)
+def scatter_sums(found: Floats, claimed: Floats) -> Floats:
+    return np.array([one.sum(axis=0) for one in (found, claimed, found**2, claimed**2)])
 
 
-def scatter(found: Floats, claimed: Floats) -> Any:
+def scatter(sums: Floats) -> Any:
     """Σ found / Σ claimed down the rows, shrunk towards 1 where a few rows make up a sum."""
-    totals = [np.maximum(part.sum(axis=0), 1e-150) for part in (found, claimed)]
-    shares = [
-        np.sum((part / total) ** 2, axis=0)
-        for part, total in zip((found, claimed), totals, strict=True)
-    ]
-    doubt = _PRIOR_ROWS * np.maximum(*shares)
+    totals = np.maximum(sums[:2], 1e-150)
+    doubt = _PRIOR_ROWS * (sums[2:] / totals**2).max(axis=0)
     return (totals[0] / totals[1] + doubt) / (1 + doubt)
 
 
@@ -55,83 +56,137 @@ class Likelihood:
     freedom: float  # as in Covariates
     censored: bool  # the readings then depend on y
     kernel: Floats | None = None
+    _even: tuple[Equations, float] | None = None
 
-    def predictor(self, coef: Floats, dual: Floats) -> Floats:
-        """The rows' mean linear predictors, for one β or a column each of several."""
-        own = (coef.T * self.unit).T
-        mean = self.design.mean @ own + self.origin @ own
-        return mean if self.kernel is None else mean + self.kernel @ dual
+    def spread(self, centre: Point, deviations: list[Point], count: float) -> Spread:
+        """From draws of β's deviation, whose squares sum to its variance."""
+        coefs = np.column_stack([one.coef * self.unit for one in (centre, *deviations)])
+        duals = np.column_stack([one.dual for one in (centre, *deviations)])
+        table, kernel, parts = self.design.mean, self.kernel, pieces(*self.design.mean.shape)
+        offset = self.origin @ coefs
+        if self.outcome.location.size:  # which takes up what all rows share of a deviation
+            weight = self.weight / self.weight.sum()
+            common = summed(lambda rows: weight[rows] @ table[rows], parts) @ coefs
+            offset[1:] = -(common if kernel is None else common + weight @ kernel @ duals)[1:]
+        mean = np.empty(len(table))
+
+        def task(rows: slice) -> Floats:
+            own = table[rows] @ coefs + offset
+            if kernel is not None:
+                own += kernel[rows] @ duals
+            mean[rows], own = own[:, 0], own[:, 1:]
+            # Without groups, only the rows' lengths are used.
+            return own if self.clusters else np.sqrt(np.einsum("ij,ij->i", own, own))[:, None]
+
+        return Spread(mean, np.vstack(in_parallel(task, parts)), count)
 
     def expand(self, point: Point, spread: Spread) -> Rows:
         """The least-squares problem at `point`. The family's own parameters are fitted first."""
-        coef, n = point.coef * self.unit, self.outcome.n
-        variance, pull = self.design.spread(coef)
-        slopes, whiten = self.settle_at(point, spread, variance)
-        weight = whiten.root**2
-        self.weight, self.mean_pull = weight, _average(pull, weight)
+        coef, (n, p) = point.coef * self.unit, self.design.mean.shape
+        unknown = self.design.uncertainty(coef)
+        slopes, whiten = self.settle_at(point, spread, unknown.variance)
+        self.weight = whiten.root**2
+        # A variance that all rows share says little of β, and nothing that is robust.
+        self.mean_covariance, shared, follows = self._averages(unknown, slopes)
 
-        design: Floats = self.design.mean + self.origin
-        shared: Floats = np.zeros(len(coef))
-        if slopes.spread_weight is not None:
-            # A variance that all rows share says little of β, and nothing that is robust.
-            shared = _average(pull, slopes.spread_weight)
-            pull -= shared
-        if slopes.lean is not None and pull.any():
-            design += slopes.lean[:, None] * pull
-        design *= self.unit
-        design = whiten(design)
-        spread_design, spread_residual = None, None
-        if len(pull) > 1 and coef.any() and slopes.spread_weight is not None:
-            spread_design, spread_residual = self._spread_rows(pull, slopes)
-        along = design @ point.coef
-        if along.any() and self.mean_pull.any() and self._flattens(slopes, variance):
-            # A variance that the family cannot take up flattens its curve, by this share a unit.
-            assert slopes.lean is not None
-            cross = slopes.lean + (0.0 if slopes.spread_weight is None else 2 * slopes.score)
-            size, typical = float(along @ along), float(self.mean_pull @ coef)
-            flattening = float(along @ whiten(cross[:, None])[:, 0]) / size
-            flattening = max(flattening, -0.8 / max(typical, 1e-300))
-            for rows in (design, spread_design):
-                if rows is not None and shared.any():
-                    rows += np.outer(rows @ point.coef, flattening * shared * self.unit)
+        def beyond_shared(rows: slice, columns: Columns) -> Floats:
+            return (unknown.covariances(rows)[:, columns] - shared[columns]) * self.unit[columns]
+
+        def source(rows: slice, columns: Columns) -> Floats:
+            piece = self.design.mean[rows][:, columns] * self.unit[columns]
+            if self.origin.any():
+                piece += (self.origin * self.unit)[columns]
+            if slopes.lean is not None and coef.any():
+                piece += slopes.lean[rows, None] * beyond_shared(rows, columns)
+            return piece
+
+        whole = n <= 2 * p or self.clusters is not None or self.kernel is not None
+        even = slopes.lean is None and not np.ptp(whiten.root)
+        means, variances = self._evenly(whiten) if even else None, None
+        if means is None:
+            means = whiten(Equations(source, whiten.residual, p, whole=whole))
+            if even and not means.whole:
+                self._even = means, float(whiten.root[0])
+        if unknown.varies and slopes.spread_weight is not None and slopes.spread_score is not None:
+            root = np.sqrt(np.maximum(slopes.spread_weight, 1e-200))
+            variances = Equations(beyond_shared, slopes.spread_score / root, p, whole=whole)
+            variances.scale_rows(root)
+            if not (self.censored or follows):
+                # These rows rest on X's fourth moments, so heavy tails cut them down.
+                sizes = variances.sizes
+                claimed = sizes.sum() / max(variances.residual**2 @ sizes, 1e-300)
+                variances.scale(min(float(claimed), 1.0) ** 0.5)
+        if shared.any() and self._flattens(slopes, unknown.variance):
+            flattening = self._flattening(means, point, slopes, whiten) * shared * self.unit
+            for own in filter(None, (means, variances)):
+                own.add_product(own.times(point.coef)[:, None], flattening[None])
         # Heavy tails put the large residuals in the rows that count most.
-        sizes = np.einsum("ij,ij->i", design, design)
-        self.dispersion = inflation = max(scatter(whiten.plain**2 * sizes, sizes), 1.0)
+        sizes = means.sizes
+        inflation = max(scatter(scatter_sums(whiten.plain**2 * sizes, sizes)), 1.0)
+        self.dispersion = inflation
         if self.freedom:
-            doubt = self.freedom * float(weight.mean()) * self.design.doubt_in_law(self.mean_pull)
+            doubt = self.design.doubt_in_law(self.mean_covariance)
+            doubt *= self.freedom * float(self.weight.mean())
             # The residuals already hold the share p / n of it.
-            inflation += (1 + doubt) / (1 + doubt * min(len(coef) / n, 1.0)) - 1
+            inflation += (1 + doubt) / (1 + doubt * min(p / n, 1.0)) - 1
         return Rows(
-            point, design, whiten.residual, whiten.plain, spread_design, spread_residual,
-            max(n - len(self.outcome.location), 1) if self.outcome.free_scale else None,
-            None if self.kernel is None else whiten(np.eye(n)), self.kernel, inflation,
-        )  # fmt: skip
+            point=point,
+            means=means,
+            plain=whiten.plain,
+            variances=variances,
+            dof=max(n - len(self.outcome.location), 1) if self.outcome.free_scale else None,
+            whitening=None if self.kernel is None else whiten.matrix(np.eye(n)),
+            kernel=self.kernel,
+            inflation=inflation,
+        )
 
-    def _spread_rows(self, pull: Floats, slopes: Slopes) -> tuple[Floats, Floats]:
-        assert slopes.spread_weight is not None and slopes.spread_score is not None
-        root = np.sqrt(np.maximum(slopes.spread_weight, 1e-200))
-        follows = self.censored or self._follows_outcome(pull)
-        pull *= self.unit
-        pull *= root[:, None]
-        residual = slopes.spread_score / root
-        if follows:
-            return pull, residual
-        # These rows rest on X's fourth moments, so heavy tails cut them down unless they must stay.
-        sizes = np.einsum("ij,ij->i", pull, pull)
-        trust = min(float(sizes.sum() / max(residual**2 @ sizes, 1e-300)), 1.0) ** 0.5
-        pull *= trust
-        return pull, residual * trust
+    def _evenly(self, whiten: "_Whitening") -> Equations | None:
+        """Rows of equal weight are the same in every round, so their Gram matrix is made once."""
+        if self._even is None:
+            return None
+        (first, before), root, residual = self._even, whiten.root[0], whiten.residual
+        cross = summed(lambda rows: residual[rows] @ self.design.mean[rows], first.pieces)
+        cross = (cross + self.origin * residual.sum()) * self.unit * root
+        return first.again(root / before, residual, cross)
 
-    def _follows_outcome(self, pull: Floats) -> bool:
-        """Whether the rows' uncertainty varies with the outcome's rank, or with its extremity."""
-        n, p = pull.shape
-        spread = np.maximum(np.einsum("ij,ij->j", pull, pull) - n * pull.mean(axis=0) ** 2, 1e-300)
-        return bool(((self._ranks.T @ pull) ** 2 / spread).max(initial=0.0) > 2 * np.log(p) + 6)
+    def _averages(self, unknown: Uncertainty, slopes: Slopes) -> tuple[Floats, Floats, bool]:
+        """Of Vᵢβ, with the weights of the means and of the variances; and whether it varies with
+        the outcome's rank, or with its extremity."""
+        (n, p), speaks = self.design.mean.shape, slopes.spread_weight is not None
+        if not unknown.varies:
+            only = unknown.covariances(slice(0, 1))[0]
+            return only, only * speaks, False
+        weights = [
+            self.weight,
+            self.weight if slopes.spread_weight is None else slopes.spread_weight,
+        ]
+
+        def task(rows: slice) -> tuple[Floats, Floats]:
+            own = unknown.covariances(rows)
+            left = [np.ones(len(own)), *(one[rows] for one in weights), *self._ranks[rows].T]
+            return np.array(left) @ own, np.einsum("ij,ij->j", own, own)
+
+        sums, squares = summed(task, pieces(n, p))
+        first, second = (sums[1 + k] / max(float(weights[k].sum()), 1e-300) for k in range(2))
+        spread = np.maximum(squares - sums[0] ** 2 / n, 1e-12 * squares + 1e-300)
+        follows = (sums[3:] ** 2 / spread).max(initial=0.0) > 2 * np.log(p) + 6
+        return first, second * speaks, bool(follows)
+
+    def _flattening(
+        self, means: Equations, point: Point, slopes: Slopes, whiten: "_Whitening"
+    ) -> float:
+        """A variance that the family cannot take up flattens its curve, by this share a unit."""
+        assert slopes.lean is not None
+        along = means.times(point.coef)
+        cross = slopes.lean + (0.0 if slopes.spread_weight is None else 2 * slopes.score)
+        share = along @ whiten.matrix(cross[:, None])[:, 0] / max(float(along @ along), 1e-300)
+        typical = float(self.mean_covariance @ (point.coef * self.unit))
+        return float(max(share, -0.8 / max(typical, 1e-300)))
 
     @cached_property
     def _ranks(self) -> Floats:
         summaries = self.outcome.law.summaries().T
-        ranks = np.array([np.searchsorted(np.sort(one), one) for one in summaries], float).T
+        ranks = np.array([rank_bounds(one)[0] for one in summaries], float).T
         ranks = np.hstack([ranks, np.abs(ranks - ranks.mean(axis=0))])
         return (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-9)
 
@@ -139,13 +194,11 @@ class Likelihood:
         return slopes.lean is not None and self.outcome.least_variance(variance) is None
 
     def settle_at(
-        self, point: Point, spread: Spread, variance: Floats | None = None
+        self, point: Point, spread: Spread, variance: Floats
     ) -> tuple[Slopes, "_Whitening"]:
-        """Fit the family's own parameters. `variance` is βᵀVᵢβ, if that is at hand."""
-        coef = point.coef * self.unit
-        variance = self.design.variance(coef) if variance is None else variance
-        variance = variance + self._uneven(coef)
-        return self._settle(self.predictor(point.coef, point.dual), variance, spread.deviations)
+        """Fit the family's own parameters. `variance` is βᵀVᵢβ."""
+        variance = variance + self._uneven(point.coef * self.unit)
+        return self._settle(spread.mean, variance, spread.deviations)
 
     def _uneven(self, coef: Floats) -> Floats | float:
         """What a multiplicative error adds to, or takes from, each row's variance."""
@@ -153,8 +206,14 @@ class Likelihood:
         columns = np.flatnonzero(shares > 1e-4 * shares.max(initial=0.0))
         if not columns.size:
             return 0.0
-        squares = (self.design.mean[:, columns] + self.distance[columns]) ** 2
-        return (squares / np.maximum(squares.mean(axis=0), 1e-300) - 1) @ shares[columns]
+
+        def squares(rows: slice) -> Floats:
+            return (self.design.mean[rows][:, columns] + self.distance[columns]) ** 2
+
+        n, parts = self.outcome.n, pieces(self.outcome.n, len(columns))
+        typical = np.maximum(summed(lambda rows: squares(rows).sum(axis=0), parts) / n, 1e-300)
+        found = in_parallel(lambda rows: (squares(rows) / typical - 1) @ shares[columns], parts)
+        return np.concatenate(found)
 
     def _settle(
         self, mean: Floats, variance: Floats, deviations: Floats
@@ -174,7 +233,7 @@ class Likelihood:
                 left = clusters.update(residual, weight, deviations)
                 change += float(own @ (clusters.mean - shift) ** 2)
                 change += float(np.sum((own * (clusters.doubt - doubt)) ** 2))
-            whiten = _Whitening(residual, weight, clusters, outcome, slopes)
+            whiten = _Whitening(residual, weight, clusters, outcome.baseline(slopes))
             outcome.location += np.clip(whiten.step, -2.0, 2.0)
             change += whiten.gain
             if least is not None and slopes.spread_weight is not None:
@@ -195,13 +254,11 @@ class _Whitening:
     """Weights the rows, makes them independent within groups, and projects the baseline out."""
 
     def __init__(
-        self, residual: Floats, weight: Floats, clusters: Clusters | None, outcome: Family,
-        slopes: Slopes,
-    ) -> None:  # fmt: skip
+        self, residual: Floats, weight: Floats, clusters: Clusters | None, baseline: Baseline
+    ) -> None:
         self.root, self._clusters = np.sqrt(weight), clusters
-        baseline = outcome.baseline(slopes)
-        self._own = own = self._independent(baseline.design.copy())
-        residual = self._independent(residual[:, None].copy())[:, 0]
+        self._own = own = self._independent(Equations.of(baseline.design.copy(), weight)).matrix
+        residual = self._independent(Equations.of(residual[:, None].copy(), weight)).matrix[:, 0]
         products, score = own.T @ own, residual @ own + baseline.score
         information = products + baseline.information + 1e-10 * np.eye(len(products))
         self.step = np.linalg.solve(information, score)
@@ -218,13 +275,17 @@ class _Whitening:
         self.plain = residual
         self.residual = residual + own @ (directions @ (restore * (residual @ own @ directions)))
 
-    def __call__(self, rows: Floats) -> Floats:
-        rows = self._independent(rows)
-        removed = self._remove @ (self._own.T @ rows)
-        for start in range(0, len(rows), 4096):  # in pieces, to make no second table
-            rows[start : start + 4096] -= self._own[start : start + 4096] @ removed
+    def __call__(self, rows: Equations) -> Equations:
+        self._independent(rows)
+        if self._own.size:
+            rows.add_product(self._own, -self._remove @ rows.weighted_sums(self._own))
         return rows
 
-    def _independent(self, rows: Floats) -> Floats:
-        rows *= self.root[:, None]
-        return self._clusters.whiten(rows, self.root) if self._clusters else rows
+    def matrix(self, rows: Floats) -> Floats:
+        return self(Equations.of(rows, self.residual)).matrix
+
+    def _independent(self, rows: Equations) -> Equations:
+        rows.scale_rows(self.root)
+        if clusters := self._clusters:
+            rows.apply(lambda whole, *_: clusters.whiten(whole, self.root))
+        return rows

@@ -6,8 +6,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from cazn.arrays import Floats, Indices, Mask
+from cazn.joint.normal.design import Uncertainty
 from cazn.joint.normal.exploring import Exploration
-from cazn.joint.normal.likelihood import Likelihood, scatter
+from cazn.joint.normal.likelihood import Likelihood, scatter, scatter_sums
+from cazn.machine.pieces import summed
 from cazn.measurement.noise import Noise
 from cazn.measurement.occasions import estimation_spread
 
@@ -88,23 +90,33 @@ def misfit(likelihood: Likelihood, found: Exploration, columns: Indices) -> Floa
     Less means that gaps follow y, and then the scatter is the true information.
     """
     rows = found.rows
-    parts = [(rows.design[:, columns], rows.plain)]
-    if rows.spread_design is not None and rows.spread_residual is not None:
-        parts.append((rows.spread_design[:, columns], rows.spread_residual))
+    parts = [(rows.means, rows.plain)]
+    if rows.variances is not None:
+        parts.append((rows.variances, rows.variances.residual))
     inverse = np.linalg.inv(_information(found, columns))
-    influence, claimed = np.zeros((2, len(rows.residual), len(columns)))
-    for design, residual in parts:
-        leverage = design @ inverse
-        influence += leverage * residual[:, None]
-        claimed += leverage**2
-    scale = max(float(np.mean(rows.residual**2)), 1e-300) if rows.dof else 1.0
-    ratio = scatter(influence**2 / scale, claimed)
+    inverse /= np.sqrt(np.diag(inverse))  # which changes no ratio, and keeps fourth powers finite
+    scale = max(float(np.mean(rows.means.residual**2)), 1e-300) if rows.dof else 1.0
+
+    def task(own: slice) -> Floats:
+        influence, claimed = np.zeros((2, own.stop - own.start, len(columns)))
+        for part, residual in parts:
+            leverage = part.piece(own, columns) @ inverse
+            influence += leverage * residual[own, None]
+            claimed += leverage**2
+        return scatter_sums(influence**2 / scale, claimed)
+
+    ratio = scatter(summed(task, rows.means.pieces))
     ratio = np.maximum(ratio, 1 / ratio) if len(parts) > 1 else ratio
     return 1 + np.maximum(ratio - likelihood.dispersion, 0.0) / rows.inflation
 
 
 def calibration_variance(
-    likelihood: Likelihood, found: Exploration, columns: Indices, noise: Noise, error: Floats
+    likelihood: Likelihood,
+    found: Exploration,
+    unknown: Uncertainty,
+    columns: Indices,
+    noise: Noise,
+    error: Floats,
 ) -> Floats:
     """What estimating the selected columns' own covariances adds, by the delta method.
 
@@ -113,23 +125,27 @@ def calibration_variance(
     """
     design, rows, unit = likelihood.design, found.rows, likelihood.unit[columns]
     coef = found.point.coef * likelihood.unit
-    pull = design.spread(coef, columns)[1]
-    if not pull.any():
-        return np.zeros(len(columns))
-    mean = design.mean[:, columns] - design.mean[:, columns].mean(axis=0)
-    n, size = mean.shape
-    freely = np.diag(np.linalg.inv(mean.T @ mean / n + 1e-6 * np.eye(size)))
-    moved = rows.design[:, columns].T @ (np.sqrt(likelihood.weight)[:, None] * pull * mean)
-    if rows.spread_design is not None:
-        moved += (
-            rows.spread_design[:, columns].T @ (likelihood.weight[:, None] * pull**2) / np.sqrt(2)
-        )
+    n, size = len(design.mean), len(columns)
+
+    def task(own: slice) -> tuple[Floats, ...]:
+        u, weight = unknown.covariances(own)[:, columns], likelihood.weight[own, None]
+        mean, weighted = design.mean[own][:, columns], np.sqrt(weight) * u
+        both = rows.means.piece(own, columns).T @ np.hstack([weighted * mean, weighted])
+        if rows.variances is not None:
+            both[:, :size] += rows.variances.piece(own, columns).T @ weighted**2 / np.sqrt(2)
+        return both, mean.sum(axis=0) / n, mean.T @ mean / n, np.abs(u).sum()
+
+    both, centre, products, any_doubt = summed(task, rows.means.pieces)
+    if not any_doubt:
+        return np.zeros(size)
+    moved = both[:, :size] - both[:, size:] * centre
+    freely = np.diag(np.linalg.inv(products - np.outer(centre, centre) + 1e-6 * np.eye(size)))
     shifts = np.linalg.solve(_information(found, columns), moved)
     variance = shifts**2 @ freely**2 * (2 - likelihood.freedom) / n
     # The sampler has allowed for the share `freedom` of each covariance already.
     covariance = design.covariance(columns)
     linked = (covariance != 0) & ~np.eye(size, dtype=bool)
-    pairs = freely * (linked @ (freely * likelihood.mean_pull[columns] ** 2)) / n
+    pairs = freely * (linked @ (freely * likelihood.mean_covariance[columns] ** 2)) / n
     inverse = np.linalg.inv(covariance)
     levels = np.diag(inverse @ estimation_spread(noise, error, coef[columns]) @ inverse)
     return variance + ((1 - likelihood.freedom) * pairs + levels) / unit**2

@@ -13,10 +13,11 @@ from cazn.joint.normal.covariates import Covariates, estimate_covariates
 from cazn.joint.normal.design import Design
 from cazn.joint.normal.exploring import Exploration, explore
 from cazn.joint.normal.families.integrated import FAMILIES
+from cazn.joint.normal.gauge import fit_gauge
 from cazn.joint.normal.likelihood import Likelihood
 from cazn.joint.normal.marginals import calibration_variance, marginals, misfit
 from cazn.joint.normal.predictor import JointPredictor
-from cazn.joint.normal.readings import Readings, fit_gauge
+from cazn.joint.normal.readings import Readings
 from cazn.joint.normal.screening import WideTable, shortlist_size
 from cazn.joint.normal.twins import near_twins, shared_evenly
 from cazn.joint.posterior import Posterior
@@ -83,14 +84,10 @@ class _Model:
 
     def fit(self, shortlist: Indices, wide: WideTable | None = None) -> Posterior:
         data, gauge, outcome = self.data, self.gauge.columns(shortlist), self.family()
-        readings = self._read(shortlist)
-        law = estimate_covariates(
-            readings,
-            _standardised(data.outcome.summaries()),
-            len(data.columns),
-            wide.scores if wide else None,
-        )
-        design = Design(replace(readings, side=None), law)
+        readings = self._read(shortlist, _standardised(data.outcome.summaries()))
+        last, scores = len(readings.base) - len(shortlist), wide.scores if wide else None
+        law = estimate_covariates(readings, last, len(data.columns), scores)
+        design = Design(replace(readings, side=None), law, len(shortlist))
         likelihood = Likelihood(
             design=design,
             outcome=outcome,
@@ -117,13 +114,13 @@ class _Model:
         self.score = found.rows.plain * np.sqrt(likelihood.weight)
         return self._summarise(likelihood, found, law, shortlist, always, adjusted, wide)
 
-    def _read(self, shortlist: Indices) -> Readings:
+    def _read(self, shortlist: Indices, beside: Floats | None = None) -> Readings:
         data = self.data
         noise, columns = data.noise.columns(shortlist), data.columns[shortlist]
         cells, side = noise.censor(
             data.Z if len(columns) == data.Z.shape[1] else data.Z[:, columns]
         )
-        return self.gauge.columns(shortlist).read(cells, noise.variance, side)
+        return self.gauge.columns(shortlist).read(cells, noise.variance, side, beside)
 
     def _summarise(
         self,
@@ -163,9 +160,9 @@ class _Model:
         error = np.diag(gauge.variance * gauge.per_variance)
         error += 0.0 if gauge.between is None else gauge.between
         factor = misfit(likelihood, found, held)[own]
-        added = calibration_variance(
-            likelihood, found, held, data.noise.columns(shortlist[held]), error
-        )[own]
+        unknown = design.uncertainty(found.point.coef * likelihood.unit)
+        noise = data.noise.columns(shortlist[held])
+        added = calibration_variance(likelihood, found, unknown, held, noise, error)[own]
         spread = marginals(found, chosen, unit[chosen], factor, added)
         supports = (
             np.vstack([batch.coef != 0 for batch in found.batches]) & found.problem.prior.free
@@ -174,7 +171,7 @@ class _Model:
         near = next_in_line(inclusion, np.isin(range(len(shortlist)), held))
         inclusion[always] = 1.0
 
-        likelihood.settle_at(found.point, found.spread)
+        likelihood.settle_at(found.point, found.spread, unknown.variance)
         rest = wide.small_effects(found.point.dual) if wide else None
         effect = placed(found.point.coef * likelihood.unit, rest) * data.outcome.unit
         baseline = outcome.intercept * data.outcome.unit + float(self.origin @ effect)
@@ -202,7 +199,7 @@ class _Model:
             ),
             diagnostics=replace(found.diagnostics, covariance_settled=law.converged),
             diffuse_share=diffuse_share(
-                whole, whole - found.rows.design[:, chosen] @ found.point.coef[chosen]
+                whole, whole - found.rows.means.root[:, chosen] @ found.point.coef[chosen]
             ),
             residual=found.rows.plain,
             reselect=lambda rows, seed: shortlist[selected(found.on_rows(rows, seed))],

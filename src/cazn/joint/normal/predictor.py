@@ -9,7 +9,7 @@ from cazn.arrays import Floats, Indices
 from cazn.joint.linear import Linear
 from cazn.joint.normal.covariates import Covariates
 from cazn.joint.normal.design import Design
-from cazn.joint.normal.readings import Gauge
+from cazn.joint.normal.gauge import Gauge
 from cazn.machine.parallel import in_parallel
 from cazn.measurement.columns import chunks
 
@@ -32,9 +32,9 @@ class JointPredictor:
                 # A smaller variance could contradict the covariances, which all rows share.
                 stated = np.maximum(stated, self.gauge.variance * self.gauge.between.any(axis=0))
             readings = self.gauge.read(Z[rows], stated, None if side is None else side[rows])
-            design = Design(readings, self.law, together=len(self.effect))
+            design = Design(readings, self.law, len(self.effect), together=len(self.effect))
             mean = self.baseline + design.mean @ self.effect
-            variance = design.variance(self.effect) if spread else np.zeros(len(mean))
+            variance = design.uncertainty(self.effect).variance if spread else np.zeros(len(mean))
             return np.array([mean, variance + self.group_variance])
 
         # Each piece inverts the covariance, so it is at least as tall as that is wide.

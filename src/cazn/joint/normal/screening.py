@@ -3,7 +3,7 @@
 import numpy as np
 
 from cazn.arrays import Floats, Indices
-from cazn.joint.normal.readings import Gauge
+from cazn.joint.normal.gauge import Gauge
 from cazn.joint.normal.structure import scores_from_rows
 from cazn.machine.parallel import in_parallel
 from cazn.measurement.columns import chunks
@@ -33,7 +33,7 @@ class WideTable:
             block = self._values[part]
             np.divide(
                 readings.values,
-                1 + readings.base + readings.extra,
+                1 + readings.base + readings.extra[:],
                 out=block.T,
                 casting="same_kind",
             )

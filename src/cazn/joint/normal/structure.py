@@ -19,16 +19,19 @@ _LEAST_SHARE = 0.05  # of the sample covariance; less is not worth a dense matri
 _PRIOR_ROWS = 0.5  # of independent columns, which keeps a duplicate from being certain
 
 
-def factor_scores(values: Floats) -> Floats:
-    """Unit-variance principal components, down to the last clear gap above the noise's edge."""
+def factor_scores(values: Floats, products: Floats) -> Floats:
+    """Unit-variance principal components, down to the last clear gap above the noise's edge.
+
+    `products` are the columns' mean products.
+    """
     n, p = values.shape
     if p <= 2 * _MOST_LINKS:
         return np.empty((n, 0))  # links can carry it all
-    norms = np.sqrt(np.maximum(np.einsum("ij,ij->j", values, values), 1e-300))
+    norms = np.sqrt(np.maximum(n * np.diag(products), 1e-300))
     if n < p:
         scaled = values / norms
         return scores_from_rows(scaled @ scaled.T, p)
-    vectors = _leading(values.T @ values / np.outer(norms, norms), n, p)
+    vectors = _leading(n * products / np.outer(norms, norms), n, p)
     return orthonormal(values @ (vectors / norms[:, None]))
 
 
@@ -164,20 +167,19 @@ def _spanning_order(strength: Floats) -> Indices:
 
 
 def sample_share(
-    filled: Floats, sample: Floats, target: Floats, links: int, factors: int
+    filled: Floats, n: int, sample: Floats, target: Floats, links: int, factors: int
 ) -> tuple[float, float]:
     """How far to trust the sample covariance over the structured one (James–Stein).
 
     Returns that share, and the weight n / (n + ν) that the inverse Wishart prior gives to filled
-    rows to match it. Both tend to 1 as n grows, whatever the true covariance is.
+    rows to match it. Both tend to 1 as n grows, whatever the true covariance is. `filled` are
+    some of the n rows, centred.
     """
-    n, p = filled.shape
-    if p < 2:
+    if (p := filled.shape[1]) < 2:
         return 1.0, 1.0
     root = cholesky(target, lower=True, check_finite=False)
     observed = 2 * float(np.sum(np.tril(dsygst(sample, root, lower=True)[0], -1) ** 2))
-    rows = filled[:: n // 20_000 + 1].T
-    squares = solve_triangular(root, rows, lower=True, check_finite=False).T ** 2
+    squares = solve_triangular(root, filled.T, lower=True, check_finite=False).T ** 2
     noise = float((squares.sum(axis=1) ** 2).sum() - np.sum(squares**2)) / len(squares)
     information = min(noise / (p * (p - 1)), 1.0)
     free = max(1 - 2 * (links + factors * p) / (p * (p - 1)), 0.0)

@@ -17,13 +17,13 @@ _REACH = 5.0
 
 def near_twins(readings: Readings, design: Design) -> Mask:
     """(p, p), true on the diagonal."""
-    (n, p), kept = readings.values.shape, 1 / (1 + readings.base + readings.extra)
+    (n, p), kept = readings.values.shape, 1 / (1 + readings.base + readings.extra[:])
     correlation = np.abs(design.covariance(np.arange(p))) / np.outer(design.sd, design.sd)
     # The prior on Σ pulls noisy copies apart, so their plain corrected correlation counts too.
     noisy, seen = np.flatnonzero(readings.base), (kept > 0) * 1.0
     values, both = readings.values[:, noisy], np.ix_(noisy, noisy)
     pairs = np.maximum(seen[:, noisy].T @ seen[:, noisy], 1)
-    plain = values.T @ values / pairs - readings.error[both]
+    plain = values.T @ values / pairs - readings.error_among(noisy)
     correlation[both] = np.maximum(correlation[both], np.abs(plain))
     blur = 1 - kept.mean(axis=0)
     twins = 1 - correlation < _REACH * (blur + blur[:, None]) / 2 / np.sqrt(n)
