@@ -15,7 +15,7 @@ from cazn import (
     confidence_intervals,
     selection_frequencies,
 )
-from cazn.joint.normal import sampler
+from cazn.joint.normal import gibbs
 from cazn.joint.normal.censoring import CensoredCells
 from cazn.joint.normal.covariates import Covariates, estimate_covariates
 from cazn.joint.normal.design import Design
@@ -195,4 +195,4 @@ def test_every_kind_of_fit_shares_one_compiled_sampler():
     SparseEIVRegressor().fit(X, y)
     SparseEIVRegressor().fit(np.where(X > 1.5, np.nan, X), y)
     SparseEIVClassifier(always=[0]).fit(X, y + 3 * np.sin(np.arange(80)) > 0)
-    assert len(sampler._run.signatures) == 1
+    assert len(gibbs.run_sweeps.signatures) == 1

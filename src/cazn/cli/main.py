@@ -6,6 +6,7 @@ import shlex
 import sys
 import threading
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from cazn.tables.names import listed, name_key
 from cazn.tables.options import ReadOptions
 
 _MOST_PRINTED = 40
+_COMPILING = "Compiling for this machine. That takes some seconds, and later fits are spared it."
 
 
 class _Commands(click.Group):
@@ -83,6 +85,7 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
         from cazn.analysis.methods import unused_options
         from cazn.analysis.methods_text import design_in_words
         from cazn.analysis.result_tables import selected_table
+        from cazn.machine.compiled import announced
         from cazn.machine.parallel import using
         from cazn.tables.reading import read_table
 
@@ -95,7 +98,7 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
         )
     if table.resolve() == (out / "coefficients.csv").resolve():
         raise InputError("The output would overwrite the table. Choose another --out.")
-    with using(options.jobs):
+    with using(options.jobs), announced(partial(click.echo, _COMPILING, err=True)):
         analysis = analyse(read_table(table, options, *options.named), method, options)
     with uncollected():  # only now, so that matplotlib adds nothing to the peak of memory
         from cazn.analysis.outputs import write_outputs

@@ -4,12 +4,13 @@ numba has no setting to mend a cache, to read one that it cannot write, or to st
 a version lacks the hooks that are used for those here, it caches in its own way.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.core import event
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,8 +37,25 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 
 
 def helper(**options: Any) -> Callable[[Function], Function]:
-    """For a function that only kernels call. It is spared the wrappers that Python would need."""
-    return lambda function: register_jitable(**options)(function)
+    """For a function that only kernels call. It must not allocate, and so compiles sooner."""
+    return lambda function: register_jitable(_nrt=False, **options)(function)
+
+
+@contextmanager
+def announced(say: Callable[[], object]) -> Iterator[None]:
+    """Call `say` once, if anything has to be compiled meanwhile."""
+    waiting = [say]
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            while waiting:
+                waiting.pop()()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 def stop_saving() -> None:

@@ -179,9 +179,11 @@ class Likelihood:
         assert slopes.lean is not None
         along = means.times(point.coef)
         cross = slopes.lean + (0.0 if slopes.spread_weight is None else 2 * slopes.score)
-        share = along @ whiten.matrix(cross[:, None])[:, 0] / max(float(along @ along), 1e-300)
+        share = float(along @ whiten.matrix(cross[:, None])[:, 0]) / max(
+            float(along @ along), 1e-300
+        )
         typical = float(self.mean_covariance @ (point.coef * self.unit))
-        return float(max(share, -0.8 / max(typical, 1e-300)))
+        return max(share, -0.8 / max(typical, 1e-300))
 
     @cached_property
     def _ranks(self) -> Floats:

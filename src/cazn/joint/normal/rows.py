@@ -77,6 +77,7 @@ class Rows:
         left, to_dual = float(self.means.residual @ self.means.residual), None
         dof, left = (self.dof, max(left, 1e-20)) if self.dof else (_KNOWN_SCALE, _KNOWN_SCALE)
         parts = [self.means]
+        columns: Floats
         if (spread := self._few_variances()) is not None:
             # Without their own residuals, these rows could drive the sum of squares below zero.
             besides = float(spread.residual @ spread.residual)
@@ -84,7 +85,7 @@ class Rows:
         if sum(part.shape[0] for part in parts) < p or self.kernel is not None:
             design = np.vstack([part.matrix for part in parts])
             residual = np.concatenate([part.residual for part in parts])
-            target: Floats = residual + np.append(self.fitted(self.point), design[n:] @ coef)
+            target = residual + np.append(self.fitted(self.point), design[n:] @ coef)
             total, products = float(target @ target - residual @ residual), design @ design.T
             if self.kernel is not None and self.whitening is not None:
                 products[:n, :n] += self.whitening @ self.kernel @ self.whitening.T

@@ -83,22 +83,22 @@ class Graph:
         starts = np.cumsum([0, *map(len, self.parents.values())])
         parents = np.concatenate([np.empty(0, np.intp), *self.parents.values()])
         children, floor = np.array(list(self.parents), np.intp), _PRIOR_ROWS / n * np.diag(sample)
-        return _regress(sample - common, floor, n, children, starts, parents) + common
+        residual, size = sample - common, max(map(len, self.parents.values()), default=0) + 1
+        fitted = np.diag(np.maximum(np.diag(residual), floor))
+        room = np.empty((size, size)), np.empty(len(floor))
+        _regress(residual, floor, n, (children, starts, parents), room, fitted)
+        return fitted + common
 
 
 @kernel(fastmath=True)
 def _regress(
-    residual: Floats, floor: Floats, n: int, children: Indices, starts: Indices, parents: Indices
-) -> Floats:
-    p = len(floor)
-    fitted, row = np.zeros((p, p)), np.empty(p)
-    for j in range(p):
-        fitted[j, j] = max(residual[j, j], floor[j])
-    for place, j in enumerate(children):
-        own = parents[starts[place] : starts[place + 1]]
+    residual: Floats, floor: Floats, n: int, links: tuple, room: tuple, fitted: Floats
+) -> None:
+    (children, starts, parents), (lower, row), p = links, room, len(floor)
+    for place in range(len(children)):
+        j, own = children[place], parents[starts[place] : starts[place + 1]]
         size = len(own)
         # Cholesky's factor over the parents and then j, whose last row leads to the slopes.
-        lower = np.empty((size + 1, size + 1))
         for a in range(size + 1):
             for b in range(a + 1):
                 entry = residual[own[a] if a < size else j, own[b] if b < size else j]
@@ -109,8 +109,9 @@ def _regress(
                 else:
                     least = floor[own[a] if a < size else j]
                     lower[a, a] = np.sqrt(max(entry, 0.0) + (least if a < size else 1e-6 * least))
-        slopes, variance = lower[size], lower[size, size] ** 2 * n / max(n - size, 1)
-        row.fill(0.0)
+        slopes, variance = lower[size], lower[size, size] * lower[size, size] * n / max(n - size, 1)
+        for i in range(p):
+            row[i] = 0.0
         for a in range(size - 1, -1, -1):
             slopes[a] /= lower[a, a]
             for b in range(a):
@@ -123,7 +124,6 @@ def _regress(
         for a in range(size):
             variance += slopes[a] * row[own[a]]
         fitted[j, j] = variance
-    return fitted
 
 
 def choose_graph(
