@@ -3,13 +3,14 @@
 import os
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_array_equal, assert_equal
 
 import cazn
-from cazn.machine import cgroups, parallel
+from cazn.machine import cgroups, forks, parallel
 from cazn.machine.memory import memory_limit
 from tests.synthetic import noisy
 
@@ -62,6 +63,33 @@ def test_results_do_not_depend_on_the_threads(name, groups):
     assert_array_equal(one.coef_, three.coef_)
     assert_array_equal(*(cazn.selection_frequencies(m, Z, y, subsamples=4) for m in (one, three)))
     assert np.count_nonzero(one.coef_) >= 3
+
+
+@pytest.mark.usefixtures("short_chains")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_nor_do_the_exact_engines_on_its_processes(monkeypatch):
+    monkeypatch.setattr(parallel, "available_cores", lambda: 3)
+    monkeypatch.setattr(forks, "can_fork", lambda: True)  # the tests' own runner has a thread
+    Z, y, _, _ = noisy(150, 6, "missing", rho=0.6)
+    kind = partial(cazn.SparseEIVRegressor, engine="exact", sweeps=20)
+    one, three = (kind(n_jobs=jobs).fit(Z, y) for jobs in (1, 3))
+    assert_equal(one.draws_, three.draws_)
+    assert_array_equal(one.predict(Z), three.predict(Z))
+    assert_array_equal(*(cazn.selection_frequencies(m, Z, y, subsamples=3) for m in (one, three)))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="nothing is forked")
+def test_a_forks_fault_or_death_is_raised_and_no_process_is_left(monkeypatch):
+    monkeypatch.setattr(parallel, "available_cores", lambda: 2)
+    monkeypatch.setattr(forks, "can_fork", lambda: True)
+    tasks = {"who": os.getpid, "fail": lambda: 1 / 0, "die": lambda: os._exit(1)}
+    for name, raised in (("fail", ZeroDivisionError), ("die", MemoryError)):
+        with parallel.using(2), forks.forked(lambda key: tasks[key](), 2, 0.0, None) as each:
+            workers = list(each(["who"] * 30))
+            assert workers == workers[:2] * 15 and len({*workers, os.getpid()}) == 3
+            with pytest.raises(raised):
+                list(each([name]))
+        assert not any(os.path.exists(f"/proc/{worker}") for worker in workers)
 
 
 KERNEL = """

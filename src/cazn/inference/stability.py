@@ -17,6 +17,7 @@ from cazn.errors import CaznWarning, InputError, check_count, check_number
 from cazn.estimators.base import Estimator
 from cazn.estimators.inputs import seed_from
 from cazn.estimators.refits import Refits
+from cazn.machine.forks import forked
 from cazn.machine.parallel import as_done, using
 from cazn.output.progress import tracked
 
@@ -104,4 +105,6 @@ def _each(
     memory = 8.0 * p * (6 * n + 12 * min(p, 5000))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CaznWarning)  # they would describe data the user never gave
-        return list(tracked(as_done(task, items, memory), label, len(items), verbose))
+        most = len(items) * (getattr(refits.estimator, "engine_", "") == "exact")
+        with forked(task, most, memory, partial(as_done, task, memory=memory)) as each:
+            return list(tracked(each(items), label, len(items), verbose))

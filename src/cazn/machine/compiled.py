@@ -38,7 +38,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 
 def helper(**options: Any) -> Callable[[Function], Function]:
     """For a function that only kernels call. It must not allocate, and so compiles sooner."""
-    return lambda function: register_jitable(_nrt=False, **options)(function)
+    return lambda function: register_jitable(_nrt=False, no_rewrites=True, **options)(function)
 
 
 @contextmanager

@@ -69,21 +69,26 @@ def using(n_jobs: int | None) -> Iterator[None]:
         _THREADS.reset(token)
 
 
+def workers_for(tasks: int, memory: float) -> int:
+    """If a task takes `memory` bytes, no more run at once than fit in half of the limit."""
+    count = min(_THREADS.get(), tasks)
+    return int(min(count, memory_limit() / 2 / memory)) if count > 1 and memory > 1e8 else count
+
+
+def alone() -> None:
+    """A worker runs its own tasks in turn."""
+    _THREADS.set(1)
+
+
 def as_done(
     task: Callable[[Item], Result], items: Iterable[Item], memory: float = 0.0
 ) -> Iterator[Result]:
-    """The results in order. An error or an interrupt cancels the tasks not yet started.
-
-    If a task takes `memory` bytes, no more run at once than fit in half of the limit.
-    """
+    """The results in order. An error or an interrupt cancels the tasks not yet started."""
     items = list(items)
-    threads = min(_THREADS.get(), len(items))
-    if threads > 1 and memory > 1e8:
-        threads = int(min(threads, memory_limit() / 2 / memory))
-    if threads < 2:
+    if (threads := workers_for(len(items), memory)) < 2:
         yield from map(task, items)
         return
-    pool = ThreadPoolExecutor(threads, "cazn", initializer=_THREADS.set, initargs=(1,))
+    pool = ThreadPoolExecutor(threads, "cazn", initializer=alone)
     try:
         yield from pool.map(task, items)
     finally:

@@ -1,7 +1,7 @@
 """Run chains from dispersed starts until they agree, or up to a limit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,13 +20,14 @@ from cazn.joint.diagnostics import (
 from cazn.joint.exact.convergence import bulk_size, mean_error, r_hat
 from cazn.joint.exact.model import Model
 from cazn.joint.terms.term import starts_of
-from cazn.machine.parallel import in_parallel
+from cazn.machine.forks import forked
+from cazn.machine.parallel import as_done
 from cazn.output.progress import counting
 
 _WINDOWS = (0.05, 0.1, 0.2, 0.4, 1.0)  # the shares of a warm-up at which proposals are tuned
 _DRAWS_A_SWEEP = 2  # a chain first draws this many times `sweeps`
 _STEP = 50  # sweeps between looks at the progress bar and at Ctrl-C
-_THREADED_ROWS = 4000  # with fewer, threads only queue for Python's lock
+_THREADED_ROWS = 4000  # where there can be no fork: with fewer, threads queue for Python's lock
 _SNAPSHOTS = 2  # of the true values, from each chain
 _VISITS = 5  # to each variable, at least, between two imputations
 _RARE = 0.1  # a coefficient that is in less often is judged by its probability alone
@@ -61,9 +62,17 @@ class _Runner:
         drawn = self._regression.outcome.drawn_responses()
         return {} if drawn is None else {-1: drawn}
 
-    def residual(self) -> Floats:
-        score, weight = self._regression.outcome.derivatives(self._regression.eta)
-        return np.array([score, weight])
+    def tune(self) -> None:
+        self.chain.tune()
+        self.forget()
+
+    def draws(self) -> dict[str, Floats]:
+        return {name: np.array([one[name] for one in self.records]) for name in self.records[0]}
+
+    def ending(self) -> tuple[dict[str, Any], list[dict[int, Floats]], Floats]:
+        """The curves' sums, the snapshots, and the rows' scores and weights."""
+        derivatives = self._regression.outcome.derivatives(self._regression.eta)
+        return self.sums, self.snapshots, np.array(derivatives)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,46 +91,59 @@ def run_chains(model: Model, sweeps: int, seed: int, brief: bool) -> Run:
     streams = np.random.default_rng(seed).spawn(len(sides))
     with np.errstate(all="ignore"):
         runners = list(map(partial(_Runner, model), streams, sides))
-    warm_up, length = sweeps, _DRAWS_A_SWEEP * sweeps
-    longest = MOST_LENGTHENING * length
+    for runner in runners:  # before any fork, so that all share the compiled code
+        runner.advance(_windows(sweeps)[0], False)
+
+    def task(order: tuple) -> Any:
+        place, method, *arguments = order
+        return method(runners[place], *arguments)
+
+    threaded = partial(as_done if len(model.data.Z) >= _THREADED_ROWS else map, task)
+    with forked(task, len(runners), 0.0, threaded) as mapped:
+
+        def each(*order: Any) -> list[Any]:
+            return list(mapped((place, *order) for place in range(len(runners))))
+
+        draws, diagnostics = _until_agreed(each, model, sweeps, brief)
+        sums, snapshots, derivatives = zip(*each(_Runner.ending), strict=True)
+    means = {k: np.mean([one[k] for one in sums], axis=0) / diagnostics.sweeps for k in sums[0]}
+    score, weight = np.stack(derivatives, axis=1)
+    residuals, tables = score / np.sqrt(weight + 1e-12), [one for own in snapshots for one in own]
+    return Run(draws, means, tables, residuals, float(weight.mean()), diagnostics)
+
+
+def _until_agreed(
+    each: Callable[..., list[Any]], model: Model, sweeps: int, brief: bool
+) -> tuple[dict[str, Floats], Diagnostics]:
+    """`each` calls a method of every runner. They have been through the warm-up's first window."""
+    warm_up, length, drawn = sweeps, _DRAWS_A_SWEEP * sweeps, 0
+    longest, (first, *windows) = MOST_LENGTHENING * length, _windows(warm_up)
     with counting("Sampling", "sweeps", not brief) as progress:
 
         def advance(count: int, *, snapshot: bool = False) -> None:
             for done in range(0, count, _STEP):
                 step = min(_STEP, count - done)
-                task = partial(
-                    _Runner.advance, sweeps=step, snapshot=snapshot and done + step == count
-                )
-                in_parallel(task, runners) if len(model.data.Z) >= _THREADED_ROWS else [
-                    *map(task, runners)
-                ]
+                each(_Runner.advance, step, snapshot and done + step == count)
                 progress(step, warm_up + length)
 
-        def tune() -> None:
-            for runner in runners:
-                runner.chain.tune()
-                runner.forget()
-
-        for window in _windows(warm_up):
+        progress(first, warm_up + length)
+        for window in windows:
+            each(_Runner.tune)
             advance(window)
-            tune()
+        each(_Runner.tune)
         while True:
-            left = length - len(runners[0].records)
+            left, drawn = length - drawn, length
             advance(left // 2, snapshot=True)
             advance(left - left // 2, snapshot=True)
-            draws = _stacked(runners)
+            found = each(_Runner.draws)
+            draws = {name: np.array([one[name] for one in found]) for name in found[0]}
             diagnostics = Diagnostics(1, length) if brief else _diagnose(draws, model)
             if brief or (need := _shortfall(diagnostics)) <= 1 or length >= longest:
-                break
+                return draws, diagnostics
             if need > 8:  # the chains were far from agreeing, so what they drew is more warm-up
-                warm_up += length
-                tune()
+                warm_up, drawn = warm_up + length, 0
+                each(_Runner.tune)
             length = min(int(length * _growth(diagnostics)), longest)
-    means = {k: np.mean([r.sums[k] for r in runners], axis=0) / length for k in runners[0].sums}
-    score, weight = np.stack([runner.residual() for runner in runners], axis=1)
-    snapshots = [snapshot for runner in runners for snapshot in runner.snapshots]
-    residuals = score / np.sqrt(weight + 1e-12)
-    return Run(draws, means, snapshots, residuals, float(weight.mean()), diagnostics)
 
 
 def spaced_draws(model: Model, sweeps: int, seed: int, count: int) -> list[dict[int, Floats]]:
@@ -133,10 +155,9 @@ def spaced_draws(model: Model, sweeps: int, seed: int, count: int) -> list[dict[
         runner = _Runner(model, np.random.default_rng(seed), 0.0)
     for window in _windows(sweeps):
         runner.advance(window, False)
-        runner.chain.tune()
-        runner.forget()
+        runner.tune()
     runner.advance(sweeps, False)
-    coef = _stacked([runner])["coef"]
+    coef = runner.draws()["coef"][None]
     sizes = [bulk_size(one) for one in np.moveaxis(coef, 2, 0) if np.mean(one != 0) >= _RARE]
     spacing = max(
         2 * sweeps / min(sizes, default=sweeps), _VISITS * max(model.periods().values(), default=1)
@@ -153,13 +174,6 @@ def spaced_draws(model: Model, sweeps: int, seed: int, count: int) -> list[dict[
 
 def _windows(warm_up: int) -> list[int]:
     return [max(int(size), 2) for size in np.diff(np.ceil(warm_up * np.array([0, *_WINDOWS])))]
-
-
-def _stacked(runners: Sequence[_Runner]) -> dict[str, Floats]:
-    return {
-        name: np.array([[record[name] for record in runner.records] for runner in runners])
-        for name in runners[0].records[0]
-    }
 
 
 def _diagnose(draws: dict[str, Floats], model: Model) -> Diagnostics:

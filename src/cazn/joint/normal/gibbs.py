@@ -116,7 +116,7 @@ def run_sweeps(
                 size, vacant_weight = others + (choice >= 0), -1.0
         # Half of the proposals for h are neighbours, and half are anywhere on the grid.
         draw = rng.random()
-        proposal = np.intp(2 * draw * count) if draw < 0.5 else level + (1 if draw < 0.75 else -1)
+        proposal = int(2 * draw * count) if draw < 0.5 else level + (1 if draw < 0.75 else -1)
         if 0 <= proposal < count and proposal != level:
             gain = _evidence(tables, state, proposal) - _evidence(tables, state, level)
             if np.log(rng.random() + 1e-300) < gain:
@@ -146,7 +146,7 @@ def _weigh(tables: Tables, state: State, slot: int, prior: float, out: Floats) -
         if out[j] >= least:
             running += np.exp(prior - dof * np.log1p(-out[j]) / 2 - top) / np.sqrt(work[j])
         out[j] = running
-    return np.exp(-top)  # type: ignore[no-any-return]
+    return np.exp(-top)
 
 
 @helper()
@@ -263,7 +263,7 @@ def _evidence(tables: Tables, state: State, level: int) -> float:
         solved[a] = value / row[a]
         rss, evidence = rss - solved[a] * solved[a], evidence - np.log(row[a])
     evidence -= tables.dof * np.log(max(rss, tables.floor) / tables.dof) / 2
-    return evidence  # type: ignore[no-any-return]
+    return evidence
 
 
 @helper(fastmath=True)

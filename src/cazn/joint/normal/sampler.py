@@ -68,7 +68,7 @@ class Chain:
         self._place = level / max(len(levels) - 1, 1)
         saturated = full > sweeps / 10 and problem.slots < problem.prior.free.sum()
         means = *(tally.sums / sweeps), tally.small / sweeps
-        return Batch(*means, *records, levels[visited], saturated)  # type: ignore[call-arg]
+        return Batch(*means, *records, levels[visited], saturated)  # type: ignore[call-arg, arg-type]
 
 
 class Problem:
