@@ -1,7 +1,7 @@
 """SparseEIV: the posterior of one joint model of X, its readings, y and β (docs/sparse-eiv.md)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -39,6 +39,12 @@ class Solver(Settings, BaseSolver):
         super().__post_init__()
         if not isinstance(self.select, bool) or not isinstance(self.always, list | tuple):
             raise InputError("select takes true or false, and always a list of terms.")
+
+    def _warm_up(self, toy: Problem) -> None:
+        """Reach the compiled code. A whole fit to a toy would be slow, as it seldom converges."""
+        data = replace(self, select=True, always=())._data(toy.variables or toy, toy.formula)[0]
+        for engine in ["normal"] * (not data.designed) + ["exact"] * (len(data.columns) <= 2):
+            fit_joint(data, Settings(sweeps=10, engine=engine), brief=True)
 
     def memory(self, n: int, p: int) -> float:
         return memory_needed(n, p)

@@ -21,7 +21,7 @@ from cazn.study.fit.estimator import NoCoefficientsError
 from cazn.study.fit.faults import is_numerical
 from cazn.study.fit.registry import load_solver
 from cazn.study.fit.stored import malformed, to_row
-from cazn.study.jobs.compiling import compile_once, kernels_of
+from cazn.study.jobs.compiling import compile_once, kernels_of, narrow_toy
 from cazn.study.jobs.environment import describe_environment
 from cazn.study.jobs.plugins import one_line
 from cazn.study.simulate.covariates import generator
@@ -68,9 +68,9 @@ def ready_solver(spec: dict[str, Any]) -> BaseSolver:
     with uncollected():
         solver = load_solver(spec["solver"], spec["options"], spec.get("plugin"))
         if kernels := kernels_of(spec):
-            family = spec.get("design", {}).get("family", "gaussian")
-            compile_once(kernels, lambda: _warm_up(solver, _COMPILING_COLUMNS, family))
-            _warm_up(solver, _LOADING_COLUMNS, family)
+            design = spec.get("design", {})
+            compile_once(kernels, lambda: _warm_up(solver, _COMPILING_COLUMNS, design))
+            _warm_up(solver, _LOADING_COLUMNS, design)
     return solver
 
 
@@ -108,14 +108,13 @@ def _choice(spec: dict[str, Any], choices: dict[str, Any], replicate: int) -> di
     return dict(choices.get(str(replicate), common))
 
 
-def _warm_up(solver: BaseSolver, p: int, family: str) -> None:
+def _warm_up(solver: BaseSolver, p: int, design: dict[str, Any]) -> None:
+    narrow, fit = narrow_toy(design), getattr(solver, "_warm_up", solver.fit)
     for kind in ("additive", "missing"):
-        toy = _TOY | {"p": p, "error": {"kind": kind, "level": 0.3}}
-        if family != "gaussian":
-            toy |= {"family": family, "distribution": "student_t", "p": 6}
+        toy = _TOY | {"p": p, "error": {"kind": kind, "level": 0.3}} | narrow
         # A real fault recurs in the fits, where it is reported.
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
-            solver.fit(problem_for(solver, toy, simulate(toy, 40, 0), 0.2, 0))
+            fit(problem_for(solver, toy, simulate(toy, 120 if narrow else 40, 0), 0.2, 0))
 
 
 def _fit_one(solver: BaseSolver, problem: Problem) -> dict[str, Any]:

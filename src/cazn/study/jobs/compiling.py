@@ -19,10 +19,21 @@ from cazn.output.atomic import write_text
 from cazn.study.jobs.files import short_digest
 from cazn.study.jobs.job import PACKAGE
 
+_NARROW = 12  # columns, up to which SparseEIV often takes its exact engine
+
+
+def narrow_toy(design: dict[str, Any]) -> dict[str, Any]:
+    """What a toy data set must be to reach the kernels of a design that is unlike the paper's."""
+    family = design.get("family", "gaussian")
+    if family == "gaussian" and design.get("p", _NARROW + 1) > _NARROW:
+        return {}
+    matched = {"strata": {"size": 3, "cases": 1}} if "cases" in design.get("strata", {}) else {}
+    return {"p": 2, "family": family, "distribution": "student_t"} | matched
+
 
 def kernels_of(spec: dict[str, Any]) -> str:
-    """Another family may need other kernels, which a study of the paper's is spared."""
-    return str(spec["kernels"] and spec["kernels"] + spec.get("design", {}).get("family", ""))
+    """Empty for a solver with no compiled code."""
+    return str(spec["kernels"] and f"{spec['kernels']}{narrow_toy(spec.get('design', {}))}")
 
 
 def compiled_mark(package: Path, kernels: str) -> Path:
