@@ -1,6 +1,8 @@
 """Whole commands, from start-up to the last file, and reading alone."""
 
+import compileall
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -11,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import cazn
 from benchmarks.designs import header, row
 from benchmarks.measure import race
 from cazn.tables.options import ReadOptions
@@ -42,7 +45,7 @@ def _table(folder: Path, n: int, p: int, gaps: float) -> Path:
     return path
 
 
-def _run(*words: object) -> tuple[float, float]:
+def _run(*words: object, **variables: str) -> tuple[float, float]:
     """Wall seconds and peak megabytes. A small process starts it, as a peak survives a fork."""
     measure = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
@@ -50,7 +53,7 @@ def _run(*words: object) -> tuple[float, float]:
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000)"
     )
     command = [sys.executable, "-S", "-c", measure, sys.executable, "-c", _MAIN, *map(str, words)]
-    environment = dict(os.environ)
+    environment = os.environ | variables
     environment.pop("OMP_NUM_THREADS", None)
     started = time.perf_counter()
     peak = float(subprocess.check_output(command, env=environment))
@@ -76,6 +79,19 @@ def commands() -> None:
             for words in (fit, predict):
                 seconds, peak = min(_run(*words) for _ in range(2))  # the first may compile
                 row(f"{words[0]}, {title}", seconds, seconds / floor, f"{peak:.0f}")
+
+
+def first_use() -> None:
+    """From a copy of the package with no compiled code, on one thread."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, bare = Path(name), shutil.ignore_patterns("*.nb[ic]")
+        shutil.copytree(Path(cazn.__file__).parent, folder / "cazn", ignore=bare)
+        compileall.compile_dir(folder, quiet=1, force=True)  # as pip does
+        _run("simulate", "--out", sample := folder / "sample.csv")
+        fit = ("fit", sample, "--response", "y", "--error-sd", 0.5, "--jobs", 1, "--out", folder)
+        first, *later = (_run(*fit, PYTHONPATH=name)[0] for _ in range(3))
+    header("cazn fit", "first use (s)", "a later one", "ratio", "target")
+    row("the README's sample", first, min(later), first / min(later), 2.5)
 
 
 def reading() -> None:

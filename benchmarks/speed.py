@@ -5,7 +5,7 @@ import warnings
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import command, eigenpairs, estimators, joint, pipeline, sampler, solvers
+from benchmarks import analyses, command, eigenpairs, estimators, joint, pipeline, sampler, solvers
 from benchmarks.measure import HEADER
 from cazn.machine.parallel import using
 
@@ -22,6 +22,9 @@ GROUPS = {
 OTHERS = {
     "eigen": eigenpairs.against_lapack,
     "joint": joint.against_imputation,
+    "conditioning": joint.conditioning,
+    "designs": analyses.designs,
+    "report": analyses.report,
     "jags": sampler.against_jags,
     "smcfcs": sampler.against_smcfcs,
     "rows": sampler.scaling,
@@ -29,6 +32,7 @@ OTHERS = {
     "scaling": joint.scaling,
     "reading": command.reading,
     "command": command.commands,
+    "first": command.first_use,
     "study": pipeline.study,
     "planning": pipeline.planning,
     "rescoring": pipeline.rescoring,

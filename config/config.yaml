@@ -28,11 +28,11 @@ solver_options: {} # for example, {caznrls: {lasso_solver: newton_alm}}
 solver_resources: {} # for a cluster; for example, {cocolasso: {mem_mb: 4000, seconds: 30}}
 command_solvers: {} # programs in any language; see r_example.yaml
 
-sample_factors: [4.0, 5.0, 6.0] # n = round(factor · s · ln p)
+sample_factors: [4.0, 6.0] # n = round(factor · s · ln p)
 
 # One number, or a default with exceptions by setting.
 replicates:
-  default: 4
+  default: 2
   table1_additive: 100
   table1_multiplicative: 100
   table1_missing: 100
@@ -41,7 +41,7 @@ replicates_per_job: 100
 tuning: published # or cv_once, cv_each
 beta: fixed # or redrawn, for each replicate
 
-figure1_dimensions: [100, 200, 300] # [] leaves Figure 1 out
+figure1_dimensions: [100, 150, 200] # [] leaves Figure 1 out
 store_matrices: false # true writes X, Z, y and β* as .mat files
 reference: null # a CSV of published curves to compare with
 

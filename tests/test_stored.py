@@ -3,6 +3,7 @@
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -57,3 +58,12 @@ def test_a_new_pickle_names_no_module_of_the_joint_model():
     assert b"cazn.joint" not in pickle.dumps(
         pickle.loads((STORED / "model_3/cox.pickle").read_bytes())
     )
+
+
+def test_results_of_format_2_give_their_data_and_fits_back():
+    folder = STORED / "results_2" / "stored"
+    metrics = pd.read_parquet(folder / "metrics.parquet").set_index(["solver", "replicate"])
+    found = cazn.replay(folder, "small", "sparse_eiv", replicate=1)
+    error = np.linalg.norm(found.fit.coef - found.truth) / np.linalg.norm(found.truth)
+    assert error == pytest.approx(metrics.loc[("sparse_eiv", 1), "rmse"])
+    assert found.fit.intervals is not None and found.data.Z.shape == (40, 12)

@@ -1,5 +1,6 @@
 """How a fit was made, in words: what it assumed, how it converged, and a methods paragraph."""
 
+import math
 from importlib import metadata
 from typing import Any
 
@@ -152,9 +153,8 @@ def convergence(analysis: Analysis) -> str:
             f"draws of a coefficient are {found.effective_draws:.0f}."
         )
     if analysis.searches:
-        said += (
-            f" No probability has a Monte Carlo standard error above {found.probability_error:.3f}."
-        )
+        most = max(math.ceil(1000 * found.probability_error), 1) / 1000
+        said += f" No probability has a Monte Carlo standard error above {most:.3f}."
     return said
 
 

@@ -170,7 +170,11 @@ def rows_in_words(analysis: Analysis) -> str:
 
 
 def _effect(analysis: Analysis, name: str, row: pd.Series, decimals: int) -> str:
-    contrast = contrast_of(analysis, name) if is_alone(analysis, name) else None
+    contrast, where = contrast_of(analysis, name), ""
+    if contrast and not is_alone(analysis, name):
+        # A number may be in a curve too, and then has no effect for one unit.
+        contrast = contrast if contrast.level else None
+        where = ", where the terms that it interacts with are zero" * bool(contrast)
     value, low, high = shown_scale(analysis, row[["coefficient", "lower", "upper"]].astype(float))
     if ratio := RATIOS.get(analysis.family):
         effect = f"has {'an' if ratio[0] == 'o' else 'a'} {ratio} of {written(value, decimals)}"
@@ -183,4 +187,4 @@ def _effect(analysis: Analysis, name: str, row: pd.Series, decimals: int) -> str
     if not analysis.is_joint:
         return f"{said}."
     bounds = f"{written(low, decimals)} to {written(high, decimals)}"
-    return f"{said} ({100 * analysis.options.level:g}% interval {bounds})."
+    return f"{said} ({100 * analysis.options.level:g}% interval {bounds}){where}."
