@@ -9,6 +9,9 @@ import math
 import os
 import subprocess
 import sys
+from collections.abc import AsyncIterator
+from functools import cache
+from inspect import isasyncgenfunction
 from pathlib import Path
 from typing import Any
 
@@ -33,14 +36,36 @@ def ignore_times(folder: Path) -> None:
 
     if not isinstance(usual := getattr(Job, "output_mintime", None), property):
         return
-    ours: dict[Any, bool] = {}
 
     async def oldest_output(job: Any) -> float | None:
-        if job.rule not in ours:
-            ours[job.rule] = Path(str(job.rule.snakefile)).resolve().parent == folder
-        return math.inf if ours[job.rule] else await usual.__get__(job)
+        return math.inf if _is_in(job.rule, folder) else await usual.__get__(job)
 
     Job.output_mintime = property(oldest_output)
+
+
+def heed_stamps(folder: Path) -> None:
+    """A job of the rules in `folder` is stale without its stamp, whichever output is asked for.
+
+    Snakemake compares neither the inputs nor the parameters of a job that has a new output.
+    """
+    from snakemake.jobs import Job
+
+    if not isasyncgenfunction(usual := getattr(Job, "outputs_older_than_script_or_notebook", None)):
+        return
+
+    async def outdated(job: Any) -> AsyncIterator[Any]:
+        stamp = job.output.get("stamp")
+        if stamp and _is_in(job.rule, folder) and not Path(stamp).exists():
+            yield stamp
+        async for file in usual(job):
+            yield file
+
+    Job.outputs_older_than_script_or_notebook = outdated
+
+
+@cache
+def _is_in(rule: Any, folder: Path) -> bool:
+    return Path(str(rule.snakefile)).resolve().parent == folder
 
 
 def runs_hooks(workflow: Any) -> bool:

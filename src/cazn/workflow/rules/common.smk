@@ -9,7 +9,7 @@ from cazn.study.planning.resources import minutes
 from cazn.study.running.slurm import pass_memory_limit_on
 from cazn.study.running.snapshot import snapshot_folder, stored_products
 from cazn.study.running.starting import FIRST, begin_run, begin_without_hooks
-from cazn.study.running.starting import ignore_times, runs_hooks
+from cazn.study.running.starting import heed_stamps, ignore_times, runs_hooks
 
 try:
     if QUEUED:
@@ -21,6 +21,7 @@ except InputError as error:
     raise WorkflowError(str(error)) from None
 
 ignore_times(HERE / "rules")
+heed_stamps(HERE / "rules")
 PLAN = PRODUCTS.plan
 OUT = PLAN.folder
 SOURCES = HERE.parents[1] if QUEUED else snapshot_folder(PRODUCTS) / "src"
