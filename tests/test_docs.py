@@ -1,11 +1,13 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import html
 import re
 import shlex
 import shutil
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
 from matplotlib import pyplot
@@ -21,18 +23,18 @@ pytestmark = [
 ROOT = Path(__file__).parents[1]
 COMMAND = r"^(?:\.venv/bin/)?cazn (?!study)(.*)"  # tests/workflow runs the studies
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = ROOT / "docs" / "example.md"
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-def cases(language, wanted=""):
+def cases(language):
     return [
         pytest.param(page, number, id=f"{page.name}-{number}")
         for page in PAGES
-        for number, block in enumerate(blocks(page, language))
-        if re.search(wanted, block, re.MULTILINE)
+        for number in range(len(blocks(page, language)))
     ]
 
 
@@ -40,22 +42,29 @@ def commands(block):
     return [shlex.split(line, comments=True) for line in re.findall(COMMAND, block, re.MULTILINE)]
 
 
-@pytest.mark.parametrize(("page", "number"), cases("sh", COMMAND))
-def test_a_block_of_commands_runs(page, number, cazn):
-    """After the page's Python and earlier commands, which may make the files that it needs."""
-    if "to_csv" in "".join(blocks(page, "python")):
-        exec("".join(blocks(page, "python")), {"__name__": "__main__"})
-    for block in blocks(page, "sh")[: number + 1]:
-        for words in commands(block):
-            cazn(*words)
-
-
-@pytest.mark.parametrize(("page", "number"), cases("python"))
-def test_a_block_of_python_runs(page, number, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    code = [block for block in blocks(page, "python")[: number + 1] if "replay(" not in block]
+def run_page(page, cazn):
+    """Its Python, which may make files, and then its commands. Returns what those print."""
+    code = [block for block in blocks(page, "python") if "replay(" not in block]
     exec("".join(code), {"__name__": "__main__"})
     pyplot.close("all")
+    return "".join(cazn(*words).output for words in commands("".join(blocks(page, "sh"))))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if p != EXAMPLE], ids=lambda page: page.name)
+def test_a_pages_examples_run(page, cazn):
+    assert "Error" not in run_page(page, cazn)
+
+
+def test_the_worked_analysis_gives_what_its_page_says(cazn):
+    said, text = run_page(EXAMPLE, cazn), EXAMPLE.read_text(encoding="utf-8")
+    assert "--na sbp2=-99" in said and said.count("Warning") == 1
+    found = pd.read_csv("cohort/coefficients.csv", index_col="term")
+    for line in blocks(EXAMPLE, "text")[0].splitlines()[1:]:
+        term, coefficient, *_ = line.strip().rsplit(maxsplit=5)
+        estimate, error = found.loc[term.strip(), ["coefficient", "standard_error"]]
+        assert estimate == pytest.approx(float(coefficient), abs=0.25 * error)
+    report = html.unescape(Path("cohort/report.html").read_text(encoding="utf-8"))
+    assert " ".join(re.findall("^> (.*)", text, re.MULTILINE)) in report
 
 
 @pytest.mark.parametrize(("page", "number"), cases("yaml"))
