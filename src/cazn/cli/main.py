@@ -65,8 +65,12 @@ main.add_command(study)
 
 @main.command()
 @click.argument("table", type=EXISTING_FILE)
-@click.option("--out", required=True, type=click.Path(file_okay=False, path_type=Path),
-              help="The folder for coefficients.csv, model.json and report.html.")  # fmt: skip
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for coefficients.csv, model.json and report.html.",
+)
 @fit_options
 @read_options
 def fit(table: Path, out: Path, method: str, **given: Any) -> None:
@@ -149,20 +153,39 @@ def check(table: Path, **given: Any) -> None:
 @main.command()
 @click.argument("model", type=EXISTING_FILE)
 @click.argument("table", type=EXISTING_FILE)
-@click.option("--out", type=click.Path(dir_okay=False, path_type=Path),
-              help="Write the CSV here, not to standard output.")  # fmt: skip
-@click.option("--exact", is_flag=True,
-              help="The rows hold true values, with no gaps: use the linear form.")  # fmt: skip
-@click.option("--copy", multiple=True, metavar="COLUMN",
-              help="Copy this column, such as an identifier, beside the predictions.")  # fmt: skip
-@click.option("--time", "times", multiple=True, type=click.FloatRange(0),
-              help="cox: add the chance of no event by this time. May be repeated.")  # fmt: skip
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write the CSV here, not to standard output.",
+)
+@click.option(
+    "--exact", is_flag=True, help="The rows hold true values, with no gaps: use the linear form."
+)
+@click.option(
+    "--copy",
+    multiple=True,
+    metavar="COLUMN",
+    help="Copy this column, such as an identifier, beside the predictions.",
+)
+@click.option(
+    "--time",
+    "times",
+    multiple=True,
+    type=click.FloatRange(0),
+    help="cox: add the chance of no event by this time. May be repeated.",
+)
 @jobs_option
 @read_options
 def predict(
-    model: Path, table: Path, out: Path | None, exact: bool, copy: tuple[str, ...],
-    times: tuple[float, ...], jobs: int | None, **given: Any,
-) -> None:  # fmt: skip
+    model: Path,
+    table: Path,
+    out: Path | None,
+    exact: bool,
+    copy: tuple[str, ...],
+    times: tuple[float, ...],
+    jobs: int | None,
+    **given: Any,
+) -> None:
     """Predict the response for each row of TABLE, allowing for its error and gaps.
 
     MODEL is the model.json that `cazn fit` wrote. By its family, a prediction is the mean, the
@@ -183,9 +206,12 @@ def predict(
     as_text = [*copy, *",".join(copy).split(","), *filter(None, [saved.strata])]
     with using(jobs):
         rows = read_table(
-            table, replace(options, **marks), saved.columns, as_text,  # type: ignore[arg-type]
+            table,
+            replace(options, **marks),
+            saved.columns,
+            as_text,  # type: ignore[arg-type]
             optional_marks=[*saved.na, *saved.not_na],
-        )  # fmt: skip
+        )
     notices = list(rows.notices)
     keys = set(map(name_key, rows.names))
     copied = {name: rows.text(rows.find(name)) for one in copy for name in listed(one, keys)}
@@ -203,14 +229,29 @@ def predict(
 
 
 @main.command()
-@click.option("--out", type=click.Path(dir_okay=False, path_type=Path), default="sample.csv",
-              show_default=True, help="The CSV to write; it must not exist.")  # fmt: skip
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="sample.csv",
+    show_default=True,
+    help="The CSV to write; it must not exist.",
+)
 @click.option("--rows", type=click.IntRange(10), default=200, show_default=True)
 @click.option("--columns", type=click.IntRange(5), default=50, show_default=True)
-@click.option("--error-sd", type=click.FloatRange(0, 100), default=0.5, show_default=True,
-              help="The SD of the error added to each covariate.")  # fmt: skip
-@click.option("--missing", type=click.FloatRange(0, 1, max_open=True), default=0.1,
-              show_default=True, help="The share of cells left empty.")  # fmt: skip
+@click.option(
+    "--error-sd",
+    type=click.FloatRange(0, 100),
+    default=0.5,
+    show_default=True,
+    help="The SD of the error added to each covariate.",
+)
+@click.option(
+    "--missing",
+    type=click.FloatRange(0, 1, max_open=True),
+    default=0.1,
+    show_default=True,
+    help="The share of cells left empty.",
+)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 def simulate(
     out: Path, rows: int, columns: int, error_sd: float, missing: float, seed: int

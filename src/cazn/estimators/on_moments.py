@@ -100,8 +100,13 @@ class MomentRegressor(RegressorMixin, Estimator):
         layout = data.layout if named else None
         positions, _ = usable_columns(data.Z, data.summary, self.fit_intercept, layout, data.barred)
         sample = Sample(
-            data.Z, data.y, data.noise.columns(positions), center=self.fit_intercept,
-            standardize=self.standardize, penalise_gaps=self.penalise_gaps, columns=positions,
+            data.Z,
+            data.y,
+            data.noise.columns(positions),
+            center=self.fit_intercept,
+            standardize=self.standardize,
+            penalise_gaps=self.penalise_gaps,
+            columns=positions,
             summary=data.summary.columns(positions),
-        )  # fmt: skip
+        )
         return sample, positions

@@ -79,9 +79,14 @@ def plot_gaps(Z: pd.DataFrame, shares: pd.Series, ax: Axes) -> None:
     """A stripe for each column, with like rows side by side so that blocks of gaps show."""
     gaps = Z.isna().to_numpy().T
     ax.imshow(
-        gaps[:, np.lexsort(~gaps[::-1])], aspect="auto", interpolation="nearest", vmin=0, vmax=1,
-        cmap=ListedColormap(["0.92", PALETTE[1]]), extent=(0, 100, len(gaps) - 0.5, -0.5),
-    )  # fmt: skip
+        gaps[:, np.lexsort(~gaps[::-1])],
+        aspect="auto",
+        interpolation="nearest",
+        vmin=0,
+        vmax=1,
+        cmap=ListedColormap(["0.92", PALETTE[1]]),
+        extent=(0, 100, len(gaps) - 0.5, -0.5),
+    )
     ax.hlines(np.arange(len(gaps) - 1) + 0.5, 0, 100, color="white", linewidth=1.5)
     labels = [f"{literal(name, 32)} ({share:.1%})" for name, share in shares.items()]
     ax.set_yticks(range(len(gaps)), labels, fontsize="small")

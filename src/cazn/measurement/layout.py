@@ -169,8 +169,9 @@ class Layout:
                 f"{what} was matched to Z by the row labels 0 to {self.n - 1}, but its own rows "
                 "differ. If Z's index was reset, these belong to other rows. Naming a column of Z, "
                 f"as in {what}={{'a': 'a_{what}'}}, cannot slip.",
-                CaznWarning, stacklevel=2,
-            )  # fmt: skip
+                CaznWarning,
+                stacklevel=2,
+            )
         return value.loc[self.index]
 
 

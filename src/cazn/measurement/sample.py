@@ -120,11 +120,15 @@ class Sample:
         self, keep: Indices, noise: Noise, center: bool, standardize: bool, penalise_gaps: bool
     ) -> "Sample":
         return Sample(
-            self._Z, self._response, noise.columns(keep), center=center, standardize=standardize,
+            self._Z,
+            self._response,
+            noise.columns(keep),
+            center=center,
+            standardize=standardize,
             penalise_gaps=penalise_gaps,
             columns=keep if self._columns is None else self._columns[keep],
             summary=self.summary.columns(keep),
-        )  # fmt: skip
+        )
 
     def to_user_units(self, coef: Floats) -> Floats:
         return coef * self.y_scale / self.scale

@@ -51,10 +51,13 @@ def lasso(X: Floats, loss: Loss, penalty: float, start: Floats) -> tuple[Floats,
 
     split = np.concatenate([np.maximum(start[:-1], 0), np.maximum(-start[:-1], 0), start[-1:]])
     found = minimize(
-        objective, split, jac=True, method="L-BFGS-B",
+        objective,
+        split,
+        jac=True,
+        method="L-BFGS-B",
         bounds=[(0, None)] * (2 * p) + [(None, None)],
         options={"ftol": 1e-13, "gtol": 1e-6},
-    )  # fmt: skip
+    )
     return np.append(found.x[:p] - found.x[p:-1], found.x[-1]), bool(found.success)
 
 

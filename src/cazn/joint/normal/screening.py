@@ -19,9 +19,14 @@ class WideTable:
     """Each column calibrated on its own, in single precision, and the rows' inner products."""
 
     def __init__(
-        self, Z: Floats, columns: Indices, gauge: Gauge, variance: Floats, unit: Floats,
+        self,
+        Z: Floats,
+        columns: Indices,
+        gauge: Gauge,
+        variance: Floats,
+        unit: Floats,
         origin: Floats,
-    ) -> None:  # fmt: skip
+    ) -> None:
         n, p = len(Z), len(columns)
         self._values = np.empty((p, n), np.float32)
         self._unit, self._origin, self._norms = unit, origin, np.empty(p)

@@ -198,9 +198,14 @@ def _after_text(starts: np.ndarray, breaks: np.ndarray) -> np.ndarray:
 
 
 def _refuse_swallowed_rows(
-    text: bytes, spans: Indices, newlines: Indices, mark: bytes, line: int, counts: Indices,
+    text: bytes,
+    spans: Indices,
+    newlines: Indices,
+    mark: bytes,
+    line: int,
+    counts: Indices,
     lines: Indices,
-) -> None:  # fmt: skip
+) -> None:
     """Two stray quotes, such as ditto marks, make one long cell of the rows between them."""
     rows = np.searchsorted(newlines, spans)
     for first, last in rows[rows[:, 0] < rows[:, 1]].tolist():
