@@ -48,6 +48,8 @@ def test_the_sentences_follow_the_table_and_the_fit(rows, fit):
     low, high = found.loc["a", ["lower", "upper"]]
     assert f"interval {low:.2f} to {high:.2f}" in said
     assert "spike-and-slab" in said
+    r_hat, draws = re.search(r"R-hat is ([\d.]+), .* coefficient are (\d+)", said).groups()
+    assert 0.99 < float(r_hat) < 1.1 and int(draws) > 50
 
     fit("t.csv", "--ignore", "a2,b", "--no-select")
     said = page()

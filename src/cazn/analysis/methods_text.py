@@ -8,6 +8,7 @@ from cazn.analysis.fit import Analysis
 from cazn.analysis.numbers import percent
 from cazn.analysis.wording import intervals_allow_for, outcome_in_words, rows_in_words
 from cazn.errors import list_names
+from cazn.estimators.joint_model import mixing
 
 _MODELS = {
     "gaussian": "linear regression",
@@ -147,10 +148,10 @@ def convergence(analysis: Analysis) -> str:
         return ""
     found = estimator.diagnostics_
     said = f"{found.chains} chains from different starts ran {found.sweeps} sweeps each."
-    if found.r_hat is not None:
+    if measures := mixing(estimator):
         said += (
-            f" The largest rank-normalised R-hat is {found.r_hat:.3f}, and the fewest effective "
-            f"draws of a coefficient are {found.effective_draws:.0f}."
+            f" The largest rank-normalised R-hat is {measures[0]:.3f}, and the fewest effective "
+            f"draws of a coefficient are {measures[1]:.0f}."
         )
     if analysis.searches:
         most = max(math.ceil(1000 * found.probability_error), 1) / 1000

@@ -12,8 +12,10 @@ from cazn.estimators.base import Estimator, term_names
 from cazn.estimators.checks import warn
 from cazn.estimators.inputs import Training
 from cazn.joint.baselines import Baselines
+from cazn.joint.exact.convergence import bulk_size, r_hat
 from cazn.joint.exact.fit import Draws
 from cazn.joint.linear import Linear
+from cazn.joint.normal import marginals as normal
 from cazn.joint.normal.predictor import JointPredictor
 from cazn.joint.plain import from_plain, to_plain
 from cazn.joint.posterior import Marginals
@@ -150,6 +152,17 @@ class JointModel(Estimator):
         if self._marginals is None or not np.allclose(data.fingerprint, self._fingerprint, 1e-6, 0):
             return None
         return self._marginals.sd, *self._marginals.interval(level, self.coef_[self.coef_ != 0])
+
+
+def mixing(model: JointModel) -> tuple[float, float] | None:
+    """The largest R̂ and fewest effective draws; in the normal engine, of the selected terms."""
+    found, marginals = vars(model)["diagnostics_"], model._marginals
+    if found.r_hat is not None:
+        return found.r_hat, found.effective_draws
+    if not isinstance(marginals, normal.Marginals) or not marginals.weight.size:
+        return None
+    draws = marginals.draws(found.chains)
+    return max(map(r_hat, draws)), min(map(bulk_size, draws))
 
 
 def _posterior_mean(state: dict[str, Any]) -> Floats:

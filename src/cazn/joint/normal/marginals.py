@@ -34,6 +34,17 @@ class Marginals:
         lower, upper = self._quantile(self.centre, tail), -self._quantile(-self.centre, tail)
         return np.minimum(lower, estimate) + 0.0, np.maximum(upper, estimate) + 0.0
 
+    def draws(self, chains: int) -> Floats:
+        """(k, chains, draws): one from each sampled support, in the chains' own order."""
+        rng, count = np.random.default_rng(0), len(self.weight) // 2
+        large, small = slice(0, count), slice(count, 2 * count)
+        total = self.weight[large] + self.weight[small]
+        values = self.centre + self.scale * rng.standard_normal(self.scale.shape)
+        found = np.where(
+            rng.random(total.shape) * total < self.weight[large], values[large], values[small]
+        )
+        return found.T.reshape(-1, chains, count // chains)
+
     def or_zero(self, chance: Floats, kept: Mask) -> "Marginals":
         """The `kept` terms, each with this chance and else zero."""
         nothing = np.zeros(len(chance))
