@@ -98,7 +98,11 @@ def _beside_the_source(function: Callable[..., Any]) -> Any:
     """The cache in __pycache__, which numba passes over if it cannot write there."""
     from numba.core import caching
 
-    class Locator(caching.InTreeCacheLocator):
+    in_tree: Any = (
+        getattr(caching, "InTreeCacheLocator", None) or vars(caching)["_InTreeCacheLocator"]
+    )
+
+    class Locator(in_tree):
         def ensure_cache_path(self) -> None:
             pass
 
