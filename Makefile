@@ -28,7 +28,7 @@ test: lint
 
 # Needs root and Debian's slurm-wlm, munge and iproute2.
 test-slurm: .venv/.workflow .venv/.test
-	$(BIN)/pytest -m slurm $(ARGS)
+	$(BIN)/pytest -m slurm --numprocesses 2 $(ARGS)
 
 # The library's tests on the oldest versions that pyproject.toml allows.
 test-oldest:
