@@ -98,7 +98,7 @@ column_options = _all_of(
 jobs_option = click.option(
     "--jobs",
     type=click.IntRange(1),
-    help="Threads. No result depends on it.  [default: the cores available]",
+    help="Cores to use. No result depends on it.  [default: the cores available]",
 )
 
 fit_options = _all_of(

@@ -27,7 +27,7 @@ class SparseEIVRegressor(RegressorMixin, JointEstimator):
     engine : "exact", "normal", or "auto" to choose from the table
     sweeps : the unit of each chain's length; chains run on until they agree
     random_state : a seed, a generator or None
-    n_jobs : threads; None uses the cores available. Results do not depend on it.
+    n_jobs : the cores to use; None uses all that are available. Results do not depend on it.
 
     A fit sets, with an entry for each of `term_names_`: `coef_`, the selected terms' posterior
     means; `posterior_mean_`, those of all terms; `inclusion_probabilities_`; and `scale_`. It also

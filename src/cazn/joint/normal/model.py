@@ -33,8 +33,10 @@ _MOST_SCREENINGS = 3
 def fit_columns(data: Data, settings: Settings, *, brief: bool = False) -> Posterior:
     n, p = len(data.Z), len(data.columns)
     listed = _listed(n, p)
+    by_cell = data.noise.variance.ndim > 1 or data.noise.censored.any()
+    in_pieces = data.outcome.normal and data.groups is None and not by_cell and n > 200 * p
     require_memory(
-        memory_needed(n, p),
+        8.0 * (2 * n * p + 40 * n + 40 * p * p) if in_pieces else memory_needed(n, p),
         f"Fitting {n:,} rows of {p:,} columns",
         "CaZnRLSCV reads a tall table in pieces.",
     )
@@ -65,7 +67,7 @@ def _listed(n: int, p: int) -> int:
 
 
 def memory_needed(n: int, p: int) -> float:
-    """Bytes, beside the table itself."""
+    """Bytes at most, beside the table itself."""
     listed = _listed(n, p)
     wide = 4.0 * n * p + 8.0 * 10 * n * n if listed < p else 0.0
     return wide + 8.0 * (5 * n * listed + 180 * n + 22 * listed * listed)
