@@ -202,14 +202,14 @@ def predict(
     if out is not None and out.resolve() in (model.resolve(), table.resolve()):
         raise InputError("The output would overwrite an input. Choose another --out.")
     saved, options = load_model(model), ReadOptions(**given)
-    marks = {key: [*getattr(saved, key), *getattr(options, key)] for key in ("na", "not_na")}
+    options = replace(options, na=[*saved.na, *options.na], not_na=[*saved.not_na, *options.not_na])
     as_text = [*copy, *",".join(copy).split(","), *filter(None, [saved.strata])]
     with using(jobs):
         rows = read_table(
             table,
-            replace(options, **marks),
+            options,
             saved.columns,
-            as_text,  # type: ignore[arg-type]
+            as_text,
             optional_marks=[*saved.na, *saved.not_na],
         )
     notices = list(rows.notices)
