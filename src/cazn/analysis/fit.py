@@ -142,6 +142,7 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
 
     with warnings.catch_warnings(record=True) as caught, using(options.jobs):
         warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", FutureWarning)  # a library's, and not about the data
         with watched():
             refits = Refits.fitting(estimator, Z, response.y, **given)
         bounds = intervals(refits, options.level)

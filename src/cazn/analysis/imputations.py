@@ -42,4 +42,4 @@ def long_form(
             part[names[column]] = values
         part.insert(0, ".id", np.arange(len(part)) + 1, allow_duplicates=True)
         part.insert(0, ".imp", number, allow_duplicates=True)
-    return pd.concat(parts, ignore_index=True).convert_dtypes(convert_string=False)  # 7, not 7.0
+    return pd.concat(parts, ignore_index=True).convert_dtypes()  # 7, not 7.0
