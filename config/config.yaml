@@ -28,23 +28,11 @@ solver_options: {} # for example, {caznrls: {lasso_solver: newton_alm}}
 solver_resources: {} # for a cluster; for example, {cocolasso: {mem_mb: 4000, seconds: 30}}
 command_solvers: {} # programs in any language; see r_example.yaml
 
-sample_factors: [4.0, 5.0, 6.0] # n = round(factor · s · ln p)
+sample_factors: [4.0, 6.0] # n = round(factor · s · ln p)
 
 # One number, or a default with exceptions by setting.
 replicates:
-  default: 4
-  example1_low: 2
-  example1_high: 2
-  example2_low: 2
-  example2_high: 2
-  example3: 2
-  example4_low: 2
-  example4_high: 2
-  example5: 2
-  example6_low: 2
-  example6_high: 2
-  example7: 2
-  example8: 2
+  default: 2
   table1_additive: 100
   table1_multiplicative: 100
   table1_missing: 100
@@ -63,3 +51,9 @@ datasets:
     table: sklearn:diabetes
     response: progression
     remove_share: 0.2
+
+# A study with another name starts from this fuller grid instead.
+inherited:
+  sample_factors: [4.0, 5.0, 6.0]
+  replicates: {default: 4, table1_additive: 100, table1_multiplicative: 100, table1_missing: 100}
+  figure1_dimensions: [100, 200, 300]

@@ -102,7 +102,8 @@ def test_what_a_user_writes_is_what_runs():
         return with_defaults(given, ROOT / "config" / "config.yaml")
 
     assert laid(replicates={"default": 10})["replicates"] == {"default": 10}
-    assert laid(replicates={"example3": 7})["replicates"] == {"default": 4, "example3": 7}
+    assert laid(name="b", replicates={"example3": 7})["replicates"] == {"default": 4, "example3": 7}
+    assert [laid(name=name)["sample_factors"] for name in ("quick", "b")] == [[4, 6], [4, 5, 6]]
     whole = {"p": 20, "error": {"kind": "missing", "level": 0.1}}
     own = {"table1_missing": whole, "example3": {"error": {"level": 0.1}}}
     definitions = laid(setting_definitions=own)["setting_definitions"]

@@ -48,7 +48,8 @@ def test_cv_each_picks_what_the_estimator_does(project):
 
 def test_blocks_cores_and_the_working_folder_change_nothing(fresh, finished, tmp_path):
     elsewhere = tmp_path / "else where"
-    log = fresh.run("--directory", elsewhere, "--verbose", cores=1, replicates_per_job=3)
+    options = "--until", "aggregate", "--directory", elsewhere, "--verbose"
+    log = fresh.run(*options, cores=1, replicates_per_job=3)
     # Left to itself, Snakemake also reconsiders the waiting jobs on ever more timers.
     assert log.count("Ready jobs:") == log.count("Finished jobid:") > 0
     pd.testing.assert_frame_equal(fresh.numbers(elsewhere / "results" / "mini"), finished.numbers())

@@ -28,7 +28,12 @@ def with_defaults(given: dict[str, Any], base: Path | None = None) -> dict[str, 
     """
     config = read_yaml(_HERE / "settings.yaml") | read_yaml(_HERE / "defaults.yaml")
     papers, own = list(config["setting_definitions"]), []
-    for layer in (read_yaml(base) if base and base.is_file() else {}, given):
+    folders = read_yaml(base) if base and base.is_file() else {}
+    if not isinstance(inherited := folders.pop("inherited", {}), dict):
+        raise InputError("inherited must hold keys and values, such as `replicates: 20`.")
+    if "name" in given and given["name"] != folders.get("name"):
+        folders |= inherited
+    for layer in (folders, {key: value for key, value in given.items() if key != "inherited"}):
         config = _laid_over(config, layer)
         if isinstance(defined := layer.get("setting_definitions"), dict) and defined:
             own = list(defined)

@@ -1,5 +1,6 @@
 """A study's figures: the paper's kinds here, and the others in files of their own."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,8 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cazn.machine.forks import forked
+from cazn.machine.parallel import using
 from cazn.output.atomic import replacing
 from cazn.output.drawing import MARKERS, PALETTE, literal
 from cazn.study.aggregate.naming import keyed
@@ -25,10 +28,10 @@ _TIME = "CPU seconds a fit"
 def draw_figures(study: dict[str, Any], folder: Path) -> None:
     sns.set_theme(style="ticks", context="paper", font_scale=1.1, rc={"pdf.fonttype": 42})
     summary = keyed(pd.read_parquet(folder / "summary.parquet"))
-    for layout in study["figures"]:
-        figure = _figure(
-            study, layout, summary[summary["setting"].isin(layout["settings"])], folder
-        )
+
+    def draw(layout: dict[str, Any]) -> None:
+        rows = summary[summary["setting"].isin(layout["settings"])]
+        figure = _figure(study, layout, rows, folder)
         figure.suptitle(literal(layout["title"], 32), x=0.01, ha="left", fontweight="bold")
         sns.despine(figure)
         for suffix in ("png", "pdf"):
@@ -37,6 +40,10 @@ def draw_figures(study: dict[str, Any], folder: Path) -> None:
                     scratch, dpi=130, metadata={"CreationDate": None} if suffix == "pdf" else {}
                 )
             figure.set_layout_engine("none")  # it takes half of the time, and is done
+
+    layouts = study["figures"]
+    with using(None), forked(draw, len(layouts), 0.0, partial(map, draw)) as draw_each:
+        list(draw_each(layouts))
 
 
 def _figure(

@@ -13,6 +13,7 @@ rule figures:
     localrule: True
     conda:
         ENVIRONMENT
+    threads: min(4, len(PRODUCTS.figure_files("png")) // 5 + 1)
     params:
         spec=lambda wildcards: PRODUCTS.spec("figures"),
     shell:
