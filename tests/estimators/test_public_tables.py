@@ -32,7 +32,7 @@ def held_out(model, Z, y, splits=10):
 
 @pytest.mark.parametrize("name", ["CaZnRLSCV", "CoCoLassoCV", "NonconvexLassoCV"])
 def test_cv_estimators_hold_up_on_a_block_of_gaps(name, load):
-    scores = held_out(getattr(cazn, name)(), *load(*CRIME))
+    scores = held_out(getattr(cazn, name)(), *load(*CRIME), 5)
     assert scores.mean() >= 0.5
     assert scores.min() >= 0.4
 

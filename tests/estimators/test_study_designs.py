@@ -165,6 +165,12 @@ class TestWarnings:
         with pytest.warns(cazn.CaznWarning, match="not proportional.*'a' falls"):
             SparseEIVCox().fit(X, y)
 
+    def test_a_weight_that_outweighs_the_rest(self):
+        rng, X, eta = table(100)
+        y, weight = eta + rng.normal(size=100), np.r_[9901.0, np.ones(99)]
+        with pytest.warns(cazn.CaznWarning, match="100 rows count as about 1, .* 9901, is 99%"):
+            SparseEIVRegressor(select=False).fit(X, y, sample_weight=weight)
+
     def test_a_column_named_like_a_weight(self):
         rng, X, eta = table(100)
         X["sampling_weight"], X["weight_kg"] = rng.uniform(1, 9, (2, 100))

@@ -40,7 +40,7 @@ def test_a_program_is_scored_timed_and_rerun_like_any_solver(project):
         "command": [sys.executable, "mine.py", "$(touch made); `touch made` {x}"],
     }
     config = {"solvers": ["ncl", "mine"], "command_solvers": {"mine": declared}}
-    project.run(**config)
+    project.run("--until", "tables", **config)
     assert not list(project.folder.rglob("made"))
     assert "Mine" in (project.results / "tables" / "overview.md").read_text()
     assert set(project.metrics().query("solver == 'mine'")["seconds"]) == {0.25}

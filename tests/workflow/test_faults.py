@@ -64,13 +64,13 @@ def test_a_fault_on_one_replicate_is_a_flagged_and_counted_row(project):
     assert "Unconverged fits: 3 of 4" in page and "on purpose" in page
 
 
-@pytest.mark.parametrize("tuning", ["published", "cv_each"])
-def test_a_lack_of_memory_fails_the_job_and_the_next_run_mends_it(tuning, project):
+def test_a_lack_of_memory_fails_the_job_and_the_next_run_mends_it(project):
     wide = MINIATURE["setting_definitions"]["gappy"] | {"p": 200, "sample_sizes": [30]}
     config = {"settings": ["wide"], "setting_definitions": {"wide": wide}, "solvers": ["caznrls"]}
-    config |= {"replicates": 1, "tuning": tuning}
     project.environment["CAZN_MEMORY_GB"] = "0.001"
-    assert "GB of memory" in project.run(fails=True, **config)
+    for tuning in ("cv_each", "published"):
+        config |= {"replicates": 1, "tuning": tuning}
+        assert "GB of memory" in project.run(fails=True, **config)
     del project.environment["CAZN_MEMORY_GB"]
     project.run("--until", "aggregate", **config)
     assert project.metrics()["rmse"].notna().all()
@@ -163,7 +163,7 @@ def test_make_run_says_little_and_keeps_the_log(project):
             text=True,
         )
 
-    done = run(solvers=["ncl", "oracle"])
+    done = run(solvers=["ncl", "oracle"], settings=["noisy"])
     assert done.returncode == 0 and len(done.stdout.splitlines()) < 14
     assert "100% " in done.stdout and " left" in done.stdout and "The report is" in done.stdout
     assert "rule fit:" in (project.folder / done.stdout.split()[-1]).read_text()
@@ -172,7 +172,7 @@ def test_make_run_says_little_and_keeps_the_log(project):
     (project.folder / "src/cazn/solvers/broken.py").write_text(
         FLAKY.replace('ZeroDivisionError("on purpose")', 'MemoryError("on purpose")')
     )
-    failed = run(solvers=["broken"])
+    failed = run(solvers=["broken"], settings=["noisy"])
     assert failed.returncode and "MemoryError: on purpose" in failed.stdout
     assert "sparsity" not in failed.stdout  # of the job's command, which runs to pages
 

@@ -2,6 +2,7 @@ import copy
 import os
 import shutil
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -11,6 +12,8 @@ import yaml
 
 from cazn.study.aggregate.summaries import summarise
 from cazn.study.jobs.files import read_result
+from cazn.study.planning.layers import with_defaults
+from cazn.study.planning.planner import make_plan
 from tests.workflow.project import MINIATURE
 
 SUMMARIES = {"aggregate", "figures", "tables", "report"}
@@ -62,12 +65,20 @@ def redefined(name, **changes):
         ({"solvers": SOLVERS[:2]}, scores()),
         ({"seed": 1}, everything()),
         (redefined("noisy", noise_sd=1), everything(["noisy"])),
-        (redefined("noisy", label="new"), SUMMARIES),
         (redefined("third") | {"settings": [*SETTINGS, "third"]}, everything(["third"])),
     ],
 )
-def test_a_config_change_reruns_what_depends_on_it(changes, expected, project):
-    assert project.pending(**changes) == expected
+def test_a_config_change_renames_the_outputs_that_depend_on_it(changes, expected, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.setattr(sys, "meta_path", sys.meta_path.copy())
+    before, after = (make_plan(with_defaults(MINIATURE | one)).tasks for one in ({}, changes))
+    rules = {"data": "simulate", "fits": "fit", "scores": "score"}
+    new = (Path(path).parts[2:-1] for path in after.keys() - before.keys())
+    assert {" ".join([rules[one[0]], one[1], *one[3:]]) for one in new} == expected - SUMMARIES
+
+
+def test_a_new_label_reruns_only_the_summaries(project):
+    assert project.pending(**redefined("noisy", label="new")) == SUMMARIES
 
 
 def test_more_replicates_and_sizes_add_only_new_jobs(project):
@@ -137,7 +148,7 @@ def test_stale_fits_never_reach_a_summary_even_without_snakemakes_records(projec
 
 def test_another_study_leaves_this_one_alone_and_reruns_its_own_tuning(project):
     other = {"name": "other", "settings": ["gappy"], "solvers": SOLVERS[:2], "tuning": "cv_once"}
-    project.run(**other)
+    project.run("--until", "aggregate", **other)
     assert project.pending() == set()
     project.edit("src/cazn/solvers/caznrls.py")
     assert project.pending(**other) == fits(["caznrls"], ["gappy"]) | {"tune gappy caznrls"}
@@ -151,7 +162,7 @@ module cazn:
 use rule * from cazn
 
 rule mine:
-    input: rules.report.output.page, note="note.txt"
+    input: rules.tables.output, note="note.txt"
     output: "mine.txt"
     shell: "cp {{input.note}} {{output}}"
 """

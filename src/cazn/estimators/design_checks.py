@@ -1,4 +1,4 @@
-"""Where a table contradicts the design that a fit was given: its groups, hazards or clusters."""
+"""Where a table contradicts the design that a fit was given: its groups, hazards or weights."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ _FEWEST_GROUPS, _FEWEST_EVENTS = 10, 20
 _FALSE_ALARMS = 0.01  # of each check, over all of a fit's terms
 _DIFFERENT = 0.3  # the least gap between two effects that matters, as a share of the larger
 _MOST_TERMS = 40
+_FEWEST_EFFECTIVE = 30  # rows, under which a linearised variance is much too small
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Completed:
 def doubts_of_design(data: Data, completed: Callable[[], Completed]) -> Iterator[str]:
     if data.survey:
         yield from lonely_clusters(data.survey)
+        yield from heavy_weights(data.survey)
     if isinstance(outcome := data.outcome, Cox):
         yield from changing_hazards(
             outcome.weighted(data.survey.scaled) if data.survey else outcome, completed()
@@ -125,4 +127,14 @@ def lonely_clusters(survey: Survey) -> Iterator[str]:
         yield (
             f"{count} of the survey's strata have one cluster. Each was compared with the mean of "
             "all clusters, which widens the intervals. Merging it with a like stratum avoids that."
+        )
+
+
+def heavy_weights(survey: Survey) -> Iterator[str]:
+    weight, effective = survey.weight, float(survey.scaled.sum())
+    if effective < min(_FEWEST_EFFECTIVE, np.count_nonzero(weight) / 4):
+        yield (
+            f"The sampling weights are so uneven that {len(weight):,} rows count as about "
+            f"{effective:.0f}, so the intervals may be far too narrow. The largest, "
+            f"{weight.max():g}, is {weight.max() / weight.sum():.0%} of their sum: check it."
         )
