@@ -1,6 +1,7 @@
 """Cells that do not mean what they seem to: codes of events, zeros, blanks, merges, durations."""
 
 import datetime
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -200,3 +201,27 @@ def test_a_list_of_columns_is_split_at_commas_unless_one_has_that_name(rows, fit
     more = np.random.default_rng(1).normal(size=(240, 5))
     rows.join(pd.DataFrame(more, columns=["b", "c", "b,c", "d", "e"])).to_csv("t.csv", index=False)
     assert list(fit("t.csv", "--ignore", "b,c", "--ignore", "d, e").index[1:]) == ["a", "b", "c"]
+
+
+def test_several_values_can_be_the_event(rows, fit):
+    rows["end"], rows["y"] = np.resize(["Relapse", "Died", "Lost"], len(rows)), np.exp(rows["y"])
+    rows[:90].to_csv("t.csv", index=False)
+    fit("t.csv", "--family", "cox", "--event", "end=Relapse,died")
+    assert "end = Died or Relapse: 60 of 90 rows" in fit.output
+
+
+@pytest.mark.parametrize("file", ["t.csv", "t.sav"])
+def test_a_level_that_is_no_answer_is_pointed_out_and_can_be_a_gap(file, rows, fit):
+    labels, rows["vote"] = {1: "For", 2: "Against", 9: "Refused"}, np.resize([1, 2, 9], len(rows))
+    pyreadstat.write_sav(rows, "t.sav", variable_value_labels={"vote": labels})
+    rows.assign(vote=rows["vote"].map(labels)).to_csv("t.csv", index=False)
+    assert len(fit(file).filter(like="vote", axis=0)) == 2
+    assert "give --na vote=Refused" in fit.output
+    assert len(fit(file, "--na", "vote=Refused").filter(like="vote", axis=0)) == 1
+
+
+def test_a_fit_that_selects_nothing_shows_no_table(rows, fit):
+    rows.assign(y=np.resize([1.0, 2, 4], len(rows)))[:60].to_csv("t.csv", index=False)
+    fit("t.csv")
+    assert "selected 0 of" in fit.output and "probability" not in fit.output
+    assert ">nan<" not in Path("out/report.html").read_text(encoding="utf-8").lower()

@@ -326,3 +326,14 @@ def test_what_contradicts_the_exact_engine_is_told(formula, message):
     with pytest.warns(CaznWarning, match=message):
         model = SparseEIVRegressor(formula=formula, select=False, sweeps=10)
         model.fit(X, X["a"] * rng.normal(size=1000))
+
+
+@pytest.mark.filterwarnings("error")
+def test_collinear_terms_are_named_by_the_normal_engine_too():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(3, 1, (300, 3)), columns=["a", "b", "c"])
+    y, X = X["a"] + rng.normal(size=300), X.mask(rng.random(X.shape) < 0.05)
+    model = SparseEIVRegressor(select=False, engine="normal")
+    model.fit(X, y)
+    with pytest.warns(CaznWarning, match="'a', 'b', 'total' are collinear"):
+        model.fit(X.assign(total=X["a"] + X["b"] + 3), y)

@@ -99,7 +99,8 @@ def _skipped(table: Table, choice: Choice) -> list[str]:
     for gappy, driver, rows in skipped_questions(values):
         name, labels = table.names[columns[gappy]], table.labels(columns[driver])
         levels = list(dict.fromkeys(str(labels[row]) for row in rows))
-        remedy = f"give --fill {quote(name + '=0')}"
+        none = "none" if table.words(columns[gappy]).any() else "0"
+        remedy = f"give --fill {quote(f'{name}={none}')}"
         said.append(skipped_notice(name, table.names[columns[driver]], levels, remedy))
     return said
 

@@ -1,8 +1,10 @@
 """A column of categories: its levels, its reference level, and their codes."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from shlex import quote
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from cazn.analysis.roles import Verdict, why_no_categories
 from cazn.arrays import Floats, Mask
 from cazn.errors import InputError, list_names, suggest
 from cazn.tables.names import name_key
+from cazn.tables.suspects import NO_ANSWER
 from cazn.tables.table import Table
 
 _STRAY = " .,;:!?'\"`´*_"  # at either end of a level
@@ -68,6 +71,12 @@ def read_category(
         notices.append(f"Column {name!r} became indicators, against its commonest level {first!r}.")
     levels = (first, *(level for level in order if level != first))
     labelled = column in table.kinds and np.isfinite([codes[level] for level in levels]).all()
+    notices += [
+        f"In {name!r}, {level!r} ({counts[level]} rows) was taken as a level. If it marks a gap, "
+        f"give --na {quote(f'{name}={level}')}"
+        for level in levels
+        if re.search(NO_ANSWER, level)
+    ]
     return Category(
         levels=levels,
         codes=tuple(codes[level] for level in levels) if labelled else (),

@@ -10,7 +10,7 @@ import numpy as np
 from cazn.analysis.categories import levels_of, rows_with
 from cazn.arrays import Mask
 from cazn.errors import InputError, list_names
-from cazn.tables.names import name_key
+from cazn.tables.names import listed, name_key
 from cazn.tables.table import Table
 
 _HAPPENED = re.compile(
@@ -60,7 +60,8 @@ def read_events(table: Table, stated: str) -> Events:
     name, labels, codes = table.names[column], levels_of(table, column), table.values[:, column]
     distinct, warnings = sorted(set(map(str, labels))), []
     if value is not None:
-        seen = rows_with(table, column, value, "--event")
+        values = listed(value, set(map(name_key, distinct)))
+        seen = np.any([rows_with(table, column, one, "--event") for one in values], axis=0)
     elif (events := event_among(distinct)) is not None:
         seen = np.isin(np.array(labels), events)
     elif np.isin(codes, (0, 1)).all():

@@ -45,9 +45,8 @@ def selected_table(analysis: Analysis, *, contrasts: bool = False) -> pd.DataFra
         )
         shown[heading] = [f"{a} to {b}" for a, b in zip(lower, upper, strict=True)]
     if analysis.is_joint and analysis.searches:
-        shown["probability"] = pd.Series(
-            chances_in_words(analysis.estimator), analysis.coefficients.index
-        )
+        chances = pd.Series(chances_in_words(analysis.estimator), analysis.coefficients.index)
+        shown["probability"] = chances[rows.index]
     if rows["selection_frequency"].notna().any() and analysis.searches:
         shown["in subsamples"] = rows["selection_frequency"].map(percent)
     return shown

@@ -138,7 +138,7 @@ fit_options = _all_of(
     click.option(
         "--event",
         metavar="COLUMN[=VALUE]",
-        help="cox: 1, or this value, where the event was seen. Other rows are censored.",
+        help="cox: 1, or these values, where the event was seen. Other rows are censored.",
     ),
     click.option("--entry", metavar="COLUMN", help="cox: the time from which a row was at risk."),
     click.option("--positive", metavar="VALUE", help="binomial: the class whose odds are fitted."),

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.errors import InputError, list_names
+from cazn.joint.aliasing import aliased_as_read
 from cazn.joint.data import Data, Settings
 from cazn.joint.exact.model import Model
 from cazn.joint.exact.running import spaced_draws
@@ -105,7 +106,7 @@ def _affordable(data: Data) -> bool:
 
 
 def _checked(data: Data, found: Posterior) -> Posterior:
-    return replace(found, warnings=contradictions(data, found))
+    return replace(found, warnings=contradictions(data, found) + aliased_as_read(data))
 
 
 def draw_true_values(

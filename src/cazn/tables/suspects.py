@@ -16,7 +16,7 @@ _REPEATED = [int(digit * size) for digit in "6789" for size in range(2, 10)]
 _NINES = [10**size - less for size in range(2, 10) for less in (2, 3, 4, 0.1, 0.01)]
 _CODES = np.array([7, 8, 9, *_REPEATED, *_NINES, 32767, 65535, 1e30, 1e35])
 _NEGATIVE = np.append(-_CODES, [-1, -2, -3, -4, -5, -6, -32768])
-_NO_ANSWER = (
+NO_ANSWER = (
     r"(?i)don.?t know|do not know|^dk|refus|no answer|not (applicable|asked|answered|stated)"
     r"|inapplicable|unknown|missing|prefer not|can.?t (say|choose)|wei(ß|ss) nicht|ne sait pas"
 )
@@ -72,7 +72,7 @@ def _zeros(name: str, values: Floats) -> list[Suspect]:
 def _labelled(table: Table, column: int) -> list[Suspect]:
     """Codes whose labels say that there was no answer, in a column that is used as numbers."""
     values, cells = table.values[:, column], table.texts[column].cells
-    marked = pc.match_substring_regex(cells, _NO_ANSWER).to_numpy(zero_copy_only=False)
+    marked = pc.match_substring_regex(cells, NO_ANSWER).to_numpy(zero_copy_only=False)
     codes, counts = np.unique(values[marked & ~np.isnan(values)], return_counts=True)
     if not (others := values[~marked & ~np.isnan(values)]).size:
         return []

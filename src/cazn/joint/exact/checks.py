@@ -30,20 +30,6 @@ def uneven_noise(design: Floats, residual: Floats, names: list[str]) -> tuple[st
     )
 
 
-def aliased_terms(design: Floats, names: list[str]) -> tuple[str, ...]:
-    """Of the scaled columns that are always in, those that the others fix."""
-    if len(design) < 2:
-        return ()
-    sizes, vectors = np.linalg.eigh(design @ design.T)
-    involved = np.flatnonzero((np.abs(vectors[:, sizes < 1e-12 * sizes[-1]]) > 1e-3).any(axis=1))
-    if not involved.size:
-        return ()
-    return (
-        f"The terms {list_names([names[j] for j in involved])} are collinear, so only the prior "
-        "tells their effects apart. Leave one out.",
-    )
-
-
 def empty_terms(names: list[str]) -> tuple[str, ...]:
     if not names:
         return ()

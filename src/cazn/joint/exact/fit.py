@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from cazn.arrays import Floats, Indices, Mask
+from cazn.joint.aliasing import aliased_terms
 from cazn.joint.data import Data, Settings
-from cazn.joint.exact.checks import aliased_terms, empty_terms, uneven_noise
+from cazn.joint.exact.checks import empty_terms, uneven_noise
 from cazn.joint.exact.model import Model
 from cazn.joint.exact.predictor import ExactPredictor, laws_for_new_rows
 from cazn.joint.exact.running import Run, run_chains
@@ -174,7 +175,8 @@ def _warnings(model: Model, run: Run, coef: Floats, names: list[str]) -> tuple[s
     scaling, empty = model.equation.scaling, model.equation.scaling.aliased
     design = design_of(model.terms, model.variables.known | run.snapshots[-1])
     forced = model.selection.forced.repeat(np.diff(starts_of(model.terms))) & ~empty
-    said = empty_terms(named(empty)) + aliased_terms(scaling(design)[forced], named(forced))
+    held = scaling(design)[forced]
+    said = empty_terms(named(empty)) + aliased_terms(held @ held.T, named(forced))
     if model.data.outcome.normal and model.data.survey is None:
         said += uneven_noise(design[coef != 0], run.residuals[-1], named(coef != 0))
     return said
