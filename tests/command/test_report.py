@@ -107,3 +107,17 @@ def test_a_survival_page_has_its_numbers_at_risk_and_fits_a_phone(rows, fit, tmp
     command = [browser, *flags, f"--user-data-dir={tmp_path}", f"file://{tmp_path}/out/phone.html"]
     shown = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     assert json.loads(re.search("{.*}", shown)[0]) == {"cut": 0, "images": [True] * 5}
+
+
+def test_a_ratio_is_for_a_step_that_suits_its_column_and_an_auxiliary_one_is_no_term(fit):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(200, 3)), columns=["income", "molar", "other"])
+    table["y"] = rng.poisson(np.exp(1 + table["income"] / 2 - table["molar"] / 2))
+    table.mul([3e4, 3e-6, 1, 1]).to_csv("t.csv", index=False)
+    found = fit("t.csv", "--auxiliary", "other", "--family", "poisson")["coefficient"]
+    page = html.unescape(Path("out/report.html").read_text(encoding="utf-8"))
+    for name, step, written in (("income", 1e4, "10,000"), ("molar", 1e-6, "1e-06")):
+        said = re.search(f"{written} units in '{name}' has a rate ratio of ([0-9.]+)", page)[1]
+        assert float(said) == pytest.approx(np.exp(step * found[name]), abs=0.005)
+        assert re.search(f"per {written} units .* {said} ", fit.output)
+    assert "selected 2 of 2 terms" in page and "an auxiliary column" in page

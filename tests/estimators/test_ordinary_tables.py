@@ -337,3 +337,15 @@ def test_collinear_terms_are_named_by_the_normal_engine_too():
     model.fit(X, y)
     with pytest.warns(CaznWarning, match="'a', 'b', 'total' are collinear"):
         model.fit(X.assign(total=X["a"] + X["b"] + 3), y)
+
+
+@pytest.mark.parametrize("formula", ["age * arm", "age + I(age**2) + arm"])
+def test_a_term_that_is_not_selected_does_not_move_those_under_it(formula):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"age": rng.normal(60, 5, 200), "arm": np.arange(200) % 2})
+    y = 0.2 * X["age"] + X["arm"] + rng.normal(size=200)
+    model = SparseEIVRegressor(formula=formula, threshold=0.8).fit(X, y)
+    found, plain = confidence_intervals(model, X, y), smf.ols("y ~ age + arm", X.assign(y=y)).fit()
+    assert list(found.index) == ["age", "arm"] and model.inclusion_probabilities_.min() > 0.05
+    assert (abs(found["refit"] - plain.params[1:]) < 0.3 * plain.bse[1:]).all()
+    assert_allclose(found["standard_error"], plain.bse[1:], rtol=0.15)

@@ -1,10 +1,15 @@
 """What each coefficient compares: one level with another, or a unit more of a number."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from cazn.analysis.fit import Analysis
 from cazn.estimators.base import model_terms
+from cazn.inference.axes import RATIOS
+
+_ORDINARY_SD = 0.1, 200  # outside it, a ratio for one unit is too far from 1 or too near to read
 
 
 @dataclass(frozen=True)
@@ -13,15 +18,23 @@ class Contrast:
     level: str | None = None
     reference: str | None = None
     unit: str = "unit"
+    step: float = 1.0  # how many of those units
 
     @property
     def brief(self) -> str:
-        return f"{self.level} against {self.reference}" if self.level else f"per {self.unit}"
+        if self.level:
+            return f"{self.level} against {self.reference}"
+        return f"per {self.amount.removeprefix('1 ')}"
+
+    @property
+    def amount(self) -> str:
+        plural = self.unit == "unit" and self.step != 1
+        return f"{self.step:,.12g} {self.unit}{'s' * plural}"
 
     @property
     def cause(self) -> str:
         if self.level is None:
-            return f"An increase of 1 {self.unit} in {self.column!r}"
+            return f"An increase of {self.amount} in {self.column!r}"
         return f"{self.column!r} being {self.level} rather than {self.reference}"
 
 
@@ -56,4 +69,18 @@ def contrast_of(analysis: Analysis, name: str) -> Contrast | None:
         return Contrast(term.name, used[own.names.index(name)], others.pop()) if others else None
     if len(values) == 2 and values[1] - values[0] == 1:
         return Contrast(term.name, f"{values[1]:g}", f"{values[0]:g}")
-    return Contrast(term.name, unit=analysis.units.get(term.columns[0]) or "unit")
+    unit, sd = analysis.units.get(term.columns[0]) or "unit", float(analysis.Z[term.name].std())
+    far = analysis.family in RATIOS and sd > 0 and not _ORDINARY_SD[0] < sd < _ORDINARY_SD[1]
+    far = far and is_alone(analysis, name)
+    return Contrast(term.name, unit=unit, step=10.0 ** math.floor(math.log10(sd)) if far else 1.0)
+
+
+def steps_of(analysis: Analysis, names: Iterable[str]) -> dict[str, float]:
+    """The units that each term's ratio is for."""
+    return {name: getattr(contrast_of(analysis, name), "step", 1.0) for name in names}
+
+
+def labelled(analysis: Analysis, name: str) -> str:
+    """A term's name, with its step where that is not one unit."""
+    contrast = contrast_of(analysis, name)
+    return f"{name}, {contrast.brief}" if contrast and contrast.step != 1 else name

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from cazn.analysis.contrasts import contrast_of, owners
+from cazn.analysis.contrasts import contrast_of, labelled, owners, steps_of
 from cazn.analysis.fit import Analysis
 from cazn.arrays import Indices
 from cazn.estimators.profiles import Profiles
@@ -49,11 +49,13 @@ def figures_of(analysis: Analysis) -> dict[str, list[Shown]]:
 def _forest(analysis: Analysis) -> Iterator[Shown]:
     if len(selected := analysis.selected):
         contrasts = {name: contrast_of(analysis, name) for name in selected.index}
-        labels = {name: f"{c.column}: {c.brief}" for name, c in contrasts.items() if c and c.level}
+        labels = {name: labelled(analysis, name) for name in selected.index}
+        labels |= {name: f"{c.column}: {c.brief}" for name, c in contrasts.items() if c and c.level}
+        per = steps_of(analysis, selected.index)
         yield Shown(
             _draw(
                 lambda ax: plots.plot_coefficients(
-                    analysis.estimator, selected, labels=labels, ax=ax
+                    analysis.estimator, selected, labels=labels, per=per, ax=ax
                 ),
                 1.0 + 0.28 * min(max(len(selected), 2), 30),
             ),
@@ -155,7 +157,7 @@ def _shapes(analysis: Analysis) -> Iterator[Shown]:
             checking.plot_shape(analysis.Z.iloc[:, j].dropna(), profiles.usual[j], ax)
 
     caption = (
-        "Bars are a variable's readings, and the line is the fitted law of its true values. Error "
+        "Bars are a variable's readings, and the line is the fitted spread of its true values. Error "
         "widens the readings, and gaps or a limit may hide a part of them."
     )
     caption += f" These are the first {len(shown)} of {len(columns)}." * (len(shown) < len(columns))

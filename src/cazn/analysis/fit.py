@@ -69,6 +69,13 @@ class Analysis:
         return self.options.select and not forced_of(self.estimator).all()
 
     @property
+    def candidates(self) -> int:
+        """The number of terms. An auxiliary column has a row of `coefficients`, but is not one."""
+        auxiliary = getattr(self.estimator, "auxiliary", None) or ()
+        own = tuple(f"{name}=" for name in auxiliary)  # a category's levels
+        return sum(not f"{name}=".startswith(own) for name in self.coefficients.index)
+
+    @property
     def stratified(self) -> bool:
         return baselines_of(self.estimator) is not None
 

@@ -72,9 +72,9 @@ def assumed(analysis: Analysis) -> list[str]:
 
 def methods_paragraph(analysis: Analysis) -> str:
     estimator: Any = analysis.estimator
-    level, count = f"{100 * analysis.options.level:g}%", len(analysis.coefficients)
+    level, count = f"{100 * analysis.options.level:g}%", analysis.candidates
     terms = f"{count} term{'s' * (count > 1)}"
-    start = f"We related {outcome_in_words(analysis)} to {terms} in {rows_in_words(analysis)}"
+    start = f"We modelled {outcome_in_words(analysis)} with {terms}, in {rows_in_words(analysis)},"
     software = f"cazn {cazn_version()}" if cazn_version() else "cazn"
     if not analysis.is_joint:
         tuned = ", chosen by cross-validation" * hasattr(estimator, "alphas_")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cazn.analysis.contrasts import contrast_of
+from cazn.analysis.contrasts import contrast_of, labelled, steps_of
 from cazn.analysis.fit import Analysis
 from cazn.analysis.numbers import decimals_for, percent, with_interval, written
 from cazn.estimators.chances import chances_in_words
@@ -14,9 +14,13 @@ from cazn.inference.axes import RATIOS
 _TIMES = 6  # at which the numbers at risk are given
 
 
-def shown_scale(analysis: Analysis, values: Any) -> Any:
+def shown_scale(analysis: Analysis, rows: Any) -> Any:
+    """A column or frame with a row for each term, as ratios where the family has them."""
+    if analysis.family not in RATIOS:
+        return rows
+    steps = list(steps_of(analysis, rows.index).values())
     with np.errstate(over="ignore"):
-        return np.exp(values) if analysis.family in RATIOS else values
+        return np.exp(rows.astype(float).mul(steps, axis=0))
 
 
 def decimals_of(analysis: Analysis) -> dict[str, int]:
@@ -29,6 +33,7 @@ def decimals_of(analysis: Analysis) -> dict[str, int]:
 def selected_table(analysis: Analysis, *, contrasts: bool = False) -> pd.DataFrame:
     rows, level = analysis.selected, f"{100 * analysis.options.level:g}%"
     shown = pd.DataFrame({"term": rows.index}, rows.index)
+    contrasts |= any(step != 1 for step in steps_of(analysis, rows.index).values())
     if contrasts and any(found := [contrast_of(analysis, name) for name in rows.index]):
         shown["compares"] = [one.brief if one else "" for one in found]
     own = decimals_for(*rows[["coefficient", "lower", "upper"]].to_numpy().T, ratios=False)
@@ -36,7 +41,9 @@ def selected_table(analysis: Analysis, *, contrasts: bool = False) -> pd.DataFra
     shown["coefficient"] = list(map(written, rows["coefficient"], own))
     decimals, heading = list(decimals_of(analysis).values()), f"{level} interval"
     if analysis.family in RATIOS:
-        shown[RATIOS[analysis.family]] = list(map(written, rows["ratio"], decimals))
+        shown[RATIOS[analysis.family]] = list(
+            map(written, shown_scale(analysis, rows["coefficient"]), decimals)
+        )
     elif not analysis.is_joint and rows["refit"].notna().any():
         shown["refit"], heading = list(map(written, rows["refit"], own)), f"conditional {heading}"
     if rows["lower"].notna().any():
@@ -61,18 +68,18 @@ def near_table(analysis: Analysis) -> pd.DataFrame:
     )
     chances = pd.Series(chances_in_words(analysis.estimator), analysis.coefficients.index)
     estimates = list(map(with_interval, *rows.to_numpy().T, decimals))
-    return pd.DataFrame(
-        {"term": rows.index, heading: estimates, "probability": chances[rows.index]}
-    )
+    names = [labelled(analysis, name) for name in rows.index]
+    return pd.DataFrame({"term": names, heading: estimates, "probability": chances[rows.index]})
 
 
 def comparison_table(analysis: Analysis) -> pd.DataFrame:
-    shown, decimals = pd.DataFrame({"term": analysis.selected.index}), decimals_of(analysis)
+    names, decimals = analysis.selected.index, decimals_of(analysis)
+    shown = pd.DataFrame({"term": [labelled(analysis, name) for name in names]})
     if analysis.comparison is None:
         return shown
     for name, rows in analysis.comparison.groupby("analysis", sort=False):
-        own = rows.droplevel("analysis").loc[shown["term"]]
-        numbers = shown_scale(analysis, own[["estimate", "lower", "upper"]].to_numpy().T)
+        own = rows.droplevel("analysis").loc[names]
+        numbers = shown_scale(analysis, own[["estimate", "lower", "upper"]]).to_numpy().T
         heading = f"{name} ({own['rows'].iloc[0]} rows)"
         shown[heading] = list(map(with_interval, *numbers, decimals.values()))
     return shown

@@ -121,6 +121,8 @@ def choose_terms(table: Table, options: FitOptions, *, whole_categories: bool = 
                 )
         else:
             choice.questions += weight_question(table, column, options, column in kept)
+            if _is_auxiliary(name, options):
+                roles[column] = "an auxiliary column"
             terms.append(
                 Term(named.get(column, name), (name,), sd_column=sd_columns.pop(column, None))
             )

@@ -25,7 +25,7 @@ def headline(analysis: Analysis) -> str:
     count = f"selected {len(analysis.selected)} of" if analysis.searches else "fitted"
     return (
         f"{type(estimator).__name__}{penalty} {count} "
-        f"{len(analysis.coefficients)} terms for {outcome_in_words(analysis)}, "
+        f"{analysis.candidates} terms for {outcome_in_words(analysis)}, "
         f"from {rows_in_words(analysis)}.{intercept}"
     )
 
@@ -36,7 +36,7 @@ def findings(analysis: Analysis) -> list[str]:
     clear = ~forced & ~(rows["inclusion_probability"] < _CLEAR)
     told = pd.concat([rows[forced], rows[clear][:_MOST_SENTENCES]])
     decimals = decimals_of(analysis)
-    sentences = [_effect(analysis, str(name), row, decimals[name]) for name, row in told.iterrows()]
+    sentences = [_effect(analysis, name, decimals[name]) for name in told.index]
     if more := list(rows.index[clear][_MOST_SENTENCES:]):
         sentences.append(f"Also selected, with smaller estimates: {list_names(more)}.")
     sentences += shared_effects(analysis)
@@ -85,7 +85,8 @@ def table_notes(analysis: Analysis) -> list[str]:
     options, said = analysis.options, []
     if ratio := RATIOS.get(analysis.family):
         said.append(
-            f"A coefficient is the logarithm of the {ratio}, and the interval is the ratio's."
+            f"A coefficient is the logarithm of the {ratio} for one unit, and the interval is the "
+            "ratio's."
         )
     else:
         said.append(
@@ -169,13 +170,14 @@ def rows_in_words(analysis: Analysis) -> str:
     return said
 
 
-def _effect(analysis: Analysis, name: str, row: pd.Series, decimals: int) -> str:
+def _effect(analysis: Analysis, name: str, decimals: int) -> str:
     contrast, where = contrast_of(analysis, name), ""
     if contrast and not is_alone(analysis, name):
         # A number may be in a curve too, and then has no effect for one unit.
         contrast = contrast if contrast.level else None
         where = ", where the terms that it interacts with are zero" * bool(contrast)
-    value, low, high = shown_scale(analysis, row[["coefficient", "lower", "upper"]].astype(float))
+    own = analysis.selected.loc[[name], ["coefficient", "lower", "upper"]]
+    value, low, high = shown_scale(analysis, own).iloc[0]
     if ratio := RATIOS.get(analysis.family):
         effect = f"has {'an' if ratio[0] == 'o' else 'a'} {ratio} of {written(value, decimals)}"
     elif contrast is None:

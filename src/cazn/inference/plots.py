@@ -32,18 +32,22 @@ def plot_coefficients(
     intervals: pd.DataFrame | None = None,
     *,
     labels: Mapping[str, str] | None = None,
+    per: Mapping[str, float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A forest plot of the largest coefficients, with those of `confidence_intervals`.
 
-    Ratios are on a log axis, per unit of each term. `labels` renames terms.
+    Ratios are on a log axis, for one unit of a term or as many as `per` gives it. `labels`
+    renames terms.
     """
     terms, ax, ratio = term_names(estimator), new_axes(ax), RATIOS.get(family_of(estimator))
     shown = _largest(estimator, _MOST_TERMS)
-    heights = -np.arange(len(shown))
+    heights, steps = -np.arange(len(shown)), [(per or {}).get(terms[j], 1.0) for j in shown]
 
     def drawn(values: Floats) -> Floats:
-        return np.exp(np.clip(values, -30, 30)) if ratio else values * estimator.scale_[shown]
+        return (
+            np.exp(np.clip(values * steps, -30, 30)) if ratio else values * estimator.scale_[shown]
+        )
 
     ax.axvline(1 if ratio else 0, color="0.6", linewidth=0.8)
     ax.plot(drawn(estimator.coef_[shown]), heights, "o", color=PALETTE[0], label="coefficient")

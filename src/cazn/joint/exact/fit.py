@@ -52,10 +52,15 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
     run = run_chains(model, settings.sweeps, settings.seed, brief)
     sizes, names = np.diff(starts), [name for term in terms for name in term.names]
     selected = _selected(model, run, settings)
-    run = _by_design(model, run, selected)
-    coefs = run.draws["coef"].reshape(-1, starts[-1])
+    sparse = model.equation.scaling.without(run.draws["coef"], ~selected.repeat(sizes))
+    factor = _design_factor(model, run, selected)
+    if factor is not None:
+        sparse, whole = stretched(sparse, factor), stretched(run.draws["coef"], factor)
+        means = {name: one for name, one in run.means.items() if name not in SUMS}
+        run = replace(run, draws=run.draws | {"coef": whole}, means=means)
+    coefs, sparse = (one.reshape(-1, starts[-1]) for one in (run.draws["coef"], sparse))
     mean, inclusion = coefs.mean(axis=0), run.draws["included"].mean(axis=(0, 1))
-    coef = np.where(selected.repeat(sizes), mean, 0.0)
+    coef = np.where(selected.repeat(sizes), sparse.mean(axis=0), 0.0)
 
     tables = [model.variables.known | snapshot for snapshot in run.snapshots]
     design, variance = np.zeros((starts[-1], n)), np.zeros(starts[-1])
@@ -92,7 +97,7 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
         inclusion=inclusion.repeat(sizes),
         forced=model.selection.forced.repeat(sizes) * 1.0,
         scale=np.sqrt(variance),
-        marginals=Draws(coefs[:, coef != 0], degrees),
+        marginals=Draws(sparse[:, coef != 0], degrees),
         sets=[replace(one, columns=coefficients_of(terms, one.columns)) for one in sets],
         confounders=coefficients_of(terms, model.confounders),
         predictor=ExactPredictor(
@@ -132,19 +137,17 @@ def _selected(model: Model, run: Run, settings: Settings) -> Mask:
     return model.selection.included(chosen)
 
 
-def _by_design(model: Model, run: Run, selected: Mask) -> Run:
-    """With the draws spread as a survey's design says, if there is one."""
+def _design_factor(model: Model, run: Run, selected: Mask) -> Floats | None:
+    """By which a survey's design spreads each coefficient's draws, if there is one."""
     if (survey := model.data.survey) is None or model.weight is None:
-        return run
+        return None
     basis, coef = model.equation.scaling.basis * model.data.outcome.unit, run.draws["coef"]
     basis = np.vstack([np.zeros((int(model.data.center), len(basis))), basis])
     active = model.selection.columns(selected | model.selection.forced)
     by_design, by_model = design_variances(survey, model.weight, run.means, active, basis)
     if not (model.variables.shown or model.selection.searches):
         by_model = coef.var(axis=(0, 1), ddof=1)  # which is the same but for Monte Carlo error
-    factor = np.sqrt(np.divide(by_design, by_model, out=np.ones(len(by_model)), where=by_model > 0))
-    means = {name: one for name, one in run.means.items() if name not in SUMS}
-    return replace(run, draws=run.draws | {"coef": stretched(coef, factor)}, means=means)
+    return np.sqrt(np.divide(by_design, by_model, out=np.ones(len(by_model)), where=by_model > 0))
 
 
 def _on_rows(model: Model, settings: Settings, rows: Indices, seed: int) -> Indices:

@@ -26,6 +26,18 @@ class Scaling:
         """The columns with nothing of their own, whose coefficients stay at zero."""
         return np.diag(self.basis) == 0
 
+    def without(self, coef: Floats, dropped: Mask) -> Floats:
+        """Coefficients, on the last axis, once lower terms take up what they can of those dropped.
+
+        Else an interaction that is left out would still move its main effects, by as much as their
+        origin is far from the data.
+        """
+        live = ~self.aliased
+        if not self.basis[np.ix_(dropped, ~dropped)].any():
+            return coef
+        working = np.linalg.inv(self.basis[np.ix_(live, live)])[:, dropped[live]]
+        return (coef - coef[..., live] @ working @ self.basis[dropped & live]) * (coef != 0)
+
 
 def scaling_of(terms: Sequence[Term], design: Floats, center: bool, standardize: bool) -> Scaling:
     (m, n), starts = design.shape, starts_of(terms)
