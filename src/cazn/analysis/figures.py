@@ -157,8 +157,8 @@ def _shapes(analysis: Analysis) -> Iterator[Shown]:
             checking.plot_shape(analysis.Z.iloc[:, j].dropna(), profiles.usual[j], ax)
 
     caption = (
-        "Bars are a variable's readings, and the line is the fitted spread of its true values. Error "
-        "widens the readings, and gaps or a limit may hide a part of them."
+        "Bars are a variable's readings, and the line is the fitted spread of its true values. "
+        "Error widens the readings, and gaps or a limit may hide a part of them."
     )
     caption += f" These are the first {len(shown)} of {len(columns)}." * (len(shown) < len(columns))
     yield Shown(
