@@ -75,6 +75,7 @@ def planning() -> None:
         correlation = {"kind": "ar", "rho": {"each": [k / 25 for k in range(25)]}}
         error = {"kind": "additive", "level": {"each": [k / 20 for k in range(20)]}}
         setting = {"p": 25, "sample_sizes": [100], "correlation": correlation, "error": error}
+        setting["published_alpha"] = {"caznrls": 0.2}  # or each fit would have a job of tuning too
         config = {"setting_definitions": {"grid": setting}, "solvers": ["caznrls"]}
         config["solver_options"] = {"caznrls": {"a": {"each": list(range(3, 12))}}}
         Path(own, "config.yaml").write_text(json.dumps(config))

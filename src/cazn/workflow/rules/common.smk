@@ -1,5 +1,7 @@
 # The plan of the study, and the functions that look a job up in it.
 
+import inspect
+
 from snakemake.exceptions import WorkflowError
 
 from cazn.errors import InputError
@@ -65,26 +67,35 @@ def task_of(pattern, wildcards):
     return PLAN.task(pattern.format_map(wildcards))
 
 
+def signed(function):
+    """Snakemake asks for a function's signature at every call, which is a fifth of planning."""
+    function.__signature__ = inspect.signature(function)
+    return function
+
+
 def spec_of(pattern):
-    return lambda wildcards: task_of(pattern, wildcards).text
+    return signed(lambda wildcards: task_of(pattern, wildcards).text)
 
 
 def input_of(pattern, name):
-    return lambda wildcards: task_of(pattern, wildcards).inputs.get(name, [])
+    return signed(lambda wildcards: task_of(pattern, wildcards).inputs.get(name, []))
+
+
+def doubling(amount):
+    return signed(lambda wildcards, attempt: amount(wildcards) * 2 ** (attempt - 1))
 
 
 def memory_of(pattern):
-    return lambda wildcards, attempt: task_of(pattern, wildcards).mem_mb * 2 ** (attempt - 1)
+    return doubling(lambda wildcards: task_of(pattern, wildcards).mem_mb)
 
 
 def seconds_of(pattern):
     """A job's likely length. As its priority, this leaves the short jobs to fill the last cores."""
-    return lambda wildcards: task_of(pattern, wildcards).seconds
+    return signed(lambda wildcards: task_of(pattern, wildcards).seconds)
 
 
 def runtime_of(pattern):
-    seconds = seconds_of(pattern)
-    return lambda wildcards, attempt: minutes(seconds(wildcards)) * 2 ** (attempt - 1)
+    return doubling(lambda wildcards: minutes(task_of(pattern, wildcards).seconds))
 
 
 def files_to_score(wildcards):
