@@ -10,6 +10,7 @@ from cazn.machine.parallel import as_done
 
 _CELLS = 2**17  # a megabyte: long enough a task for threads not to queue for Python's lock
 _FEWEST_ROWS = 128
+_ENOUGH = 16  # pieces to share out, past which they grow to twice that and threads queue less
 
 # glibc returns freed memory to the system until it has seen a large block freed (see mallopt's
 # M_MMAP_THRESHOLD). Each piece's arrays would then be paged in anew, which triples the time.
@@ -21,7 +22,8 @@ def pieces(n: int, p: int) -> list[slice]:
 
     A piece may give a p × p sum, so it has at least p / 4 rows.
     """
-    count = min(-(-n * p // _CELLS), n // max(_FEWEST_ROWS, p // 4))
+    count = -(-n * p // _CELLS)
+    count = min(count, max(count // 2, _ENOUGH), n // max(_FEWEST_ROWS, p // 4))
     count -= count % 2
     ends = np.linspace(0, n, max(count, 1) + 1).astype(int).tolist()
     return list(map(slice, ends, ends[1:]))
