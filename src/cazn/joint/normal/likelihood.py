@@ -102,7 +102,8 @@ class Likelihood:
 
         whole = n <= 2 * p or self.clusters is not None or self.kernel is not None
         even = slopes.lean is None and not np.ptp(whiten.root)
-        means, variances = self._evenly(whiten) if even else None, None
+        self._even = self._even if even else None
+        means, variances = self._evenly(whiten), None
         if means is None:
             means = whiten(Equations(source, whiten.residual, p, whole=whole))
             if even and not means.whole:

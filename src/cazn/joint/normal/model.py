@@ -165,6 +165,8 @@ class _Model:
         unknown = design.uncertainty(found.point.coef * likelihood.unit)
         noise = data.noise.columns(shortlist[held])
         added = calibration_variance(likelihood, found, unknown, held, noise, error)[own]
+        variance = unknown.variance
+        del unknown  # it holds a number for each gap
         spread = marginals(found, chosen, unit[chosen], factor, added)
         supports = (
             np.vstack([batch.coef != 0 for batch in found.batches]) & found.problem.prior.free
@@ -173,7 +175,7 @@ class _Model:
         near = next_in_line(inclusion, np.isin(range(len(shortlist)), held))
         inclusion[always] = 1.0
 
-        likelihood.settle_at(found.point, found.spread, unknown.variance)
+        likelihood.settle_at(found.point, found.spread, variance)
         rest = wide.small_effects(found.point.dual) if wide else None
         effect = placed(found.point.coef * likelihood.unit, rest) * data.outcome.unit
         baseline = outcome.intercept * data.outcome.unit + float(self.origin @ effect)
