@@ -4,7 +4,7 @@ seed: 22360
 solvers: [caznrls_cv, sparse_eiv]
 python_solvers:
   caznrls_cv: {estimator: "cazn:CaZnRLSCV", label: CaZnRLSCV}
-replicates: 3
+replicates: 12
 beta: redrawn
 figure1_dimensions: []
 datasets: []
