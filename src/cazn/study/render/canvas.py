@@ -13,6 +13,7 @@ from cazn.study.render.captions import labels, protocol
 
 AXES = {"rmse": "relative RMSE", "nc": "correct signs (NC)", "nic": "wrong nonzeros (NIC)"}
 _MOST_NAMED = 20  # in a legend
+_FEWEST = 3  # for an interval: that of two estimates is 25 standard errors wide, and hides the rest
 
 
 def canvas(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
@@ -30,7 +31,16 @@ def styles_of(study: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def margin_of(rows: pd.DataFrame, metric: str) -> pd.Series:
-    return stdtrit(rows["replicates"] - rows["failed"] - 1, 0.975) * rows[f"{metric}_se"]
+    count = rows["replicates"] - rows["failed"]
+    return (stdtrit(count - 1, 0.975) * rows[f"{metric}_se"]).where(count >= _FEWEST)
+
+
+def margins_in_words(rows: pd.DataFrame, marks: str) -> str:
+    enough = rows["replicates"] - rows["failed"] >= _FEWEST
+    if not enough.any():
+        return "There are too few replicates for intervals."
+    where = "" if enough.all() else f", where a point has {_FEWEST} estimates or more"
+    return f"{marks} are 95% Monte Carlo intervals{where}."
 
 
 def finish(figure: Figure, handles: list[Any], names: list[str], caption: str) -> Figure:
@@ -61,9 +71,11 @@ def explain(
     rows: pd.DataFrame,
     *,
     published: bool = False,
-    first: str = "Bands are 95% Monte Carlo intervals.",
+    first: str = "",
     **look: Any,
 ) -> Figure:
+    curves = rows.groupby("setting")["n"].nunique().max() > 1
+    first = first or margins_in_words(rows, "Bands" if curves else "Bars")
     handles = [Line2D([], [], **style | look) for style in styles_of(study).values()]
     names = list(labels(study, "solvers").values())
     if published:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cazn.output.drawing import literal
 from cazn.study.aggregate.naming import swept_values
-from cazn.study.render.canvas import AXES, canvas, explain, margin_of, styles_of
+from cazn.study.render.canvas import AXES, canvas, explain, margin_of, margins_in_words, styles_of
 
 _MOST_METRICS = 4
 _LOG_RANGE = 50  # from which positive values are drawn on a log axis
@@ -26,7 +26,7 @@ def sweep_figure(study: dict[str, Any], layout: dict[str, Any], rows: pd.DataFra
         for (metric, name), ax in zip(metrics.items(), panels, strict=True):
             _panel(ax, study, rows, key, metric)
             ax.set(xlabel="sample size n" if key == "n" else literal(key), ylabel=literal(name))
-    first = "Bars are 95% Monte Carlo intervals."
+    first = margins_in_words(rows, "Bars")
     if len(of_data) > 1 or (of_data and len(keys) > 1):
         first += (
             f" Each row averages over the values of {' and '.join(of_data)} that it does not show."
