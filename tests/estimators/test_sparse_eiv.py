@@ -4,7 +4,14 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import RidgeCV
 
-from cazn import Additive, CaZnRLSCV, CaznWarning, Multiplicative, SparseEIVRegressor
+from cazn import (
+    Additive,
+    CaZnRLSCV,
+    CaznWarning,
+    Multiplicative,
+    SparseEIVRegressor,
+    confidence_intervals,
+)
 from cazn.joint import diagnostics
 from cazn.joint.normal import exploring
 from tests.synthetic import KINDS, correlated, corrupt, noisy, regression
@@ -145,3 +152,15 @@ def test_fdr_names_none_of_several_noisy_copies():
     X[:, 10:14] = X[:, :1]
     Z, error = corrupt(X, "additive", 0.5)
     assert list(np.flatnonzero(SparseEIVRegressor(error=error, fdr=0.1).fit(Z, y).coef_)) == [1, 2]
+
+
+def test_a_multiplier_leaves_no_bias_in_a_tall_table():
+    errors = []
+    for seed in range(8):
+        rng, truth = np.random.default_rng(seed), np.r_[np.ones(6), np.zeros(4)]
+        X = rng.normal(size=(20_000, 10))
+        Z, y = X * rng.lognormal(0, 0.5, X.shape), X @ truth + rng.normal(0, 0.5, len(X))
+        model = SparseEIVRegressor(error=Multiplicative(log_sd=0.5)).fit(Z, y)
+        found = confidence_intervals(model, Z, y).loc[[f"x{j}" for j in range(6)]]
+        errors += [*((found["refit"] - 1) / found["standard_error"])]
+    assert abs(np.mean(errors)) < 0.5 and 0.7 < np.std(errors) < 1.3

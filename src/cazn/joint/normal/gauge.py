@@ -18,8 +18,8 @@ _MOST_POOLING = 2.5  # standard errors, so that a column unlike the others stays
 _LEAST_RELIABILITY = 0.02
 # asinh(z / c) with c = 0.25 · typical |z| / τ² is close to E[X | Z] for normal and Laplace X.
 _BEND = 0.25
-# That transform, and weights that follow it, trade a little bias for much variance. Both fade
-# on this scale of rows, which leaves the linear reading and its consistency.
+# That transform fades on this scale of rows, towards the linear reading. Weights that follow the
+# reading's size end here: they add a bias of 1–2%, which only a small table's variance repays.
 _FADING_ROWS = 2000
 
 
@@ -131,7 +131,7 @@ def fit_gauge(Z: Floats, columns: Indices, noise: Noise, summary: ColumnSummary)
         error=(stated - additive) * per_stated,
         per_variance=per_stated,
         variance=additive,
-        growth=bent * 0.9 / fading,
+        growth=bent * 0.9 * max(1 - n / _FADING_ROWS, 0.0),
         between=None if noise.independent else _between(Z[:, columns], noise, sd),
     )
 
