@@ -114,11 +114,14 @@ def changing_hazards(outcome: Cox, terms: Completed) -> Iterator[str]:
     if found.size:
         found = found[np.argsort(chance[found])]
         trend = "rises" if change[found[0]] > 0 else "falls"
+        as_read = len(terms.drawn) < len(values)
+        doubt = " This check took the readings as true, and their error alone makes ratios fade."
         yield (
-            f"The hazards are not proportional for {list_names([names[j] for j in found])}: the "
-            f"hazard ratio of {names[found[0]]!r} {trend} over time (p = {chance[found[0]]:.1g}). "
+            f"The hazards {'seem' if as_read else 'are'} not proportional for "
+            f"{list_names([names[j] for j in found])}: the hazard ratio of {names[found[0]]!r} "
+            f"{trend} over time (p = {chance[found[0]]:.1g}). "
             "The fit gives an average over the follow-up. Pass such a column as strata= if it is a "
-            "category, or fit early and late follow-up apart."
+            f"category, or fit early and late follow-up apart.{doubt * as_read}"
         )
 
 
