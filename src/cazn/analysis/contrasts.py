@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from cazn.analysis.fit import Analysis
 from cazn.estimators.base import model_terms
 from cazn.inference.axes import RATIOS
@@ -62,7 +64,7 @@ def contrast_of(analysis: Analysis, name: str) -> Contrast | None:
         return None
     if term.level is not None:
         return Contrast(term.columns[0], term.level, term.levels[0])
-    values = [] if term.levels else sorted(analysis.Z[term.name].dropna().unique())
+    values = np.unique([] if term.levels else analysis.Z[term.name].dropna())
     if own is not None and (codes := getattr(own.factors[0], "levels", None)) is not None:
         used = [term.levels[int(code)] if term.levels else f"{code:g}" for code in codes]
         others = set(term.levels or (f"{value:g}" for value in values)) - set(used)

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from cazn.analysis.contrasts import contrast_of, labelled, owners, steps_of
+from cazn.analysis.contrasts import contrast_of, labelled, owners
 from cazn.analysis.fit import Analysis
 from cazn.arrays import Indices
 from cazn.estimators.profiles import Profiles
@@ -51,7 +51,7 @@ def _forest(analysis: Analysis) -> Iterator[Shown]:
         contrasts = {name: contrast_of(analysis, name) for name in selected.index}
         labels = {name: labelled(analysis, name) for name in selected.index}
         labels |= {name: f"{c.column}: {c.brief}" for name, c in contrasts.items() if c and c.level}
-        per = steps_of(analysis, selected.index)
+        per = {name: c.step for name, c in contrasts.items() if c}
         yield Shown(
             _draw(
                 lambda ax: plots.plot_coefficients(
