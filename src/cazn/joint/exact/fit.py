@@ -53,11 +53,7 @@ def fit_exact(data: Data, settings: Settings, *, brief: bool = False) -> Posteri
     sizes, names = np.diff(starts), [name for term in terms for name in term.names]
     selected = _selected(model, run, settings)
     sparse = model.equation.scaling.without(run.draws["coef"], ~selected.repeat(sizes))
-    factor = _design_factor(model, run, selected)
-    if factor is not None:
-        sparse, whole = stretched(sparse, factor), stretched(run.draws["coef"], factor)
-        means = {name: one for name, one in run.means.items() if name not in SUMS}
-        run = replace(run, draws=run.draws | {"coef": whole}, means=means)
+    run, sparse = _by_design(model, run, selected, sparse)
     coefs, sparse = (one.reshape(-1, starts[-1]) for one in (run.draws["coef"], sparse))
     mean, inclusion = coefs.mean(axis=0), run.draws["included"].mean(axis=(0, 1))
     coef = np.where(selected.repeat(sizes), sparse.mean(axis=0), 0.0)
@@ -137,17 +133,20 @@ def _selected(model: Model, run: Run, settings: Settings) -> Mask:
     return model.selection.included(chosen)
 
 
-def _design_factor(model: Model, run: Run, selected: Mask) -> Floats | None:
-    """By which a survey's design spreads each coefficient's draws, if there is one."""
+def _by_design(model: Model, run: Run, selected: Mask, sparse: Floats) -> tuple[Run, Floats]:
+    """With both sets of draws spread as a survey's design says, if there is one."""
     if (survey := model.data.survey) is None or model.weight is None:
-        return None
+        return run, sparse
     basis, coef = model.equation.scaling.basis * model.data.outcome.unit, run.draws["coef"]
     basis = np.vstack([np.zeros((int(model.data.center), len(basis))), basis])
     active = model.selection.columns(selected | model.selection.forced)
     by_design, by_model = design_variances(survey, model.weight, run.means, active, basis)
     if not (model.variables.shown or model.selection.searches):
         by_model = coef.var(axis=(0, 1), ddof=1)  # which is the same but for Monte Carlo error
-    return np.sqrt(np.divide(by_design, by_model, out=np.ones(len(by_model)), where=by_model > 0))
+    factor = np.sqrt(np.divide(by_design, by_model, out=np.ones(len(by_model)), where=by_model > 0))
+    means = {name: one for name, one in run.means.items() if name not in SUMS}
+    draws = run.draws | {"coef": stretched(coef, factor)}
+    return replace(run, draws=draws, means=means), stretched(sparse, factor)
 
 
 def _on_rows(model: Model, settings: Settings, rows: Indices, seed: int) -> Indices:
