@@ -20,7 +20,7 @@ resume: .venv/.workflow
 lint: .venv/.workflow .venv/.test
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/snakefmt --check Snakefile src/cazn/workflow
+	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/mypy
 
 test: lint

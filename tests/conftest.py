@@ -29,10 +29,9 @@ def public_table():
 @pytest.fixture(scope="session")
 def wheel(tmp_path_factory):
     root, copy = Path(__file__).parents[1], tmp_path_factory.mktemp("copy")
-    shutil.copytree(
-        root / "src", copy / "src", ignore=shutil.ignore_patterns("__pycache__", "*-info")
-    )
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("src", "workflow", "profiles"):
+        shutil.copytree(root / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", "Snakefile", "environment.yml"):
         shutil.copy(root / name, copy)
     subprocess.run(
         [sys.executable, "-m", "build", "--wheel", "--no-isolation"], cwd=copy, check=True

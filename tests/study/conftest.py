@@ -18,8 +18,9 @@ def plan(monkeypatch):
     monkeypatch.setattr(sys, "meta_path", sys.meta_path.copy())
 
     def make(file="config.yaml", **changes):
-        given = yaml.safe_load((ROOT / "config" / file).read_text(encoding="utf-8"))
-        return make_plan(with_defaults(given, ROOT / "config" / "config.yaml") | changes)
+        text = (ROOT / "config" / file).read_text(encoding="utf-8")
+        given = {} if file == "config.yaml" else yaml.safe_load(text)
+        return make_plan(with_defaults(given | changes, ROOT / "config" / "config.yaml"))
 
     return make
 

@@ -14,7 +14,7 @@ from cazn.study.planning.products import Products
 from tests.workflow.project import ROOT
 
 CONFIG = Path(__file__).parents[2] / "config"
-STUDIES = sorted(path.name for path in CONFIG.iterdir())
+STUDIES = sorted(path.name for path in CONFIG.glob("*.yaml"))
 MISSING = {"p": 20, "error": {"kind": "missing", "level": 0.2}}
 
 
@@ -25,13 +25,14 @@ def test_each_shipped_study_is_valid_and_has_its_own_folder(file, plan, tmp_path
     monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
     name = "quick" if file == "config.yaml" else file.removesuffix(".yaml")
     made = plan(file)
-    assert all(path.startswith(f"results/{name}/") for path in Products(made).targets)
+    assert all(path.startswith(f"results/{name}/") for path in Products(made).other_files)
+    assert f"`{file}`" in (CONFIG / "README.md").read_text(encoding="utf-8")
     assert not any(code["installed"] for code in made.sources.codes.values())
 
 
 def test_the_paper_study_is_the_papers_size(plan):
     paper = plan("paper.yaml")
-    blocks = [fit["block"] for fits in paper.fits.values() for fit in fits]
+    blocks = [fit["block"] for setting in paper.series for fit in paper.fits(setting)]
     assert sum(last - first + 1 for first, last in blocks) == 3 * 13_500
     assert [
         [one.n for one in paper.series[f"example{name}"][::10]] for name in ("8", "1_low", "3")
@@ -40,7 +41,7 @@ def test_the_paper_study_is_the_papers_size(plan):
         [273, 410],
         [442, 663],
     ]
-    assert [figure["name"] for figure in Products(paper).figures[:-2]] == [
+    assert [figure["name"] for figure in Products(paper).figures[:-3]] == [
         f"figure{i}" for i in range(1, 11)
     ]
     assert len(plan("paper.yaml", tuning="cv_each").tasks) < 3000
@@ -58,6 +59,9 @@ def test_the_paper_study_is_the_papers_size(plan):
         ({"sample_factors": [float("nan")]}, "sample_factors.0"),
         ({"sample_factors": [0.01]}, "sample_factors give"),
         ({"settings": ["example9"]}, "'example9' is not a defined setting"),
+        ({"solver_settings": {"ncl": ["exampel3"]}}, "not among the study's settings"),
+        ({"solver_settings": {"mus": ["example3"]}}, "not among the study's solvers"),
+        ({"solvers": ["ncl"], "solver_settings": {"ncl": ["example3"]}}, "no solver is left"),
         ({"solvers": ["cocolaso"]}, "Did you mean 'cocolasso'"),
         ({"solver_options": {"ncl": {"raduis": 1}}}, "Did you mean 'radius'"),
         ({"solver_options": {"caznrls": {"a": 1}}}, "caznrls: a must be"),
@@ -103,7 +107,10 @@ def test_what_a_user_writes_is_what_runs():
 
     assert laid(replicates={"default": 10})["replicates"] == {"default": 10}
     assert laid(name="b", replicates={"example3": 7})["replicates"] == {"default": 4, "example3": 7}
-    assert [laid(name=name)["sample_factors"] for name in ("quick", "b")] == [[4, 6], [4, 5, 6]]
+    assert [laid(name=name)["replicates"]["default"] for name in ("quick", "b")] == [10, 4]
+    assert laid(replicates=3)["solver_settings"]
+    for other in ({"name": "b"}, {"solvers": ["sparse_eiv"]}, {"settings": ["example3"]}):
+        assert not laid(**other)["solver_settings"]
     whole = {"p": 20, "error": {"kind": "missing", "level": 0.1}}
     own = {"table1_missing": whole, "example3": {"error": {"level": 0.1}}}
     definitions = laid(setting_definitions=own)["setting_definitions"]
@@ -129,7 +136,7 @@ def test_a_large_block_takes_several_mat_files(plan):
         replicates=1000,
         replicates_per_job=1000,
     )
-    blocks = [made.tasks[file].spec["block"] for file in made.matrices["example3"]]
+    blocks = [made.tasks[file].spec["block"] for file in made.blocks["example3"][0].matrices]
     assert blocks == [[0, 403], [404, 807], [808, 999]]
     assert 404 * 663 * 1000 * 8 < 2**31
 

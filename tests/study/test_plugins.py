@@ -44,11 +44,11 @@ def write(files):
 
 def scored(plan, setting):
     """Each stage of a setting, as its jobs would run them."""
-    for fit in plan.fits[setting]:
+    for fit in plan.fits(setting):
         spec = plan.tasks[fit["path"]].spec
         write_record(Path(fit["record"]), spec["design"], spec["n"], range(spec["block"][1] + 1))
         write_result(Path(fit["path"]), fit_block(spec, Record(Path(fit["record"])), {}))
-    return score_fits(plan.fits[setting], plan.config["metrics"])["rows"]
+    return score_fits(plan.fits(setting), plan.config["metrics"])["rows"]
 
 
 def with_solver(own, source, kind="solver", options=None, **setting):
@@ -60,7 +60,7 @@ def with_solver(own, source, kind="solver", options=None, **setting):
         python_solvers={"mine": named},
         solver_options={"mine": options or {}},
     )
-    return scored(plan, "plain"), Record(Path(plan.fits["plain"][0]["record"]))
+    return scored(plan, "plain"), Record(Path(plan.fits("plain")[0]["record"]))
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_an_edit_renames_exactly_what_depends_on_it(file, expected, own):
     write(FILES)
     before = own(**CONFIG)
     assert before.sources.unchanged()
-    write({file: FILES[file] + "# edited\n"})
+    write({file: FILES[file] + "EDITED = True\n"})
     assert before.sources.unchanged() == (not expected)
     new = [Path(path).parts[2:-1] for path in own(**CONFIG).tasks.keys() - before.tasks.keys()]
     assert {"/".join([*parts[:2], *parts[3:]]) for parts in new} == expected
@@ -91,7 +91,7 @@ def test_a_solvers_package_counts_wherever_it_is_installed(folder, own, monkeypa
     before = own(settings=["example8"], **config)
     write({f"{folder}/herlib/core.py": "LEVEL = 2\n"})
     assert not before.sources.unchanged()
-    assert before.fits != own(settings=["example8"], **config).fits
+    assert before.fits("example8") != own(settings=["example8"], **config).fits("example8")
     assert "herlib" in str(before.sources.codes)
 
 
@@ -183,6 +183,12 @@ def test_a_wrong_solver_is_named_in_one_line(source, kind, message, own):
             "draw(n, rng): return {'Z': np.random.rand(n, 2), 'y': [0] * n, 'truth': [0, 0]}",
             "must draw from `rng`",
         ),
+        (
+            "design.py",
+            "draw(n, rng): assert False, 'on purpose'",
+            r"on replicate 0 of the setting drawn at n = \d+, raised AssertionError: on purpose",
+        ),
+        ("measure.py", "largest(fit, truth): raise OSError", "to replicate 0 of drawn at n"),
         ("measure.py", "largest(fit): pass", "too many positional"),
         ("measure.py", "largest(fit, truth): return fit.coef", r"returned ndarray of shape \(3,\)"),
         ("measure.py", "largest(fit, truth): return fit.beta", r"AttributeError.*measure.py, line"),

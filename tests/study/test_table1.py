@@ -19,7 +19,7 @@ PUBLISHED = pd.read_csv(Path(tables.__file__).with_name("table1_published.csv"))
 def test_table_1_comes_out_within_four_standard_errors(row, plan):
     count = 15 if row.solver == "cocolasso" else 100
     study = plan(settings=[row.setting], solvers=[row.solver])
-    spec = study.tasks[study.fits[row.setting][0]["path"]].spec
+    spec = study.tasks[study.fits(row.setting)[0]["path"]].spec
     sets = [(replicate, simulate(spec["design"], 100, replicate)) for replicate in range(count)]
     found = [from_row(one, 250) for one in fit_each(ready_solver(spec), spec, sets, {})]
     assert all(fit.converged for fit in found)

@@ -30,6 +30,23 @@ MINIATURE = {
     "figure1_dimensions": [],
     "datasets": [],
 }
+FLAKY = """
+from cazn.optim.fit import Fit
+from cazn.solvers.contract import BaseSolver
+
+calls = []
+
+
+class Solver(BaseSolver):
+    label = "Flaky"
+
+    def fit(self, problem):
+        calls.extend([1] * (problem.Z.shape[1] == 30))
+        if len(calls) == 2:
+            raise ZeroDivisionError("on purpose")
+        coef = problem.y @ problem.Z / len(problem.y)
+        return coef if len(calls) == 4 else Fit(coef, len(calls) != 3)
+"""
 
 
 class Project:
@@ -38,9 +55,10 @@ class Project:
         if source:
             shutil.copytree(source.folder, self.folder)
         else:
-            for name in ("config", "profiles", "src"):
+            for name in ("config", "profiles", "src", "workflow"):
                 shutil.copytree(ROOT / name, self.folder / name)
-            shutil.copy(ROOT / "Snakefile", self.folder)
+            for name in ("Snakefile", "environment.yml"):
+                shutil.copy(ROOT / name, self.folder)
         self.results = self.folder / "results" / "mini"
         # Nothing is activated: the environment's own folder is not on the path.
         path = [
@@ -54,9 +72,14 @@ class Project:
 
     def run(self, *arguments, fails=False, cores=2, **changes):
         done = subprocess.run(
-            self.command(*arguments, "--cores", cores, **changes), cwd=self.folder, text=True,
-            env=self.environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=600,
-        )  # fmt: skip
+            self.command(*arguments, "--cores", cores, **changes),
+            cwd=self.folder,
+            text=True,
+            env=self.environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            timeout=600,
+        )
         assert (done.returncode != 0) == fails, done.stdout
         return done.stdout
 
@@ -69,11 +92,11 @@ class Project:
             jobs.add(" ".join([rule, *re.findall(r"\b(?:setting|solver)=(\w+)", body)]))
         return jobs - {"all"}
 
-    def edit(self, file):
-        """Change a file, but keep its old time, as restoring it from an archive would."""
+    def edit(self, file, added="EDITED = True\n"):
+        """Change a file's code, but keep its old time, as restoring it from an archive would."""
         path = self.folder / file
         before = path.stat()
-        path.write_bytes(path.read_bytes() + b"# edited\n")
+        path.write_bytes(path.read_bytes() + added.encode())
         os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
     def metrics(self, results=None):

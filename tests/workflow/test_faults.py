@@ -9,25 +9,7 @@ import pandas as pd
 import pytest
 
 from cazn.study.fit.faults import is_numerical
-from tests.workflow.project import CAZN, MINIATURE
-
-FLAKY = """
-from cazn.optim.fit import Fit
-from cazn.solvers.contract import BaseSolver
-
-calls = []
-
-
-class Solver(BaseSolver):
-    label = "Flaky"
-
-    def fit(self, problem):
-        calls.extend([1] * (problem.Z.shape[1] == 30))
-        if len(calls) == 2:
-            raise ZeroDivisionError("on purpose")
-        coef = problem.y @ problem.Z / len(problem.y)
-        return coef if len(calls) == 4 else Fit(coef, len(calls) != 3)
-"""
+from tests.workflow.project import CAZN, FLAKY, MINIATURE
 
 
 def test_a_killed_run_resumes_with_its_finished_jobs(fresh, finished):
@@ -154,8 +136,8 @@ print([len(kernel.signatures) for kernel in _KERNELS])
 
 
 def test_make_run_says_little_and_keeps_the_log(project):
-    def run(**changes):
-        words = project.command("--cores", 2, **changes)[1:]
+    def run(*options, **changes):
+        words = project.command("--cores", 2, *options, **changes)[1:]
         return subprocess.run(
             [CAZN, "study", "run", *words],
             cwd=project.folder,
@@ -167,6 +149,8 @@ def test_make_run_says_little_and_keeps_the_log(project):
     assert done.returncode == 0 and len(done.stdout.splitlines()) < 14
     assert "100% " in done.stdout and " left" in done.stdout and "The report is" in done.stdout
     assert "rule fit:" in (project.folder / done.stdout.split()[-1]).read_text()
+    graph = run("--dag").stdout.strip()
+    assert graph.startswith("digraph") and graph.endswith("}")
     failed = run(replicats=2)
     assert failed.returncode and "Did you mean 'replicates'" in failed.stdout
     (project.folder / "src/cazn/solvers/broken.py").write_text(
@@ -174,6 +158,7 @@ def test_make_run_says_little_and_keeps_the_log(project):
     )
     failed = run(solvers=["broken"], settings=["noisy"])
     assert failed.returncode and "MemoryError: on purpose" in failed.stdout
+    assert "was fitting replicate 1 of the setting noisy at n = 51" in failed.stdout
     assert "sparsity" not in failed.stdout  # of the job's command, which runs to pages
 
 

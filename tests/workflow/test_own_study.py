@@ -105,7 +105,8 @@ def test_the_starter_runs_as_a_module_and_a_pilot_sets_each_cells_count(installe
     config |= {"replicates": rule, "solvers": ["screened"], "settings": ["lag"]}
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
     (folder / "Snakefile").write_text(OWN_SNAKEFILE)
-    installed("cazn", "study", "run", "all", "mine.parquet", cwd=folder)
+    said = installed("cazn", "study", "run", "all", "mine.parquet", cwd=folder)
+    assert "100% " in said and "The report is" in said and "Warning: 1 of 2 cells" in said
     results = folder / "results" / "study"
     counts = pd.read_csv(results / "tables" / "replicates.csv")
     assert list(counts["replicates"]) == [12, 60] and list(counts["reached"]) == [True, False]

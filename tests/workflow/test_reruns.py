@@ -14,7 +14,7 @@ from cazn.study.aggregate.summaries import summarise
 from cazn.study.jobs.files import read_result
 from cazn.study.planning.layers import with_defaults
 from cazn.study.planning.planner import make_plan
-from tests.workflow.project import MINIATURE
+from tests.workflow.project import FLAKY, MINIATURE
 
 SUMMARIES = {"aggregate", "figures", "tables", "report"}
 SETTINGS, SOLVERS = MINIATURE["settings"], MINIATURE["solvers"]
@@ -81,9 +81,25 @@ def test_a_new_label_reruns_only_the_summaries(project):
     assert project.pending(**redefined("noisy", label="new")) == SUMMARIES
 
 
+def test_comments_rerun_nothing_and_a_solvers_label_only_the_summaries(project):
+    for file in ("src/cazn/errors.py", "workflow/scripts/fit.py", "workflow/rules/fit.smk"):
+        project.edit(file, added="# a comment\n")
+    assert project.pending() == set()
+    solver = project.folder / "src/cazn/solvers/ncl.py"
+    solver.write_text(solver.read_text("utf-8").replace('= "NCL"', '= "Renamed"'), "utf-8")
+    assert project.pending() == SUMMARIES
+
+
+def test_touch_works_on_a_finished_study_and_says_why_it_cannot_hide_an_edit(project):
+    project.run("--touch", "--forceall")
+    assert project.pending() == set()
+    project.edit("src/cazn/solvers/ncl.py")
+    assert "--touch cannot mark this study as done" in project.run("--touch", fails=True)
+
+
 def test_more_replicates_and_sizes_add_only_new_jobs(project):
-    planned = project.run("-n", replicates=6, sample_factors=[5, 6])
-    assert planned.count("rule fit:") == 3 * 6
+    planned = project.run("-n", replicates=6, replicates_per_job=100, sample_factors=[5, 6])
+    assert planned.count("rule fit:") == 2 * 6
     assert "n=51, solver=ncl, block=0-3" not in planned
     assert "n=51, solver=ncl, block=4-5" in planned
 
@@ -94,9 +110,9 @@ def test_a_touch_and_a_git_round_trip_rerun_nothing(project):
         subprocess.run(["git", *identity, *words], cwd=project.folder, check=True)
 
     git("init")
-    git("add", "src/*.py", "config", "Snakefile")
+    git("add", "src/*.py", "workflow/*.py", "config", "Snakefile")
     git("commit", "-m", "first")
-    for file in ("src/cazn/solvers/ncl.py", "src/cazn/workflow/scripts/fit.py"):
+    for file in ("src/cazn/solvers/ncl.py", "workflow/scripts/fit.py"):
         project.edit(file)
     git("commit", "-am", "second")
     git("checkout", "HEAD~")
@@ -135,6 +151,17 @@ def test_results_of_format_1_open_and_only_fits_that_need_it_are_made_again(fres
     assert after["lower"][~kept].notna().all()
 
 
+def test_results_of_format_2_keep_the_fits_that_one_refit_confirms(fresh):
+    stored = Path(__file__).parents[1] / "stored" / "results_2" / "stored"
+    results = shutil.copytree(stored, fresh.folder / "results" / "stored")
+    config = read_result(results / "provenance.json")["config"] | {"solvers": ["caznrls"]}
+    before = fresh.numbers(results).query("solver == 'caznrls'").reset_index(drop=True)
+    seconds = fresh.metrics(results).query("solver == 'caznrls'")["seconds"]
+    fresh.run("--until", "aggregate", **config)
+    pd.testing.assert_frame_equal(fresh.numbers(results), before)
+    assert list(fresh.metrics(results)["seconds"]) == list(seconds)
+
+
 def test_stale_fits_never_reach_a_summary_even_without_snakemakes_records(project, finished):
     changed = {"solver_options": {"ncl": {"radius": 0.5}}}
     kept = {path: path.stat().st_mtime_ns for path in project.results.glob("fits/*/*/c*/*")}
@@ -161,6 +188,9 @@ module cazn:
 
 use rule * from cazn
 
+onstart:
+    print("her own start")
+
 rule mine:
     input: rules.tables.output, note="note.txt"
     output: "mine.txt"
@@ -174,10 +204,15 @@ def test_a_users_snakefile_takes_the_rules_as_a_module_and_its_own_rules_stay_fr
     text, fresh.folder = OWN_SNAKEFILE.format(str(fresh.folder / "Snakefile")), tmp_path / "own"
     fresh.folder.mkdir()
     (fresh.folder / "Snakefile").write_text(text)
-    config = {"solvers": ["oracle"], "settings": ["noisy"], "replicates": 2}
+    (fresh.folder / "flaky.py").write_text(FLAKY)
+    config = {"solvers": ["flaky"], "settings": ["noisy"], "replicates": 2}
+    config["python_solvers"] = {"flaky": {"solver": "flaky:Solver"}}
     for note in ("first", "second"):
         (fresh.folder / "note.txt").write_text(note)
         said = fresh.run("mine.txt", **config)
         assert (fresh.folder / "mine.txt").read_text() == note
+        assert "Warning: 1 of 2 fits of flaky are flagged" in said and "her own start" in said
     assert "rule fit" not in said
+    said = fresh.run("all", "--no-hooks", **config)
+    assert "Warning: 1 of 2" in said and "The report is" in said and "her own" not in said
     assert "authors' α" not in (fresh.folder / "results/mini/tables/overview.md").read_text()

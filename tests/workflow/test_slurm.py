@@ -69,7 +69,7 @@ def test_a_run_on_slurm_equals_a_local_one_though_a_node_is_lost_and_files_are_e
             assert run.poll() is None
             time.sleep(0.05)
         edited = ["hers.py", "study.yaml", "config/config.yaml", "src/cazn/solvers/ncl.py"]
-        for file in (*edited, "src/cazn/workflow/rules/fit.smk"):
+        for file in (*edited, "workflow/rules/fit.smk"):
             (fresh.folder / file).write_text("half: typed: (")
     assert run.returncode == 0
     pd.testing.assert_frame_equal(fresh.numbers(), fresh.numbers(fresh.folder / "results/local"))
@@ -98,6 +98,74 @@ def test_a_killed_job_is_retried_with_more_memory_where_jobs_are_soon_forgotten(
     assert fresh.metrics()["converged"].all()
 
 
+@pytest.mark.slurm
+def test_job_arrays_run_though_fewer_jobs_are_allowed_than_are_ready(fresh, tmp_path):
+    config = {"solvers": ["ncl"], "settings": ["noisy"], "replicates": 3, "replicates_per_job": 1}
+    options = "--slurm-array-jobs", "all", "--jobs", 2, "--until", "aggregate"
+    with on_slurm(fresh, tmp_path / "slurm", *options, **config) as run:
+        assert run.wait() == 0
+    assert list(fresh.metrics()["replicate"]) == [0, 1, 2]
+    assert "_" in (tmp_path / "slurm" / "ids").read_text()  # an array's task
+
+
+# From squeue(1) and sacct(1), by what a run should do when a job stays in that state.
+STATES = {
+    "succeeds": ["COMPLETED"],
+    "retries": [
+        *("BOOT_FAIL", "CANCELLED", "CANCELLED by 0", "DEADLINE", "FAILED", "NODE_FAIL"),
+        *("OUT_OF_MEMORY", "PREEMPTED", "TIMEOUT"),
+    ],
+    "waits": [
+        *("CONFIGURING", "COMPLETING", "PENDING", "REQUEUED", "REQUEUE_FED", "RESIZING"),
+        *("RUNNING", "SIGNALING", "STAGE_OUT"),
+    ],
+    "says why it waits": [
+        *("REQUEUE_HOLD", "RESV_DEL_HOLD", "REVOKED", "SPECIAL_EXIT", "STOPPED", "SUSPENDED"),
+        *("UNKNOWN", "A_STATE_OF_A_LATER_SLURM"),
+    ],
+}
+
+
+def polled(name, answers, output, resources=None):
+    """What the mended plugin hears of a job after these answers of sacct and squeue."""
+
+    async def ask(command, logger):
+        answer = current[command.startswith("squeue")]
+        return answer, None if answer is None else 0.1
+
+    plugin = SimpleNamespace(
+        query_job_status=ask,
+        query_job_status_sacct="sacct {}".format,
+        query_job_status_squeue="squeue {}".format,
+        Executor=SimpleNamespace(check_active_jobs=lambda executor, jobs: None, run_jobs=None),
+    )
+    slurm.mend(plugin)
+    job = SimpleNamespace(output=[output], resources=resources or {})
+    plugin.Executor.check_active_jobs(None, [SimpleNamespace(external_jobid=name, job=job)])
+    heard = []
+    for current in answers:  # noqa: B007
+        status, _ = asyncio.run(plugin.query_job_status("sacct --name run", logging.getLogger()))
+        heard.append(status.get(name))
+    return heard
+
+
+@pytest.mark.parametrize(
+    ("state", "action"), [(state, action) for action, own in STATES.items() for state in own]
+)
+def test_every_state_ends_retries_or_waits_for_a_stated_reason(state, action, tmp_path, caplog):
+    heard = polled("1", [({"1": state}, {"1": state})] * 4, tmp_path / "none")[-1]
+    failures = {"BOOT_FAIL", "CANCELLED", "DEADLINE", "FAILED", "OUT_OF_MEMORY", "TIMEOUT"}
+    said = [line for line in caplog.messages if f"waits as {state}" in line]
+    assert (heard in ("COMPLETED", "UNKNOWN")) == (action == "succeeds")  # as the plugin takes them
+    assert (heard in failures) == (action == "retries")
+    assert len(said) == (action == "says why it waits")
+
+
+def test_a_preempted_job_that_is_requeued_is_not_submitted_again(tmp_path):
+    states = ["RUNNING", "PREEMPTED", "PENDING", "RUNNING", "PREEMPTED", "PREEMPTED", "PENDING"]
+    assert polled("1", [(None, {"1": state}) for state in states], tmp_path) == states
+
+
 @pytest.mark.parametrize(
     ("name", "recorded", "queued", "resources", "finished", "expected"),
     [
@@ -111,30 +179,18 @@ def test_a_killed_job_is_retried_with_more_memory_where_jobs_are_soon_forgotten(
         ("1", None, {}, {"slurm_extra": "'-M other'"}, True, None),
         ("123_4", {}, {"123_[1-5]": "PENDING"}, {}, False, "PENDING"),
         ("123_8", None, {"123_[2,7-9%2]": "PENDING", "123_1": "RUNNING"}, {}, False, "PENDING"),
-        ("123_90", None, {"123_[2,4,6,8...": "PENDING"}, {}, False, None),
+        ("123_90", None, {"123_[2,4,6,8...": "PENDING"}, {}, False, "PENDING"),
+        ("1", {"1": "PREEMPTED"}, {}, {}, False, "FAILED"),
+        ("1", {"1": "COMPLETED"}, {"1": "REVOKED"}, {}, True, "COMPLETED"),
+        ("1", {"1": "RUNNING"}, {}, {}, True, "COMPLETED"),
     ],
 )
 def test_a_job_succeeds_only_on_evidence(
     name, recorded, queued, resources, finished, expected, tmp_path
 ):
     """None leaves the job running."""
-
-    async def ask(command, logger):
-        answer = {"sacct run": recorded, "squeue run": queued}[command]
-        return answer, None if answer is None else 0.1
-
-    plugin = SimpleNamespace(
-        query_job_status=ask,
-        query_job_status_sacct="sacct {}".format,
-        query_job_status_squeue="squeue {}".format,
-        Executor=SimpleNamespace(check_active_jobs=lambda executor, jobs: None),
-    )
-    slurm.ask_both(plugin)
-    job = SimpleNamespace(output=[tmp_path if finished else tmp_path / "none"], resources=resources)
-    plugin.Executor.check_active_jobs(None, [SimpleNamespace(external_jobid=name, job=job)])
-    for _ in range(3):
-        status, _ = asyncio.run(plugin.query_job_status("sacct --name run", logging.getLogger()))
-    assert status.get(name) == expected
+    output = tmp_path if finished else tmp_path / "none"
+    assert polled(name, [(recorded, queued)] * 3, output, resources)[-1] == expected
 
 
 def test_requests_follow_the_solver_and_the_config():

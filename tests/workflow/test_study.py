@@ -10,7 +10,7 @@ from scipy.io import loadmat
 
 from cazn import Additive, CaZnRLS, CoCoLasso, CoCoLassoCV, NonconvexLasso
 from cazn.study.fit.tuning import ALPHA_RATIOS
-from tests.workflow.project import ROOT, SNAKEMAKE
+from tests.workflow.project import MINIATURE, ROOT, SNAKEMAKE
 
 PAPER = {"error": Additive(sd=0.5), "fit_intercept": False, "standardize": False}
 
@@ -95,6 +95,27 @@ def test_the_documented_solver_joins_every_output(project):
         for name in ("figure1", "figure2", "nested_loop", "zip")
         for suffix in ("png", "pdf")
     }
+
+
+def test_a_solver_on_a_few_settings_has_its_own_figure_and_the_report_opens_with_findings(project):
+    third = {"third": MINIATURE["setting_definitions"]["noisy"] | {"noise_sd": 1}}
+    project.run(
+        settings=["noisy", "gappy", "third"],
+        setting_definitions=MINIATURE["setting_definitions"] | third,
+        solvers=["caznrls", "ncl", "oracle"],
+        solver_settings={"oracle": ["noisy"]},
+    )
+    means = project.metrics().groupby(["setting", "solver"])["rmse"].mean().unstack()
+    assert list(means["oracle"].dropna().index) == ["noisy"]
+    assert (pd.read_parquet(project.results / "paired.parquet")["pairs"] == 4).all()
+    assert (project.results / "figures" / "comparison_oracle.pdf").exists()
+    page = (project.results / "report.html").read_text(encoding="utf-8")
+    opening = page.partition("<figure>")[0]
+    wins = (means["caznrls"] < means["ncl"]).sum()
+    assert f"RMSE in {'all' if wins in (0, 3) else '2 of the'} 3 settings" in opening
+    change = means.loc["noisy", "oracle"] / means.loc["noisy", "caznrls"] - 1
+    assert f"one setting where both ran, the RMSE of Oracle is {abs(change):.0%}" in opening
+    assert page.count('alt="Overview"') == 1 and "not the full study" not in page
 
 
 def test_datasets_are_fitted_as_the_command_does(fresh):

@@ -62,4 +62,5 @@ for _ in $(seq 60); do [ "$(sinfo -h -o %t 2>/dev/null)" = idle ] && break || sl
 
 "$@"
 squeue --noheader --states=all --format='%T %m %l %C %N' >"$state/jobs"
+squeue --noheader --states=all --format=%i >"$state/ids"
 sinfo --noheader --Node --format='%N %T' >"$state/nodes"

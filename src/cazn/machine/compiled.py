@@ -76,6 +76,11 @@ def cache_files() -> list[Path]:
     )
 
 
+def source_files() -> set[Path]:
+    """Those that define the kernels which this process has compiled or loaded."""
+    return {Path(one.py_func.__code__.co_filename) for one in _KERNELS if one.signatures}
+
+
 def _load_with_care(cache: Any, function: Callable[..., Any]) -> None:
     load = cache.load_overload
 

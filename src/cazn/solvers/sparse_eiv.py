@@ -20,7 +20,7 @@ from cazn.joint.outcomes.poisson import Poisson
 from cazn.joint.outcomes.validated import nearest_validated
 from cazn.joint.survey import Survey
 from cazn.joint.terms.formula import parse_formula, terms_in_table
-from cazn.joint.terms.term import coefficients_of
+from cazn.joint.terms.term import coefficients_of, labels_of
 from cazn.measurement.columns import summarise
 from cazn.measurement.layout import Layout
 from cazn.optim.fit import Fit
@@ -76,7 +76,7 @@ class Solver(Settings, BaseSolver):
             usable = [t for t, term in enumerate(stated) if term.columns <= set(columns.tolist())]
             terms, positions = [stated[t] for t in usable], coefficients_of(stated, usable)
             columns = np.array(sorted(set().union(*(term.columns for term in terms))), np.intp)
-            labels = [term.label for term in terms]
+            labels = labels_of(terms)
         if unknown := sorted(set(self.always) - set(labels)):
             raise InputError(f"always names {list_names(unknown)}, which is not a term.")
         weight = table.sample_weight

@@ -46,6 +46,10 @@ def column_term(position: int, name: str) -> Term:
     return Term(name, (name,), (Plain(column(position)),))
 
 
+def labels_of(terms: Sequence[Term]) -> list[str]:
+    return [term.label for term in terms]
+
+
 def design_of(terms: Sequence[Term], values: Values) -> Floats:
     with np.errstate(all="ignore"):
         return np.vstack([term(values) for term in terms])

@@ -10,6 +10,8 @@ from pyarrow import parquet
 
 from cazn.output.atomic import replacing
 from cazn.study.aggregate.naming import named
+from cazn.study.aggregate.notices import flagged_fits
+from cazn.study.aggregate.precision import precision_reached, shortfalls
 from cazn.study.aggregate.summaries import paired, summarise
 from cazn.study.aggregate.terms import term_table
 from cazn.study.jobs.environment import package_versions
@@ -40,24 +42,13 @@ _ADMM_COST = ["p", "tol", "iterations", "objective", "seconds", "converged"]
 _MOST_BASELINES = 12  # past that many variants, the first is the only one
 
 
-def aggregate(spec: dict[str, Any], folder: Path) -> None:
+def aggregate(spec: dict[str, Any], folder: Path) -> list[str]:
+    """Write the Parquet files and the provenance, and return the warnings about the fits."""
     study, scores = spec["study"], [read_result(Path(path)) for path in spec["scores"]]
-    cells, variants = (
-        {one["name"]: place for place, one in enumerate(study[kind])}
-        for kind in ("settings", "solvers")
-    )
-    rows = [
-        row | {"setting": row["cell"], "solver": row["variant"]}
-        for s in scores
-        for row in s["rows"]
-    ]
-    rows.sort(key=lambda r: (cells[r["cell"]], r["n"], r["replicate"], variants[r["variant"]]))
-    schema = pa.schema(_METRICS | dict.fromkeys(study["metrics"], pa.float64()))
-    table = pa.Table.from_pylist(rows, schema)
-    lists = [field.name for field in schema if pa.types.is_list(field.type)]
-    metrics = table.drop_columns(lists).to_pandas(use_threads=False)
-
-    baselines = None if len(variants) <= _MOST_BASELINES else list(variants)[:1]
+    rows = _in_order([row for score in scores for row in score["rows"]], study)
+    table, metrics = _metrics(rows, study)
+    variants = [one["name"] for one in study["solvers"]]
+    baselines = None if len(variants) <= _MOST_BASELINES else variants[:1]
     costs = [row for path in spec["admm_costs"] for row in read_result(Path(path))["rows"]]
     frames = {
         "summary": summarise(metrics, study["metrics"]),
@@ -66,18 +57,48 @@ def aggregate(spec: dict[str, Any], folder: Path) -> None:
         "admm_cost": pd.DataFrame(costs, columns=_ADMM_COST),
     }
     tables = {name: _arrow(named(frame, study)) for name, frame in frames.items()}
+    provenance = _provenance(spec, scores)
+    for name, data in (tables | {"metrics": table}).items():
+        _write(data, provenance, folder / f"{name}.parquet")
+    write_json(folder / "provenance.json", provenance)
+    return flagged_fits(metrics) + shortfalls(precision_reached(frames["summary"], study))
+
+
+def write_rows(rows: list[dict[str, Any]], study: dict[str, Any], path: Path) -> list[str]:
+    """Write scored fits with the columns of metrics.parquet, and return the warnings about them."""
+    table, metrics = _metrics(_in_order(rows, study), study)
+    _write(table, {}, path)
+    return flagged_fits(metrics)
+
+
+def _in_order(rows: list[dict[str, Any]], study: dict[str, Any]) -> list[dict[str, Any]]:
+    cells, variants = (
+        {one["name"]: place for place, one in enumerate(study[kind])}
+        for kind in ("settings", "solvers")
+    )
+    return sorted(
+        (row | {"setting": row["cell"], "solver": row["variant"]} for row in rows),
+        key=lambda row: (cells[row["cell"]], row["n"], row["replicate"], variants[row["variant"]]),
+    )
+
+
+def _metrics(rows: list[dict[str, Any]], study: dict[str, Any]) -> tuple[pa.Table, pd.DataFrame]:
+    """The table as it is stored, and its scalar columns as the summaries take them."""
+    schema = pa.schema(_METRICS | dict.fromkeys(study["metrics"], pa.float64()))
+    table = pa.Table.from_pylist(rows, schema)
+    lists = [field.name for field in schema if pa.types.is_list(field.type)]
+    metrics = table.drop_columns(lists).to_pandas(use_threads=False)
     names = _arrow(named(metrics[["setting", "solver"]], study))
     columns = {name: table[name] for name in table.column_names}
     for name in names.column_names:
         columns[name] = names[name].cast(pa.string()) if name in columns else names[name]
-    tables["metrics"] = pa.table(columns)
+    return pa.table(columns), metrics
 
-    provenance = _provenance(spec, scores)
+
+def _write(table: pa.Table, provenance: dict[str, Any], path: Path) -> None:
     label = {"cazn": json.dumps({"format_version": FORMAT_VERSION} | provenance)}
-    for name, data in tables.items():
-        with replacing(folder / f"{name}.parquet") as scratch:
-            parquet.write_table(data.replace_schema_metadata(label), scratch)
-    write_json(folder / "provenance.json", provenance)
+    with replacing(path) as scratch:
+        parquet.write_table(table.replace_schema_metadata(label), scratch)
 
 
 def _arrow(frame: pd.DataFrame) -> pa.Table:

@@ -41,9 +41,10 @@ def paired(
     }
     frames = []
     for solver, baseline in product(fits, baselines or fits):
-        if solver == baseline:
+        if solver == baseline or baseline not in fits:
             continue
-        cells = (fits[solver] - fits[baseline]).groupby(by, sort=False)
+        both = fits[solver].index.intersection(fits[baseline].index, sort=False)
+        cells = (fits[solver].loc[both] - fits[baseline].loc[both]).groupby(by, sort=False)
         parts = [cells.mean(), cells.sem().add_suffix("_se"), cells["rmse"].count().rename("pairs")]
         frames.append(
             pd.concat(parts, axis=1).reset_index().assign(solver=solver, baseline=baseline)

@@ -19,6 +19,7 @@ from cazn.optim.fit import Fit
 from cazn.study.fit.stored import to_row
 from cazn.study.jobs.files import check_files
 from cazn.study.jobs.job import SNAPSHOT, solver_folder
+from cazn.study.jobs.syntax import program_digest
 from cazn.study.simulate.designs import DataSet
 from cazn.study.simulate.problems import pose
 
@@ -38,9 +39,9 @@ def fit_by_command(
         with tempfile.TemporaryDirectory(prefix="cazn-") as name:
             folder = Path(name)
             _write_problems(folder, spec, batch)
-            check_files(spec["solver_files"], home)
+            check_files(spec["solver_files"], home, program_digest)
             _call(spec["solver"], spec["command"], folder, home, len(batch))
-            check_files(spec["solver_files"], home)
+            check_files(spec["solver_files"], home, program_digest)
             answers = _read_answers(spec["solver"], folder / "answers.csv", list(batch), p)
         for replicate in batch:
             seconds, coef = answers[replicate][0], answers[replicate][1:]

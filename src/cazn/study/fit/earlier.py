@@ -1,7 +1,8 @@
-"""Take fits over from a study's results of format 1, whose files had other names.
+"""Take fits over from the results of a release that named its files by other digests.
 
 A stored fit is taken if it converged, if its setting, options and solver's file are the same, and
-if the first one of its block comes out the same again.
+if the first one of its block comes out the same again. Those releases recorded the digest of each
+file's bytes. Later ones record that of its syntax, so nothing is ever taken from their results.
 """
 
 import json
@@ -11,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from cazn.study.jobs.files import EARLIER_VARIABLE, file_digest
-from cazn.study.jobs.job import PACKAGE
+from cazn.errors import InputError
+from cazn.study import PACKAGE
+from cazn.study.jobs.files import EARLIER_VARIABLE, file_digest, read_result
 from cazn.study.simulate.settings import design_of
 
 _KEPT = ("alpha_ratio", "seconds", "reason", "iterations", "residual", "support", "coefficients")
@@ -35,15 +37,23 @@ def earlier_rows(spec: dict[str, Any], tuning: str | None = None) -> dict[int, d
     ):
         return {}
     try:
-        if json.loads(Path(folder, "provenance.json").read_bytes())["format_version"] != 1:
+        provenance = read_result(Path(folder, "provenance.json"))
+        if not _same_method_and_data(provenance, spec):
             return {}
-        return _rows(Path(folder, "metrics.parquet"), spec, tuning)
-    except (OSError, LookupError, TypeError, ValueError):
+        if provenance["format_version"] == 1:
+            rows = _rows_of_format_1(Path(folder, "metrics.parquet"), spec, tuning)
+        else:
+            rows = _rows_of_format_2(
+                Path(provenance["scores"][spec["design"]["name"]]), spec, tuning
+            )
+    except (InputError, OSError, LookupError, TypeError, ValueError):
         return {}
+    first, last = spec["block"]
+    return {r["replicate"]: r for r in rows if first <= r["replicate"] <= last and r["converged"]}
 
 
 def same_fit(row: dict[str, Any], earlier: dict[str, Any]) -> bool:
-    """Format 1 kept no intervals, so a solver that gives them is run again."""
+    """One refit cannot vouch for a sampler, so a solver that gives intervals is run again."""
     return (
         row["converged"]
         and not row.keys() & {"lower", "inclusion"}
@@ -52,28 +62,37 @@ def same_fit(row: dict[str, Any], earlier: dict[str, Any]) -> bool:
     )
 
 
-def _rows(path: Path, spec: dict[str, Any], tuning: str | None) -> dict[int, dict[str, Any]]:
-    from pyarrow import parquet
-
-    label = json.loads(parquet.read_metadata(path).metadata[b"cazn"])
-    config, name, solver = label["config"], spec["design"]["name"], spec["solver"]
-    before = label["sources"][f"src/cazn/solvers/{solver}.py"][:16]
+def _same_method_and_data(provenance: dict[str, Any], spec: dict[str, Any]) -> bool:
+    config, name, solver = provenance["config"], spec["design"]["name"], spec["solver"]
+    before = provenance["sources"][f"src/cazn/solvers/{solver}.py"][:16]
     now = file_digest(PACKAGE / "solvers" / f"{solver}.py")[:16]
     options = (config["solver_options"].get(solver, {}), spec["options"])
-    if (
-        label["format_version"] != 1
-        or now not in (before, _SAME_METHOD.get(before))
-        or len({json.dumps(one, sort_keys=True) for one in options}) > 1
-        or design_of(config, name, config["setting_definitions"][name]) != spec["design"]
-    ):
-        return {}
-    first, last = spec["block"]
-    cell = [("setting", "=", name), ("n", "=", spec["n"]), ("solver", "=", solver)]
-    rows = parquet.read_table(path, filters=cell, use_threads=False).to_pylist()
-    return {
-        row["replicate"]: {key: row[key] for key in ("replicate", "converged", *_KEPT)}
-        for row in rows
-        if first <= row["replicate"] <= last
-        and row["converged"]
-        and tuning in (None, row["tuning"])
-    }
+    return (
+        now in (before, _SAME_METHOD.get(before))
+        and len({json.dumps(one, sort_keys=True) for one in options}) == 1
+        and design_of(config, name, config["setting_definitions"][name]) == spec["design"]
+    )
+
+
+def _rows_of_format_1(path: Path, spec: dict[str, Any], tuning: str | None) -> list[dict[str, Any]]:
+    from pyarrow import parquet
+
+    wanted = {"setting": spec["design"]["name"], "n": spec["n"], "solver": spec["solver"]}
+    filters = [(column, "=", value) for column, value in wanted.items()]
+    return [
+        {key: row[key] for key in ("replicate", "converged", *_KEPT)}
+        for row in parquet.read_table(path, filters=filters, use_threads=False).to_pylist()
+        if tuning in (None, row["tuning"])
+    ]
+
+
+def _rows_of_format_2(path: Path, spec: dict[str, Any], tuning: str | None) -> list[dict[str, Any]]:
+    wanted = (spec["design"]["name"], spec["n"], spec["solver"])
+    return [
+        row
+        for fit in read_result(path)["fits"]
+        if (fit["cell"], fit["n"], fit["variant"]) == wanted
+        and tuning in (None, fit["tuning"])
+        and os.path.exists(fit["path"])
+        for row in read_result(Path(fit["path"]))["rows"]
+    ]

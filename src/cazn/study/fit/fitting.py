@@ -18,7 +18,7 @@ from cazn.solvers.contract import BaseSolver, Problem
 from cazn.study.fit.command import fit_by_command
 from cazn.study.fit.earlier import earlier_rows, same_fit
 from cazn.study.fit.estimator import NoCoefficientsError
-from cazn.study.fit.faults import is_numerical
+from cazn.study.fit.faults import is_numerical, naming_the_data
 from cazn.study.fit.registry import load_solver
 from cazn.study.fit.stored import malformed, to_row
 from cazn.study.jobs.compiling import compile_once, kernels_of, narrow_toy
@@ -85,7 +85,8 @@ def fit_each(
         row = {"replicate": replicate, "alpha_ratio": choice["alpha_ratio"], "converged": False}
         if choice["alpha_ratio"] is not None or not solver.tuned:
             problem = problem_for(solver, spec["design"], data, choice["alpha_ratio"], replicate)
-            row |= _fit_one(solver, problem)
+            with naming_the_data(spec, replicate):
+                row |= _fit_one(solver, problem)
         if choice["reason"]:
             row |= {"converged": False, "reason": choice["reason"]}
         yield row

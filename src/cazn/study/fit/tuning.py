@@ -6,9 +6,9 @@ from typing import Any
 from cazn.measurement.sample import Sample
 from cazn.solvers.contract import PathSolver, Problem, paper_penalty
 from cazn.study.fit.earlier import earlier_rows
-from cazn.study.fit.faults import is_numerical
+from cazn.study.fit.faults import is_numerical, naming_the_data
 from cazn.study.fit.fitting import ready_solver
-from cazn.study.simulate.designs import TUNING_REPLICATE, simulate
+from cazn.study.simulate.designs import TUNING_REPLICATE, DataSet, simulate
 from cazn.study.simulate.problems import pose
 from cazn.study.simulate.records import Record
 from cazn.tuning.cross_validation import contiguous_splits, cross_validate
@@ -33,18 +33,23 @@ def tune_block(spec: dict[str, Any], record: Record | None) -> dict[str, Any]:
     """With no record, once on a data set of its own."""
     solver, design = ready_solver(spec), spec["design"]
     assert isinstance(solver, PathSolver)
+
+    def choose(replicate: int, data: DataSet) -> dict[str, Any]:
+        with naming_the_data(spec, replicate):
+            return _choice(solver, pose(design, data))
+
     if record is None:
         data = simulate(design, spec["n"], TUNING_REPLICATE)
-        return {"choices": {str(TUNING_REPLICATE): _choice(solver, pose(design, data))}}
+        return {"choices": {str(TUNING_REPLICATE): choose(TUNING_REPLICATE, data)}}
     choices = {
         replicate: {"alpha_ratio": row["alpha_ratio"], "reason": ""}
         for replicate, row in earlier_rows(spec, "cv_each").items()
     }
     if choices:
-        again = _choice(solver, pose(design, record.data(min(choices))))
+        again = choose(min(choices), record.data(min(choices)))
         choices = choices if again["alpha_ratio"] == choices[min(choices)]["alpha_ratio"] else {}
     for replicate, data in record.sets(r for r in record.replicates if r not in choices):
-        choices[replicate] = _choice(solver, pose(design, data))
+        choices[replicate] = choose(replicate, data)
     return {"choices": {str(replicate): choices[replicate] for replicate in record.replicates}}
 
 

@@ -2,7 +2,8 @@
 
 numba's cache is not safe for two writers. So one process compiles under a lock and leaves a
 mark, the others wait for it, and after that no job writes to the cache at all. The mark lists the
-cache's files, and holds only while they are whole.
+cache's files and their sources, and holds only while those are whole and these are the same: numba
+compiles a file again after any edit, even to a comment.
 """
 
 import json
@@ -11,13 +12,14 @@ import platform
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from cazn.output.atomic import write_text
-from cazn.study.jobs.files import short_digest
-from cazn.study.jobs.job import PACKAGE
+from cazn.study import PACKAGE
+from cazn.study.jobs.files import file_digest, short_digest
 
 _NARROW = 12  # columns, up to which SparseEIV often takes its exact engine
 
@@ -50,14 +52,16 @@ def compiled_mark(package: Path, kernels: str) -> Path:
 
 def is_compiled(mark: Path) -> bool:
     try:
-        sizes = json.loads(mark.read_text())
-        return all((mark.parent / file).stat().st_size >= size for file, size in sizes.items())
-    except (OSError, ValueError):
+        listed, folder = json.loads(mark.read_text()), mark.parent
+        return all(
+            (folder / file).stat().st_size >= size for file, size in listed["sizes"].items()
+        ) and all(file_digest(folder / file) == one for file, one in listed["sources"].items())
+    except (KeyError, OSError, ValueError):
         return False
 
 
 def compile_once(kernels: str, warm_up: Callable[[], object]) -> None:
-    from cazn.machine.compiled import cache_files, stop_saving
+    from cazn.machine.compiled import cache_files, source_files, stop_saving
 
     if not is_compiled(mark := compiled_mark(PACKAGE, kernels)):
         # Where there are no locks, each job compiles for itself, which is slower but as safe.
@@ -69,7 +73,8 @@ def compile_once(kernels: str, warm_up: Callable[[], object]) -> None:
                 fcntl.lockf(lock, fcntl.LOCK_EX)
                 if not is_compiled(mark):
                     warm_up()
-                    files = {os.path.relpath(file, mark.parent): file for file in cache_files()}
-                    sizes = {name: size for name, f in files.items() if (size := f.stat().st_size)}
-                    write_text(mark, json.dumps(sizes))
+                    name = partial(os.path.relpath, start=mark.parent)
+                    sizes = {name(f): size for f in cache_files() if (size := f.stat().st_size)}
+                    sources = {name(file): file_digest(file) for file in source_files()}
+                    write_text(mark, json.dumps({"sizes": sizes, "sources": sources}))
     stop_saving()

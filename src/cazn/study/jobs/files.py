@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from cazn.output.atomic import replacing, write_text
 
 FORMAT_VERSION = 2  # in 1, a fit's file held its scores too, and no intervals
 DIGEST_LENGTH = 12
-EARLIER_VARIABLE = "CAZN_EARLIER"  # names a folder whose results of format 1 may be taken over
+EARLIER_VARIABLE = "CAZN_EARLIER"  # names a folder whose earlier release's fits may be kept
 
 
 def file_digest(file: str | Path) -> str:
@@ -25,9 +25,11 @@ def short_digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:DIGEST_LENGTH]
 
 
-def check_files(digests: dict[str, str], folder: Path) -> None:
+def check_files(
+    digests: dict[str, str], folder: Path, digest_of: Callable[[Path], str] = file_digest
+) -> None:
     for file, digest in digests.items():
-        if not (folder / file).is_file() or file_digest(folder / file) != digest:
+        if not (folder / file).is_file() or digest_of(folder / file) != digest:
             raise changed(file)
 
 

@@ -2,18 +2,18 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cazn.errors import InputError
-from cazn.study.jobs.files import changed, check_files, publishing
+from cazn.study import ROOT
+from cazn.study.jobs.files import changed, check_files, write_result
 from cazn.study.jobs.plugins import import_as_planned
 
-PACKAGE = Path(__file__).parents[2]
-SNAPSHOT = PACKAGE.parents[1]  # a job runs from its run's own copy of src/cazn
+SNAPSHOT = ROOT  # a job runs from its run's own copy of the checkout
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,12 @@ class Job:
     spec: dict[str, Any]
     paths: dict[str, Path]
 
-    def stamp(self) -> None:
-        """Record that outputs with fixed names now belong to this specification."""
-        with publishing(self.paths["stamp"]) as scratch:
-            scratch.write_text(json.dumps(stored_code(self.spec["code"]), indent=1))
+    def stamp(self, notices: Sequence[str] = ()) -> None:
+        """Record that outputs with fixed names now belong to this specification.
+
+        `notices` are the warnings that every run which uses those outputs ends with.
+        """
+        write_result(self.paths["stamp"], {"notices": list(notices)})
 
 
 @contextmanager
@@ -34,9 +36,10 @@ def running() -> Iterator[Job]:
     job = Job(json.load(sys.stdin), {name: Path(path) for name, path in arguments.items() if path})
     try:
         code = stored_code(job.spec["code"])
-        check_files(code["sources"], SNAPSHOT)
+        check_files({name: code["exact"][name] for name in code["sources"]}, SNAPSHOT)
         check_files(job.spec.get("file_digests", {}), Path())
-        import_as_planned(code["plugins"], SNAPSHOT / "plugins")
+        plugins = {name: code["exact"][name] for name in code["plugins"]}
+        import_as_planned(plugins, SNAPSHOT / "plugins")
         yield job
     except InputError as error:
         sys.exit(f"Error: {error}")

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from cazn.output.atomic import replacing
+from cazn.study import PACKAGE, ROOT
 from cazn.study.jobs.files import file_digest, short_digest
-from cazn.study.jobs.job import PACKAGE
 from cazn.study.planning.products import Products
-from cazn.study.planning.sources import tree_digest
+from cazn.study.planning.sources import SCRIPTS, tree_digest
 
 _FOLDER = Path(".snakemake", "cazn-plans")
 _MOST_KEPT = 8
@@ -22,14 +22,15 @@ def planned(given: dict[str, Any], base: Path) -> Products:
     """The plan of `given` laid over the file `base`. A kept one serves while all that it read is
     as it was.
     """
-    own = tree_digest(PACKAGE, suffixes=(".py", ".yaml", ".html", ".csv"))
+    own = tree_digest(PACKAGE, ROOT / SCRIPTS, suffixes=(".py", ".yaml", ".html", ".csv"))
     places = [os.getcwd(), str(PACKAGE), sys.executable, sys.version, os.environ.get("PATH")]
     configs = [json.dumps(given, default=str), base.is_file() and file_digest(base)]
     file = _FOLDER / f"{short_digest([own, places, configs])}.pickle"
     with suppress(Exception):  # whatever is wrong with a kept plan, a new one mends it
         products: Products = pickle.loads(file.read_bytes())
-        tables = products.plan.file_digests.items()
-        if products.plan.sources.unchanged() and all(file_digest(f) == one for f, one in tables):
+        plan = products.plan
+        same_files = all(file_digest(name) == one for name, one in plan.file_digests.items())
+        if same_files and plan.sources.unchanged() and plan.has_the_blocks_on_disk():
             return products
 
     from cazn.study.planning.layers import with_defaults

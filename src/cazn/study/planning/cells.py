@@ -45,6 +45,12 @@ def variants_of(config: dict[str, Any], solver: str) -> list[Point]:
     ]
 
 
+def solvers_of(config: dict[str, Any], setting: str) -> list[str]:
+    """All of the study's, but for those that `solver_settings` keeps to other settings."""
+    only = config["solver_settings"]
+    return [name for name in config["solvers"] if setting in only.get(name, [setting])]
+
+
 def with_sparsity(definition: dict[str, Any]) -> dict[str, Any]:
     if "coefficients" in definition:
         return {"sparsity": sum(value != 0 for value in definition["coefficients"])} | definition

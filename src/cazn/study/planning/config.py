@@ -14,7 +14,7 @@ import jsonschema
 
 from cazn.errors import InputError, suggest
 from cazn.study.planning import sweeps
-from cazn.study.planning.cells import replicates_of, with_sparsity
+from cazn.study.planning.cells import replicates_of, solvers_of, with_sparsity
 from cazn.study.planning.consistency import inconsistencies, undefined, unsuited
 from cazn.study.planning.layers import read_yaml
 
@@ -132,12 +132,12 @@ def _complete_command(name: str, declared: dict[str, Any]) -> dict[str, Any]:
 
 def _too_large(config: dict[str, Any]) -> Iterable[str]:
     """By arithmetic, before any cell is made. A plain list of settings has no limit of its own."""
-    options = [config["solver_options"].get(name, {}) for name in config["solvers"]]
-    each_block = 1 + sum(map(sweeps.count, options)) * (1 + (config["tuning"] == "cv_each"))
-    jobs, grows = 0, bool(sweeps.axes(options))
+    jobs, grows = 0, False
     for name in config["settings"]:
+        options = [config["solver_options"].get(solver, {}) for solver in solvers_of(config, name)]
+        each_block = 1 + sum(map(sweeps.count, options)) * (1 + (config["tuning"] == "cv_each"))
         setting, most = config["setting_definitions"][name], replicates_of(config, name)
-        grows |= bool(sweeps.axes(setting)) or isinstance(most, dict)
+        grows |= bool(sweeps.axes(setting) or sweeps.axes(options)) or isinstance(most, dict)
         most = most["ceiling"] if isinstance(most, dict) else most
         sizes = setting.get("sample_sizes", config["sample_factors"] if "p" in setting else [0])
         blocks = math.ceil(most / config["replicates_per_job"])

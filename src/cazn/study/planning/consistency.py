@@ -10,7 +10,7 @@ from cazn.errors import InputError, list_names, suggest
 from cazn.study.fit.registry import solver_names
 from cazn.study.jobs.plugins import check_call, load_plugin, wanted
 from cazn.study.planning import sweeps
-from cazn.study.planning.cells import cells_of, replicates_of, variants_of
+from cazn.study.planning.cells import cells_of, replicates_of, solvers_of, variants_of
 from cazn.study.planning.files import dataset_files, setting_files
 from cazn.study.planning.methods import declaration, families_of, solver_of
 from cazn.study.score.columns import FURTHER, METRICS, OTHERS
@@ -59,6 +59,14 @@ def undefined(config: dict[str, Any]) -> Iterable[str]:
         for pair in _EXCLUSIVE:
             if set(pair) <= setting.keys():
                 yield "{}: give {} or {}, not both.".format(where, *pair)
+    for solver, names in config["solver_settings"].items():
+        for kind, name in [("solvers", solver), *(("settings", name) for name in names)]:
+            if name not in config[kind]:
+                hint = suggest(name, config[kind])
+                yield f"solver_settings: {name!r} is not among the study's {kind}.{hint}"
+    for name in config["settings"]:
+        if not solvers_of(config, name):
+            yield f"solver_settings: no solver is left for the setting {name}."
     if not config["settings"] and not config["datasets"]:
         yield "settings: the study has neither settings nor datasets."
 
@@ -84,7 +92,7 @@ def unsuited(config: dict[str, Any]) -> Iterable[str]:
     for setting in config["settings"]:
         stated = config["setting_definitions"][setting].get("family", "gaussian")
         for family, _ in sweeps.points(stated):
-            if unable := [name for name, families in able.items() if family not in families]:
+            if unable := [name for name in solvers_of(config, setting) if family not in able[name]]:
                 yield (
                     f"solvers: {list_names(unable)} cannot fit the family {family} of {setting}. "
                     "sparse_eiv, naive_lasso and imputed_lasso can; a plug-in states `families`."

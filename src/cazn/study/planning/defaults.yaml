@@ -3,6 +3,7 @@ name: study
 seed: 2019
 solvers: [sparse_eiv]
 solver_options: {}
+solver_settings: {}
 solver_resources: {}
 command_solvers: {}
 python_solvers: {}

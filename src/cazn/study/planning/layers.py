@@ -42,6 +42,9 @@ def with_defaults(given: dict[str, Any], base: Path | None = None) -> dict[str, 
 
 def _laid_over(base: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     config = base | given
+    # Which solver runs on which setting says nothing about other solvers or settings.
+    if given.keys() & {"solvers", "settings"}:
+        config["solver_settings"] = given.get("solver_settings", {})
     if isinstance(own := given.get("setting_definitions"), dict):
         config["setting_definitions"] = definitions = dict(base["setting_definitions"])
         for name, setting in own.items():

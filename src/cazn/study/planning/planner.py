@@ -7,6 +7,7 @@ from typing import Any
 from cazn.study.fit.estimator import INTERVALS
 from cazn.study.fit.registry import load_solver
 from cazn.study.jobs.plugins import import_as_planned
+from cazn.study.jobs.syntax import program_digest
 from cazn.study.planning import resources
 from cazn.study.planning.cells import (
     Point,
@@ -15,18 +16,20 @@ from cazn.study.planning.cells import (
     replicates_of,
     sample_sizes,
     size_at,
+    solvers_of,
     usual_sparsity,
     variants_of,
 )
 from cazn.study.planning.config import resolve_config
 from cazn.study.planning.files import setting_files
 from cazn.study.planning.methods import declaration, plugin_of, solver_of
-from cazn.study.planning.plan import TUNING_FITS, Plan, Run, Series, Task
-from cazn.study.planning.products import script
-from cazn.study.planning.sources import Sources
+from cazn.study.planning.plan import Plan
+from cazn.study.planning.sources import Sources, script
+from cazn.study.planning.tasks import Run, Series, Task
 from cazn.study.simulate.settings import GENERATED, generator_of
 
 _TUNING_FACTOR = 5
+_TUNING_FITS = 12  # what cross-validation costs
 _USUAL_P = 100  # for the request of a generator that states none
 _ADMM_FITS = 100
 
@@ -47,15 +50,18 @@ def make_plan(raw: dict[str, Any]) -> Plan:
     plan.variants = _described(config, methods)
     for name in config["settings"]:
         cells, rule = cells_of(config, name), replicates_of(config, name)
-        series = [_series(plan, c, n, methods) for c in cells for n in sample_sizes(config, c)]
+        own = [method for method in methods if method.variant.name in solvers_of(config, name)]
+        series = [_series(plan, c, n, own) for c in cells for n in sample_sizes(config, c)]
         drawing = dict.fromkeys(entry for cell in cells for entry in _generating(cell))
         counted = [config["metrics"].get(rule["of"])] if isinstance(rule, dict) else []
-        plan.add_setting(
-            name,
-            series,
-            score=sources.code(script("score"), *drawing, *config["metrics"].values()),
-            pilot=sources.code(script("pilot"), *drawing, *filter(None, counted)),
-        )
+        metrics = {
+            "score": config["metrics"].values(),
+            "pilot": filter(None, counted),
+            "replicate_fit": config["metrics"].values(),
+            "replicate_data": (),
+        }
+        code = {job: sources.code(script(job), *drawing, *used) for job, used in metrics.items()}
+        plan.add_setting(name, series, code)
     plan.admm_costs = [_admm_cost(plan, p) for p in sorted(config["figure1_dimensions"])]
     return plan
 
@@ -74,6 +80,7 @@ def _read_plugins(raw: dict[str, Any]) -> Sources:
     named = [raw["metrics"], raw["python_solvers"]]
     if isinstance(settings, dict):
         named += [one.get("generator") for one in settings.values() if isinstance(one, dict)]
+    import_as_planned({})  # an earlier plan's digests would hide a module that has been edited
     sources.code(*references(named))
     import_as_planned(sources.plugins())
     return sources
@@ -82,15 +89,15 @@ def _read_plugins(raw: dict[str, Any]) -> Sources:
 def _method(plan: Plan, variant: Point) -> _Method:
     config, name = plan.config, variant.name
     declared, spec = declaration(config, name), {"solver": name, "options": variant.values}
-    digests = plan.digests(declared.get("files", ()))
+    files = declared.get("files", ())
     if "command" in declared:
         command = {key: declared[key] for key in ("command", "timeout")}
-        spec |= {"command": command, "solver_files": digests}
+        spec |= {"command": command, "solver_files": plan.digests(files, program_digest)}
         return _Method(variant, solver_of(config, variant), spec, ())
     entry = f"solvers/{name}.py"
     if plugin := plugin_of(config, name):
         (entry,), spec["plugin"] = plugin.values(), plugin
-        spec |= {"file_digests": digests} if digests else {}
+        spec |= {"file_digests": plan.digests(files)} if files else {}
     spec["kernels"] = plan.sources.kernels(entry)
     # cazn's own estimators are also asked for their intervals.
     asked = [INTERVALS] * ("estimator" in plugin and bool(spec["kernels"]))
@@ -113,6 +120,7 @@ def _described(config: dict[str, Any], methods: list[_Method]) -> list[dict[str,
             "label": labels[one.variant.name] + one.variant.suffix,
             "swept": one.variant.swept,
             "knows": one.solver.knows,
+            "only_on": config["solver_settings"].get(one.variant.name),
         }
         for one in methods
     ]
@@ -150,7 +158,7 @@ def _run(plan: Plan, cell: Point, place: str, data: dict[str, Any], method: _Met
             spec["file_digests"] = digests
         seconds = resources.fit_seconds(n, p, method.solver, stated, sampled)
         memory = resources.fit_memory_mb(n, p, method.solver, stated, tuning=stage == "tune")
-        return Task(spec, inputs, memory, seconds * (TUNING_FITS if stage == "tune" else 1))
+        return Task(spec, inputs, memory, seconds * (_TUNING_FITS if stage == "tune" else 1))
 
     # Where the authors published no α, their procedure is run.
     published = cell.values["published_alpha"].get(variant.name)

@@ -8,23 +8,22 @@ from typing import Any
 from cazn.analysis.options import METHODS
 from cazn.study.planning.cells import replicates_of
 from cazn.study.planning.files import BUNDLED_TABLE, dataset_files
-from cazn.study.planning.plan import Plan, Series, Task
+from cazn.study.planning.layout import figure_layout
+from cazn.study.planning.plan import Plan
+from cazn.study.planning.sources import script
+from cazn.study.planning.tasks import Series, Task
 
 FIT_FILES = ("coefficients.csv", "model.json", "report.html")
 _FAMILY_FILES = {"binomial": ["classifier"], "poisson": ["poisson"], "cox": ["cox"]}
 _PAGE = "output/templates/base.html"
 
 
-def script(name: str) -> str:
-    return f"workflow/scripts/{name}.py"
-
-
 class Products:
     def __init__(self, plan: Plan) -> None:
         self.plan, config = plan, plan.config
         self.stamps: dict[str, str] = {}
-        study = _describe(plan)
-        self.figures = _figure_layout(plan, study)
+        self.study = study = _describe(plan)
+        self.figures = figure_layout(plan, study)
         self.reference = [config["reference"]] if config["reference"] else []
         self.tables = [
             "overview",
@@ -55,8 +54,8 @@ class Products:
         )
 
     @property
-    def targets(self) -> list[str]:
-        """Every planned file, so that a deleted one is made again even if the report exists."""
+    def other_files(self) -> list[str]:
+        """The planned files that are not fits, and the outputs for each real table."""
         real = [f"{self.plan.folder}/datasets/{name}" for name in self.dataset_fits]
         own = [
             f"{self.plan.folder}/datasets/{name}/{solver}/{file}"
@@ -64,10 +63,10 @@ class Products:
             for solver in fits
             for file in FIT_FILES
         ]
-        return [*self.plan.tasks, *own, *(f"{folder}/coefficients.csv" for folder in real)]
-
-    def spec(self, stage: str) -> str:
-        return self.plan.tasks[self.stamps[stage]].text
+        planned = [
+            file for file in self.plan.tasks if not file.startswith(f"{self.plan.folder}/fits/")
+        ]
+        return [*planned, *own, *(f"{folder}/coefficients.csv" for folder in real)]
 
     def figure_files(self, suffix: str) -> list[str]:
         return [f"{self.plan.folder}/figures/{figure['name']}.{suffix}" for figure in self.figures]
@@ -113,8 +112,12 @@ def _describe(plan: Plan) -> dict[str, Any]:
     cells = {one.cell.key: one for one in series}.values()
     return {
         **{key: config[key] for key in ("name", "seed", "tuning", "beta", "reference")},
+        "figure1_dimensions": config["figure1_dimensions"],
         "metrics": list(config["metrics"]),
-        "solvers": [one | {"swept": [*one["swept"].items()]} for one in plan.variants],
+        "solvers": [
+            one | {"swept": [*one["swept"].items()], "place": place}
+            for place, one in enumerate(plan.variants)
+        ],
         "settings": [_cell(one, replicates_of(config, one.cell.name)) for one in cells],
         "tuned": bool(modes),
         "as_stated": config["tuning"] in modes,
@@ -134,36 +137,3 @@ def _cell(series: Series, replicates: Any) -> dict[str, Any]:
         "replicates": replicates,
         "drawn": not cell.values.keys() & {"generator", "coefficients", "terms"},  # its β*
     } | {key: cell.values.get(key) for key in ("figure", "p", "sparsity")}
-
-
-def _figure_layout(plan: Plan, study: dict[str, Any]) -> list[dict[str, Any]]:
-    groups: dict[tuple[int | str, str], list[str]] = {(1, "admm"): []} if plan.admm_costs else {}
-    others: list[dict[str, Any]] = []
-    solvers_swept = any(one["swept"] for one in study["solvers"])
-    for name, series in plan.series.items():
-        setting, cells = series[0].cell.values, list(dict.fromkeys(s.cell.key for s in series))
-        if swept := solvers_swept or bool(series[0].cell.swept):
-            title = str(setting["label"])
-            others.append(
-                {"name": f"sweep_{name}", "title": title, "kind": "sweep", "settings": cells}
-            )
-        elif setting["figure"] != "table1":
-            groups.setdefault((setting["figure"], "accuracy"), []).append(name)
-        if "timing_figure" in setting and not swept:
-            groups.setdefault((setting["timing_figure"], "time"), []).append(name)
-    figures = []
-    for key, kind in sorted(groups, key=lambda group: (str(group[0]).zfill(9), group[1])):
-        numbered = isinstance(key, int)
-        name = f"figure{key}" if numbered else str(key)
-        if kind == "time" and (key, "accuracy") in groups:
-            name += "_time"
-        title = f"Figure {key}" if numbered else str(key)
-        figures.append({"name": name, "title": title, "kind": kind, "settings": groups[key, kind]})
-    if everything := [one["name"] for one in study["settings"]]:
-        for kind, title in (("nested_loop", "Nested-loop plot"), ("zip", "Zip plot")):
-            others.append({"name": kind, "title": title, "kind": kind, "settings": everything})
-    for figure in others:
-        while figure["name"] in (one["name"] for one in figures):
-            figure["name"] += "_"
-        figures.append(figure)
-    return figures

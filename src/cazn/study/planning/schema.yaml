@@ -9,6 +9,9 @@ properties:
   settings: {type: array, uniqueItems: true, items: {$ref: "#/$defs/name"}}
   solvers: {type: array, uniqueItems: true, minItems: 1, items: {$ref: "#/$defs/name"}}
   solver_options: {type: object, additionalProperties: {type: object}}
+  solver_settings:
+    type: object
+    additionalProperties: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
   solver_resources:
     type: object
     additionalProperties:

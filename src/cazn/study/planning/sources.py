@@ -1,7 +1,8 @@
 """The code that a job depends on, read from import statements.
 
 cazn's own modules and a user's are followed file by file. An installed package counts as a whole.
-The libraries that cazn itself needs count only where a plug-in is named from one.
+The libraries that cazn itself needs count only where a plug-in is named from one. A file counts by
+its syntax, so a comment, a docstring, formatting or a solver's label changes nothing.
 """
 
 import ast
@@ -10,16 +11,20 @@ import importlib.util
 import site
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache
 from importlib import machinery, metadata
 from pathlib import Path
 
 import cazn
+from cazn.study import PACKAGE, ROOT
 from cazn.study.jobs.files import file_digest, short_digest
-from cazn.study.jobs.job import PACKAGE
 from cazn.study.jobs.plugins import open_study_folder
+from cazn.study.jobs.syntax import LABELS, parsed, prose_read, syntax_digest
 
-OURS = "src/cazn/"  # the start of each of cazn's files' names, wherever it is installed
+# cazn's files are named as in a checkout, wherever it is installed.
+LIBRARY, SCRIPTS = "src/cazn/", "workflow/scripts/"
+_OURS = (LIBRARY, SCRIPTS)
 _LIBRARIES = {
     *("numpy", "scipy", "pandas", "pyarrow", "sklearn", "numba", "llvmlite", "threadpoolctl"),
     *("matplotlib", "seaborn", "jinja2", "tqdm", "formulaic", "charset_normalizer", "openpyxl"),
@@ -28,13 +33,34 @@ _LIBRARIES = {
 Module = tuple[str, ...]
 
 
+def script(name: str) -> str:
+    return f"{SCRIPTS}{name}.py"
+
+
+@dataclass(frozen=True)
+class _File:
+    content: bytes
+    imports: list[str]
+    states_a_method: bool  # a solver's file or a user's: those that have labels
+    prose_read: frozenset[str]
+
+    @property
+    def exact_digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    def digest(self, name: str, prose_read: frozenset[str] = frozenset()) -> str:
+        keep = prose_read if self.states_a_method else frozenset([LABELS])
+        return syntax_digest(self.content, keep) if name.endswith(".py") else self.exact_digest
+
+
 class Sources:
     def __init__(self) -> None:
         self.codes: dict[str, dict[str, dict[str, str]]] = {}  # by `code`'s answer
         self.paths: dict[str, Path] = {}  # of the files, by name
-        self._files: dict[str, tuple[str, list[str]]] = {}  # each one's digest and imports
+        self._files: dict[str, _File] = {}
         self._packages: dict[str, tuple[str, str]] = {}  # each one's digest and version
         self._tops: dict[str, list[str]] = {}  # where each top-level name was found
+        self._found: dict[Module, list[str]] = {}  # the files that importing a module runs
         self._probed: dict[Path, bool] = {}
         self._asked: dict[tuple[str, ...], str] = {}
 
@@ -42,29 +68,36 @@ class Sources:
         """One digest of these and all that they import: `module:name`s, and cazn's own files."""
         if entries not in self._asked:
             names = self._closure(entries)
-            files = {name: self._files[name][0] for name in names if name in self._files}
+            read = {name: self._files[name] for name in names if name in self._files}
+            prose = frozenset[str]().union(*(file.prose_read for file in read.values()))
+            files = {name: file.digest(name, prose) for name, file in read.items()}
             packages = {name: self._packages[name] for name in names if name not in files}
             code = {
-                "sources": {name: one for name, one in files.items() if name.startswith(OURS)},
-                "plugins": {name: one for name, one in files.items() if not name.startswith(OURS)},
+                "sources": {name: one for name, one in files.items() if name.startswith(_OURS)},
+                "plugins": {name: one for name, one in files.items() if not name.startswith(_OURS)},
                 "installed": {name: digest for name, (digest, _) in packages.items()},
                 "versions": {name: version for name, (_, version) in packages.items()},
             }
             self._asked[entries] = short_digest(code)
-            self.codes[self._asked[entries]] = code
+            # A job checks that it runs the very files that were planned, which is quicker by bytes.
+            exact = {name: file.exact_digest for name, file in read.items()}
+            self.codes[self._asked[entries]] = code | {"exact": exact}
         return self._asked[entries]
 
     def kernels(self, entry: str) -> str:
         """A digest of cazn's compiled code in the entry's closure; empty if there is none."""
-        own = (name for name in self._closure((entry,)) if name in self._files)
+        files = {name: self._files[name] for name in self._closure((entry,)) if name in self._files}
         compiled = [
-            self._files[n][0] for n in own if f"{OURS}machine/compiled.py" in self._files[n][1]
+            file.digest(name)
+            for name, file in files.items()
+            if f"{LIBRARY}machine/compiled.py" in file.imports
         ]
         return short_digest(compiled) if compiled else ""
 
     def plugins(self) -> dict[str, str]:
-        """The user's modules that were met so far, with their digests."""
-        return {name: one[0] for name, one in self._files.items() if not name.startswith(OURS)}
+        """The user's modules that were met so far, with the digests of their bytes."""
+        files = self._files.items()
+        return {name: file.exact_digest for name, file in files if not name.startswith(_OURS)}
 
     def unchanged(self) -> bool:
         """Whether all that lies outside cazn would be found and read as it was."""
@@ -84,9 +117,12 @@ class Sources:
             module, colon, name = entry.partition(":")
             if colon:
                 waiting += self._names_of((*module.split("."), name.split(".")[0]), named=True)
+            elif entry.startswith(SCRIPTS):
+                self.paths[entry] = ROOT / entry
+                waiting.append(entry)
             else:
-                self.paths[OURS + entry] = PACKAGE / entry
-                waiting.append(OURS + entry)
+                self.paths[LIBRARY + entry] = PACKAGE / entry
+                waiting.append(LIBRARY + entry)
         while waiting:
             if (name := waiting.pop()) not in found:
                 found.add(name)
@@ -96,16 +132,16 @@ class Sources:
     def _imported_by(self, name: str) -> list[str]:
         if name not in self._files:
             content, imported = self.paths[name].read_bytes(), set[str]()
-            if name.endswith(".py"):
-                try:
-                    tree = ast.parse(content)
-                except (SyntaxError, ValueError):  # importing it will say so
-                    tree = ast.Module([], [])
-                package = Path(name).parent.parts[name.startswith(OURS) :]
+            if name.endswith(".py") and (tree := parsed(content)):
+                package = Path(name).parent.parts[name.startswith(LIBRARY) :]
                 for module in _imports(tree, package):
-                    imported.update(self._names_of(module))
-            self._files[name] = hashlib.sha256(content).hexdigest(), sorted(imported)
-        return self._files[name][1]
+                    if module not in self._found:
+                        self._found[module] = list(self._names_of(module))
+                    imported.update(self._found[module])
+            method = name.startswith(f"{LIBRARY}solvers/") or not name.startswith(_OURS)
+            prose = prose_read(content) if method and name.endswith(".py") else ()
+            self._files[name] = _File(content, sorted(imported), method, frozenset(prose))
+        return self._files[name].imports
 
     def _names_of(self, module: Module, named: bool = False) -> Iterator[str]:
         """Importing a module also runs each package above it."""

@@ -27,7 +27,7 @@ def style_at(place: int) -> dict[str, Any]:
 
 
 def styles_of(study: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    return {name: style_at(place) for place, name in enumerate(labels(study, "solvers"))}
+    return {one["name"]: style_at(one["place"]) for one in study["solvers"]}
 
 
 def margin_of(rows: pd.DataFrame, metric: str) -> pd.Series:

@@ -15,8 +15,17 @@ from cazn.machine.parallel import using
 from cazn.output.atomic import replacing
 from cazn.output.drawing import MARKERS, PALETTE, literal
 from cazn.study.aggregate.naming import keyed
+from cazn.study.aggregate.summaries import over_sizes
 from cazn.study.render import zip_plot
-from cazn.study.render.canvas import AXES, canvas, explain, finish, margin_of, styles_of
+from cazn.study.render.canvas import (
+    AXES,
+    canvas,
+    explain,
+    finish,
+    margin_of,
+    margins_in_words,
+    styles_of,
+)
 from cazn.study.render.captions import labels
 from cazn.study.render.nested_loop import nested_loop
 from cazn.study.render.reference import read_reference
@@ -30,8 +39,11 @@ def draw_figures(study: dict[str, Any], folder: Path) -> None:
     summary = keyed(pd.read_parquet(folder / "summary.parquet"))
 
     def draw(layout: dict[str, Any]) -> None:
-        rows = summary[summary["setting"].isin(layout["settings"])]
-        figure = _figure(study, layout, rows, folder)
+        shown = summary["setting"].isin(layout["settings"]) & summary["solver"].isin(
+            layout["solvers"]
+        )
+        solvers = [one for one in study["solvers"] if one["name"] in layout["solvers"]]
+        figure = _figure(study | {"solvers": solvers}, layout, summary[shown], folder)
         figure.suptitle(literal(layout["title"], 32), x=0.01, ha="left", fontweight="bold")
         sns.despine(figure)
         for suffix in ("png", "pdf"):
@@ -54,6 +66,8 @@ def _figure(
             return _admm_cost(pd.read_parquet(folder / "admm_cost.parquet"))
         case "time":
             return _times(study, layout, rows)
+        case "overview":
+            return _overview(study, layout, rows)
         case "sweep":
             return sweep_figure(study, layout, rows)
         case "nested_loop":
@@ -70,7 +84,8 @@ def _figure(
 
 def _panel(ax: Axes, rows: pd.DataFrame, metric: str, styles: dict[str, dict[str, Any]]) -> None:
     for solver, style in styles.items():
-        curve = rows[rows["solver"] == solver]
+        if (curve := rows[rows["solver"] == solver]).empty:
+            continue
         n, mean, margin = curve["n"], curve[metric], margin_of(curve, metric)
         ax.plot(n, mean, **style)
         if len(curve) == 1:
@@ -110,14 +125,23 @@ def _times(study: dict[str, Any], layout: dict[str, Any], rows: pd.DataFrame) ->
     return explain(figure, study, layout, rows)
 
 
-def _dots(study: dict[str, Any], layout: dict[str, Any], rows: pd.DataFrame) -> Figure:
+def _overview(study: dict[str, Any], layout: dict[str, Any], rows: pd.DataFrame) -> Figure:
+    averaged = rows.groupby("setting")["n"].nunique().max() > 1
+    first = "Each point is the mean over the setting's sample sizes. " * bool(averaged)
+    means = over_sizes(rows).reset_index().assign(n=0)
+    return _dots(study, layout, means, first=first + margins_in_words(means, "Bars"))
+
+
+def _dots(
+    study: dict[str, Any], layout: dict[str, Any], rows: pd.DataFrame, first: str = ""
+) -> Figure:
     """Many settings at one sample size each: a line of dots for each."""
     settings, styles = layout["settings"], styles_of(study)
     figure, axes = canvas(1, len(AXES), 0.6 + 0.42 * len(settings), sharey=True)
     offsets = np.linspace(-0.27, 0.27, len(styles))
     for (metric, name), ax in zip(AXES.items(), axes[0], strict=True):
         for offset, (solver, style) in zip(offsets, styles.items(), strict=True):
-            dots = rows[rows["solver"] == solver].set_index("setting").loc[settings]
+            dots = rows[rows["solver"] == solver].set_index("setting").reindex(settings)
             heights, margin = np.arange(len(settings)) + offset, margin_of(dots, metric)
             ax.errorbar(dots[metric], heights, xerr=margin, linestyle="", **style)
         for stripe in range(0, len(settings), 2):
@@ -126,7 +150,7 @@ def _dots(study: dict[str, Any], layout: dict[str, Any], rows: pd.DataFrame) -> 
     axes[0, 0].set_yticks(
         range(len(settings)), [literal(labels(study, "settings")[s], 40) for s in settings]
     )
-    return explain(figure, study, layout, rows)
+    return explain(figure, study, layout, rows, first=first)
 
 
 def _admm_cost(costs: pd.DataFrame) -> Figure:

@@ -9,12 +9,12 @@ import pandas as pd
 from cazn.output.atomic import write_text
 from cazn.output.spreadsheet import to_csv
 from cazn.study.aggregate.naming import keyed, named
+from cazn.study.aggregate.precision import precision_reached
 from cazn.study.aggregate.summaries import over_sizes, paired
 from cazn.study.aggregate.terms import COLUMNS as TERM_COLUMNS
 from cazn.study.render.captions import labels, protocol
 from cazn.study.render.claims import check_claims
 from cazn.study.render.markup import to_latex, to_markdown
-from cazn.study.render.precision import precision_reached
 from cazn.study.render.published import beside_published
 from cazn.study.render.reference import compare_curves, read_reference
 from cazn.study.score.columns import CELL, FURTHER, METRICS, TERM_MEASURES

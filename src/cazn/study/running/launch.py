@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from cazn.errors import InputError
-from cazn.study import SNAKEFILE
+from cazn.study import ROOT, SNAKEFILE
 
 
 def snakemake_command(options: list[str]) -> list[str]:
@@ -18,7 +18,7 @@ def snakemake_command(options: list[str]) -> list[str]:
             raise InputError("There is no config.yaml here. `cazn study init FOLDER` writes one.")
         added += ["--snakefile", str(SNAKEFILE)]
     if not (given("--workflow-profile") or Path("profiles", "default").is_dir()):
-        added += ["--workflow-profile", str(SNAKEFILE.parent / "profiles" / "default")]
+        added += ["--workflow-profile", str(ROOT / "profiles" / "default")]
     if not given("-[cje]|--(cores|jobs|profile|executor)"):
         added += ["--cores", "all"]
     return [sys.executable, "-P", "-m", "snakemake", *added, *options]

@@ -14,6 +14,7 @@ from typing import Any
 VARIABLE = "CAZN_PROGRESS"  # names the file in which the Snakefile lists the jobs to come
 _FINISHED = re.compile(r"Finished jobid: (\d+)")
 _TOLD = re.compile(r"The report is |Nothing to be done|Warning: ")
+_WAITS = re.compile(r"SLURM job \S+ (waits|is taken as)")
 _FAULT = re.compile(r"Error|Exception|Traceback|error:")
 _COMMAND = re.compile(r"Command '|\s+shell:$|\s+printf %s ")  # it holds a job's whole specification
 _FORMAT = "{percentage:3.0f}% |{bar:30}| {desc}, {elapsed} so far, about {remaining} left"
@@ -27,38 +28,47 @@ def announce(seconds: dict[int, float]) -> None:
 
 
 def follow(command: list[str]) -> int:
+    """Run Snakemake, and return its exit status."""
     log = Path("results", "logs", time.strftime("run-%Y%m%d-%H%M%S.log"))
     log.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, log.open("w", 1, "utf-8") as kept:
-        jobs = Path(folder, "jobs.json")
-        process = subprocess.Popen(
-            command,
-            env=os.environ | {VARIABLE: str(jobs)},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            errors="replace",
-        )
+        jobs, answer = Path(folder, "jobs.json"), Path(folder, "stdout")
+        with answer.open("wb") as stdout:
+            process = subprocess.Popen(
+                command,
+                env=os.environ | {VARIABLE: str(jobs)},
+                stdout=stdout,
+                stderr=subprocess.PIPE,
+                encoding="utf-8",
+                errors="replace",
+            )
         # Ctrl-C reaches Snakemake by itself, and what it says as it stops belongs in the log.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, lambda *_: process.terminate())
         lines, progress = [], None
-        for line in process.stdout or ():
+        for line in process.stderr or ():
             kept.write(line)
             lines.append(line)
             if progress is None and line.startswith("Select jobs") and jobs.exists():
                 progress = _Progress(json.loads(jobs.read_text()))
             if progress and (finished := _FINISHED.match(line)):
                 progress.finish(finished[1])
-        status = process.wait()
+            elif _WAITS.match(line):
+                print(line, end="", flush=True)
+        status, answered = process.wait(), answer.read_text("utf-8", "replace")
+        kept.write(answered)
     if progress:
         progress.bar.close()
-    shown = [line for line in lines if _TOLD.match(line)]
+    told, trailer = [line for line in lines if _TOLD.match(line)], f"The full log is {log}"
     if status:
-        shown = _fault(lines)
-    elif not progress and not shown:  # a dry run, a listing or the help
-        shown = lines
-    print("".join(shown) + f"The full log is {log}")
+        warnings = [line for line in told if line.startswith("Warning: ")]
+        print("".join(warnings + _fault(lines + answered.splitlines(keepends=True))) + trailer)
+    elif progress or told:
+        print("".join(told) + trailer)
+    else:  # a dry run, a graph, a listing or the help: only the answer goes to standard output
+        print("".join(lines), end="", file=sys.stderr)
+        print(answered, end="", flush=True)
+        print(trailer, file=sys.stderr)
     return status
 
 

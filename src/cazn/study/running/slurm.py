@@ -1,7 +1,8 @@
-"""Mend two gaps in Snakemake's SLURM plugin: forgotten jobs, and a job's limit on memory.
+"""Mend the gaps in Snakemake's SLURM plugin that would leave a run waiting for ever.
 
 `sacct` fails where there is no accounting, and `squeue` drops a job after MinJobAge. The plugin
-asks one of them, and takes a job that it does not hear of to be still running, for ever.
+asks only one of them, takes a job or a state that it does not know to be still running, and holds
+an array back until all of a rule's ready jobs fit into it.
 """
 
 import os
@@ -12,60 +13,124 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-_HOOKS = ("query_job_status", "query_job_status_sacct", "query_job_status_squeue", "Executor")
+# Every job state in SLURM's squeue(1) and sacct(1) is in one of these four.
+_ENDED = {"COMPLETED", "BOOT_FAIL", "CANCELLED", "DEADLINE", "FAILED", "OUT_OF_MEMORY", "TIMEOUT"}
+_MAY_BE_REQUEUED = {"NODE_FAIL", "PREEMPTED"}  # if so, the job is soon PENDING again
+_UNDER_WAY = {
+    *("PENDING", "CONFIGURING", "RUNNING", "COMPLETING", "STAGE_OUT"),
+    *("REQUEUED", "REQUEUE_FED", "RESIZING", "SIGNALING"),
+}
+_WAITS = {
+    "REQUEUE_HOLD": "it is held. `scontrol release {}` lets it run",
+    "SPECIAL_EXIT": "it was requeued and held. `scontrol release {}` lets it run",
+    "RESV_DEL_HOLD": "its reservation was deleted. Give it another with `scontrol update job={}`",
+    "SUSPENDED": "it has given its cores up to another job, or to an administrator",
+    "STOPPED": "it was sent SIGSTOP. `scancel --signal=CONT {}` resumes it",
+    "REVOKED": "another cluster of the federation runs it, and accounting will say how it ends",
+}
+_UNKNOWN = "cazn does not know this state. If the job is dead, `scancel {}` has it tried again"
+_UNCONFIRMED = "only accounting lists it. It may be on another cluster, or accounting may be behind"
+
 _CLUSTER_RESOURCES = ("cluster", "clusters", "slurm_cluster")
 _CLUSTER_FLAG = re.compile(r"(^|[\s'\"])(-M|--clusters?\b)")
-_SILENT_POLLS = 3  # before a job that has left the queue without its outputs counts as failed
+_PATIENCE = 3  # polls, before a job that should have moved on is taken as failed
 
 
-class Forgotten:
-    """Judges the jobs that neither command lists. Silence alone is never success."""
+class JobStates:
+    """Turns what `sacct` and `squeue` say into a state that the plugin acts on rightly.
+
+    Silence alone is never success, and a failed job is retried as the profile says.
+    """
 
     def __init__(self) -> None:
         self.active: Sequence[Any] = ()
-        self._silent: Counter[str] = Counter()
+        self._polls: Counter[tuple[str, str]] = Counter()  # in a row, by job and state
+        self._said: set[str] = set()
 
-    def judge(self, heard: Mapping[str, str], queue_answered: bool) -> dict[str, str]:
-        found = {}
+    def judge(
+        self, recorded: Mapping[str, str] | None, queued: Mapping[str, str] | None, logger: Any
+    ) -> dict[str, str]:
+        """None stands for a command that failed. A job that is left out goes on waiting."""
+        found, polls = {}, Counter[tuple[str, str]]()
         for submitted in self.active:
-            name = submitted.external_jobid
+            name, job = submitted.external_jobid, submitted.job
+            in_queue, in_accounts = _state_of(name, queued), _state_of(name, recorded)
+            state = in_accounts if in_queue in ("", "REVOKED") and in_accounts else in_queue
             # Only this cluster's queue was asked, so only here does absence mean an end.
-            if name in heard or not queue_answered or _elsewhere(submitted.job):
-                self._silent.pop(name, None)
-            elif name.partition("_")[0] in heard:
-                continue
-            elif (files := list(submitted.job.output)) and all(Path(f).exists() for f in files):
-                found[name] = "COMPLETED"
-            else:
-                self._silent[name] += 1
-                found |= {name: "FAILED"} if self._silent[name] >= _SILENT_POLLS else {}
+            gone = queued is not None and not in_queue and not _elsewhere(job)
+            polls[name, state] = self._polls[name, state] + (bool(state) or gone)
+            verdict, remark = _verdict(state, gone, polls[name, state] >= _PATIENCE, job)
+            if verdict:
+                found[name] = verdict
+            if remark and (line := f"SLURM job {name} {remark.format(name)}.") not in self._said:
+                self._said.add(line)
+                logger.warning(line)
+        self._polls = polls
         return found
 
 
-def ask_both(plugin: Any) -> None:
-    """A version of the plugin without these functions is left as it is."""
-    if not all(hasattr(plugin, name) for name in _HOOKS):
-        return
-    ask, check, forgotten = plugin.query_job_status, plugin.Executor.check_active_jobs, Forgotten()
+def _verdict(state: str, gone: bool, overdue: bool, job: Any) -> tuple[str | None, str]:
+    """The state for the plugin, and what the user is told."""
+    if state in _ENDED:
+        return state, ""
+    if state in _MAY_BE_REQUEUED:
+        if overdue or (gone and state == "PREEMPTED"):
+            return "FAILED", f"is taken as failed: it is {state}, and SLURM has not requeued it"
+        return state, ""
+    if gone and (files := list(job.output)) and all(Path(file).exists() for file in files):
+        return "COMPLETED", ""
+    if not state:
+        lost = "is taken as failed: it has left the queue without its outputs"
+        return ("FAILED", lost) if gone and overdue else (None, "")
+    if state in _UNDER_WAY:
+        return state, f"waits as {state}: {_UNCONFIRMED}" if gone and overdue else ""
+    # Under its own name the plugin would count one of these, UNKNOWN, as a success.
+    return "PENDING", f"waits as {state}: {_WAITS.get(state, _UNKNOWN)}"
+
+
+def mend(plugin: Any) -> None:
+    ask, executor, states = plugin.query_job_status, plugin.Executor, JobStates()
+    check, submit = executor.check_active_jobs, executor.run_jobs
 
     async def query(command: str, logger: Any) -> tuple[dict[str, str] | None, float | None]:
         run = shlex.split(command)[-1]
-        recorded, first = await ask(plugin.query_job_status_sacct(run), logger)
+        # The plugin knows an array's task as 123_4, which is its JobID and not its JobIdRaw.
+        accounts = plugin.query_job_status_sacct(run).replace("JobIdRaw", "JobID")
+        recorded, first = await ask(accounts, logger)
         queued, second = await ask(plugin.query_job_status_squeue(run), logger)
         if recorded is None and queued is None:
             return None, None
-        heard = _by_task(recorded or {}) | _by_task(queued or {})
-        return heard | forgotten.judge(heard, queued is not None), (first or 0.0) + (second or 0.0)
+        heard = states.judge(_by_task(recorded), _by_task(queued), logger)
+        return heard, (first or 0.0) + (second or 0.0)
 
-    def check_active_jobs(executor: Any, active_jobs: Sequence[Any]) -> Any:
-        forgotten.active = active_jobs
-        return check(executor, active_jobs)
+    def check_active_jobs(self: Any, active_jobs: Sequence[Any]) -> Any:
+        states.active = active_jobs
+        return check(self, active_jobs)
 
-    plugin.query_job_status, plugin.Executor.check_active_jobs = query, check_active_jobs
+    def run_jobs(self: Any, jobs: Sequence[Any]) -> None:
+        """An array's tasks all get the first one's resources, so only equal jobs may share one."""
+        alike: dict[str, list[Any]] = {}
+        for job in jobs:
+            alike.setdefault(str(sorted(job.resources.items())), []).append(job)
+        for group in alike.values():
+            submit(self, group)
+
+    plugin.query_job_status = query
+    executor.check_active_jobs, executor.run_jobs = check_active_jobs, run_jobs
+    # Snakemake hands each job over once, so one that is kept back for a fuller array is lost.
+    plugin.pending_jobs_for_rule = lambda dag, rule: 0
 
 
-def _by_task(states: Mapping[str, str]) -> dict[str, str]:
+def _state_of(name: str, states: Mapping[str, str] | None) -> str:
+    """Its first word: sacct writes `CANCELLED by 0`. Empty for a job that is not listed."""
+    listed = (states or {}).get(name) or (states or {}).get(f"{name.partition('_')[0]}_*", "")
+    return listed.partition(" ")[0].rstrip("+")
+
+
+def _by_task(states: Mapping[str, str] | None) -> dict[str, str] | None:
     """SLURM lists an array's waiting tasks together, as in 123_[1-5,8%2]."""
+    if states is None:
+        return None
     found = dict(states)
     for name, state in states.items():
         if array := re.fullmatch(r"(\d+)_\[([\d,:-]+)(%\d+)?\]", name):
@@ -73,7 +138,7 @@ def _by_task(states: Mapping[str, str]) -> dict[str, str]:
                 for task in range(int(first), int(last or first) + 1):
                     found.setdefault(f"{array[1]}_{task}", state)
         elif array := re.match(r"(\d+)_\[", name):  # a long list is cut short
-            found.setdefault(array[1], state)
+            found.setdefault(f"{array[1]}_*", state)
     return found
 
 

@@ -1,6 +1,7 @@
 """A run's own copy of the code and the plan, so that it finishes on what it started with.
 
-A job that waited in a queue reads this copy, not the live files, which may have been edited.
+The copy is laid out as a checkout is. A job that waited in a queue reads it, not the live
+files, which may have been edited.
 """
 
 import filecmp
@@ -12,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from cazn.output.atomic import replacing, write_text
-from cazn.study.jobs.job import PACKAGE, code_file, solver_folder
+from cazn.study import PACKAGE, ROOT
+from cazn.study.jobs.job import code_file, solver_folder
 from cazn.study.planning.products import Products
 
 VARIABLE = "CAZN_SNAPSHOT"  # tells a job's own Snakemake where the copy is
@@ -24,7 +26,9 @@ def snapshot_folder(products: Products) -> Path:
 
 def take_snapshot(products: Products) -> None:
     snapshot, plan = snapshot_folder(products), products.plan
-    _mirror(PACKAGE, snapshot / "src" / "cazn")
+    _mirror(PACKAGE, snapshot / "src" / "cazn", without=ROOT)
+    for name in ("workflow", "environment.yml"):
+        _mirror(ROOT / name, snapshot / name)
     for name in ("code", "plugins", "solvers"):
         shutil.rmtree(snapshot / name, ignore_errors=True)
     for code, digests in plan.sources.codes.items():
@@ -48,7 +52,7 @@ def stored_products(snapshot: Path) -> Any:
     return pickle.loads((snapshot / "plan.pickle").read_bytes())
 
 
-def _mirror(source: Path, copy: Path) -> None:
+def _mirror(source: Path, copy: Path, without: Path | None = None) -> None:
     """Files that have not changed are left alone, so their compiled code stays valid."""
     if source.name == "__pycache__":
         if not copy.exists():
@@ -56,7 +60,7 @@ def _mirror(source: Path, copy: Path) -> None:
             copy.chmod(0o755)
     elif source.is_dir():
         copy.mkdir(parents=True, exist_ok=True)
-        names = {path.name for path in source.iterdir()}
+        names = {path.name for path in source.iterdir() if path != without}
         for gone in (path for path in copy.iterdir() if path.name not in names | {"__pycache__"}):
             shutil.rmtree(gone) if gone.is_dir() else gone.unlink()
         for name in names:

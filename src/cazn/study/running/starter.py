@@ -4,15 +4,15 @@ from pathlib import Path
 
 from cazn.errors import InputError, list_names
 from cazn.output.atomic import write_text
-from cazn.study import SNAKEFILE
+from cazn.study import ROOT
 
 _PROFILE = "profiles/slurm/config.yaml"
 
 
 def write_starter(folder: Path) -> list[str]:
     """Returns the files' names. Nothing that exists is overwritten."""
-    examples = sorted(SNAKEFILE.with_name("starter").glob("*.*"))
-    files = {file.name: file for file in examples} | {_PROFILE: SNAKEFILE.parent / _PROFILE}
+    examples = sorted((ROOT / "workflow" / "starter").glob("*.*"))
+    files = {file.name: file for file in examples} | {_PROFILE: ROOT / _PROFILE}
     if taken := [name for name in files if (folder / name).exists()]:
         raise InputError(f"{folder} has {list_names(taken)} already. Choose another folder.")
     for name, file in files.items():

@@ -25,8 +25,10 @@ from cazn.study.simulate.settings import generator_of
 _IDENTITY = ("cell", "n", "variant", "tuning")
 
 
-def score_fits(fits: list[dict[str, Any]], metrics: dict[str, str]) -> dict[str, Any]:
-    """A row for each fit and replicate, each cell's terms, and the fits' software."""
+def score_fits(
+    fits: list[dict[str, Any]], metrics: dict[str, str], only: int | None = None
+) -> dict[str, Any]:
+    """A row for each fit and replicate (or `only` one), each cell's terms, and the software."""
     rows: list[dict[str, Any]] = []
     terms: dict[str, list[str]] = {}
     environments = []
@@ -36,7 +38,9 @@ def score_fits(fits: list[dict[str, Any]], metrics: dict[str, str]) -> dict[str,
             content = _read_block(fit)
             facts = {key: fit[key] for key in _IDENTITY}
             facts["threads"] = content["environment"]["threads"]
-            stored.append([facts | row for row in content["rows"]])
+            stored.append(
+                [facts | row for row in content["rows"] if only in (None, row["replicate"])]
+            )
             if content["environment"] not in environments:
                 environments.append(content["environment"])
         p = len(record.truth(record.replicates[0]))
@@ -60,7 +64,8 @@ def _scored_block(
     design, functions = record.design, {name: load_plugin(one) for name, one in metrics.items()}
     own_rows = "covariates" in design or generator_of(design) is not None
     rebuilt = own_rows or any(wanted(function, data=None) for function in functions.values())
-    for replicate, rows in zip(record.replicates, zip(*stored, strict=True), strict=True):
+    for rows in zip(*stored, strict=True):
+        replicate = rows[0]["replicate"]
         truth, data = record.truth(replicate), record.data(replicate) if rebuilt else None
         X = data.others if data and own_rows else held_out(json.dumps(design))
         if X is not None and design.get("off_support_sd", 1) != 1:
@@ -71,9 +76,8 @@ def _scored_block(
             if (fit := from_row(row, len(truth))) is not None:
                 row |= scored(fit, truth, X)
                 for name, function in functions.items():
-                    where = (
-                        f"{name}, on replicate {replicate} of {row['cell']} and {row['variant']}"
-                    )
+                    place = f"replicate {replicate} of {row['cell']} at n = {row['n']}"
+                    where = f"{name}, on the fit of {row['variant']} to {place}"
                     row[name] = _own_metric(function, where, fit, truth, data)
             yield {key: value for key, value in row.items() if key != "stages"} | facts
 
@@ -82,14 +86,7 @@ def _own_metric(function: Any, where: str, fit: Fit, truth: Floats, data: DataSe
     """On copies, so that a metric that works in place cannot change another's score."""
     try:
         value = function(deepcopy(fit), truth.copy(), **deepcopy(wanted(function, data=data)))
-    except (
-        ArithmeticError,
-        AttributeError,
-        LookupError,
-        NameError,
-        TypeError,
-        ValueError,
-    ) as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"The metric {where}, raised {one_line(error)}") from None
     if isinstance(value, np.ndarray | np.generic) and not value.shape:
         value = value.item()

@@ -37,6 +37,10 @@ class DataSet:
     variables: "DataSet | None" = None
 
 
+def replicate_in_words(replicate: int) -> str:
+    return "the data set for tuning" if replicate == TUNING_REPLICATE else f"replicate {replicate}"
+
+
 def simulate(design: dict[str, Any], n: int, replicate: int) -> DataSet:
     """`design` is a setting's definition with its `name`, the `seed` and the `beta` mode."""
     if generator_of(design):

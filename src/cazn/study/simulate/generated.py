@@ -12,7 +12,7 @@ from cazn.measurement.layout import Layout
 from cazn.measurement.models import Missing, resolve
 from cazn.study.jobs.plugins import load_plugin, one_line, wanted
 from cazn.study.simulate.covariates import generator
-from cazn.study.simulate.designs import DataSet
+from cazn.study.simulate.designs import DataSet, replicate_in_words
 from cazn.study.simulate.settings import generator_of
 from cazn.study.simulate.terms import stated_terms
 
@@ -30,13 +30,14 @@ def arguments(function: Any, design: dict[str, Any], n: int, replicate: int) -> 
 def simulate(design: dict[str, Any], n: int, replicate: int) -> DataSet:
     name = str(generator_of(design))
     function = load_plugin(name)
+    where = f"{replicate_in_words(replicate)} of the setting {design['name']} at n = {n}"
     try:
         return _data_set(function(**arguments(function, design, n, replicate)), design, n)
     except InputError as error:
-        source = f"The generator {name} of" if "generator" in design else "In"
-        raise InputError(f"{source} the setting {design['name']}: {error}") from None
-    except (ArithmeticError, LookupError, NameError, TypeError, ValueError) as error:
-        raise InputError(f"The generator {name} raised {one_line(error)}") from None
+        source = f"The generator {name}, on" if "generator" in design else "On"
+        raise InputError(f"{source} {where}: {error}") from None
+    except (Exception, SystemExit) as error:
+        raise InputError(f"The generator {name}, on {where}, raised {one_line(error)}") from None
 
 
 def _data_set(found: Any, design: dict[str, Any], n: int) -> DataSet:

@@ -1,8 +1,11 @@
-# Gather the scores into Parquet, with their means, paired differences and terms.
+# Aggregation: one job, whose Parquet files are the study's results.
+
+
 rule aggregate:
+    """Gather the scores into Parquet, with their means, paired differences and term measures."""
     input:
-        scores=list(PLAN.scores.values()),
-        admm_costs=PLAN.admm_costs,
+        scores=list(STUDY.plan.scores.values()),
+        admm_costs=STUDY.plan.admm_costs,
     output:
         metrics=f"{OUT}/metrics.parquet",
         summary=f"{OUT}/summary.parquet",
@@ -15,8 +18,8 @@ rule aggregate:
         f"{OUT}/logs/aggregate.log",
     localrule: True
     conda:
-        ENVIRONMENT
+        STUDY.conda_environment
     params:
-        spec=lambda wildcards: PRODUCTS.spec("aggregate"),
+        spec=STUDY.spec(PRODUCTS.stamps["aggregate"]),
     shell:
-        command("aggregate", "provenance={output.provenance:q} stamp={output.stamp:q}")
+        STUDY.script("aggregate", "output.provenance", "output.stamp")

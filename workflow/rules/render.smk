@@ -1,5 +1,8 @@
-# Draw every figure as PDF and PNG.
+# Rendering: figures, tables and the report, from the Parquet files.
+
+
 rule figures:
+    """Draw every figure as PDF and PNG."""
     input:
         summary=rules.aggregate.output.summary,
         admm_cost=rules.aggregate.output.admm_cost,
@@ -12,16 +15,16 @@ rule figures:
         f"{OUT}/logs/figures.log",
     localrule: True
     conda:
-        ENVIRONMENT
+        STUDY.conda_environment
     threads: min(4, len(PRODUCTS.figure_files("png")) // 5 + 1)
     params:
-        spec=lambda wildcards: PRODUCTS.spec("figures"),
+        spec=STUDY.spec(PRODUCTS.stamps["figures"]),
     shell:
-        command("figures", "summary={input.summary:q} stamp={output.stamp:q}")
+        STUDY.script("figures", "input.summary", "output.stamp")
 
 
-# Write every table as CSV, Markdown and LaTeX.
 rule tables:
+    """Write every table as CSV, Markdown and LaTeX."""
     input:
         metrics=rules.aggregate.output.metrics,
         summary=rules.aggregate.output.summary,
@@ -33,15 +36,15 @@ rule tables:
         f"{OUT}/logs/tables.log",
     localrule: True
     conda:
-        ENVIRONMENT
+        STUDY.conda_environment
     params:
-        spec=lambda wildcards: PRODUCTS.spec("tables"),
+        spec=STUDY.spec(PRODUCTS.stamps["tables"]),
     shell:
-        command("tables", "summary={input.summary:q} stamp={output.stamp:q}")
+        STUDY.script("tables", "input.summary", "output.stamp")
 
 
-# Put everything on one self-contained page.
 rule report:
+    """Put everything on one self-contained page."""
     input:
         metrics=rules.aggregate.output.metrics,
         figures=rules.figures.output.stamp,
@@ -55,8 +58,8 @@ rule report:
         f"{OUT}/logs/report.log",
     localrule: True
     conda:
-        ENVIRONMENT
+        STUDY.conda_environment
     params:
-        spec=lambda wildcards: PRODUCTS.spec("report"),
+        spec=STUDY.spec(PRODUCTS.stamps["report"]),
     shell:
-        command("report", "tables={input.tables:q} page={output.page:q} stamp={output.stamp:q}")
+        STUDY.script("report", "input.tables", "output.page", "output.stamp")

@@ -1,12 +1,15 @@
-# A stamp's digest cannot be a wildcard beside files with fixed names, so each job has its own rule.
+# Real tables: one job for each table and solver. A stamp's digest cannot be a wildcard beside files
+# with fixed names, so each job has a rule of its own.
+
 for number, (dataset, fits) in enumerate(PRODUCTS.dataset_fits.items()):
     for method, stamp in fits.items():
 
         rule:
+            """Fit one solver to a real table, as `cazn fit` would."""
             name:
                 f"fit_dataset_{number}_{method}"
             input:
-                files=list(PLAN.tasks[stamp].spec["file_digests"]),
+                files=list(STUDY.plan.tasks[stamp].spec["file_digests"]),
             output:
                 coefficients=f"{OUT}/datasets/{dataset}/{method}/coefficients.csv",
                 model=f"{OUT}/datasets/{dataset}/{method}/model.json",
@@ -14,18 +17,19 @@ for number, (dataset, fits) in enumerate(PRODUCTS.dataset_fits.items()):
                 stamp=stamp,
             log:
                 f"{OUT}/logs/fit_dataset/{dataset}/{method}.log",
-            priority: FIRST
+            priority: STUDY.FIRST
             conda:
-                ENVIRONMENT
+                STUDY.conda_environment
             resources:
-                mem_mb=dataset_memory(method),
-                runtime=dataset_runtime,
+                mem_mb=STUDY.table_memory(method),
+                runtime=STUDY.table_runtime(),
             params:
-                spec=spec_of(stamp),
+                spec=STUDY.spec(stamp),
             shell:
-                command("fit_dataset", "model={output.model:q} stamp={output.stamp:q}")
+                STUDY.script("fit_dataset", "output.model", "output.stamp")
 
     rule:
+        """Put the solvers' coefficients for a real table side by side."""
         name:
             f"compare_dataset_{number}"
         input:
@@ -37,10 +41,8 @@ for number, (dataset, fits) in enumerate(PRODUCTS.dataset_fits.items()):
             f"{OUT}/logs/compare_dataset/{dataset}.log",
         localrule: True
         conda:
-            ENVIRONMENT
+            STUDY.conda_environment
         params:
-            spec=spec_of(PRODUCTS.dataset_stamps[dataset]),
+            spec=STUDY.spec(PRODUCTS.dataset_stamps[dataset]),
         shell:
-            command(
-                "compare_dataset", "coefficients={output.coefficients:q} stamp={output.stamp:q}"
-            )
+            STUDY.script("compare_dataset", "output.coefficients", "output.stamp")
