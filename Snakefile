@@ -21,7 +21,6 @@ include: RULES / "replicates.smk"
 
 
 rule all:
-    default_target: True
     """Fit every solver to every replicate of every setting and sample size, and report on them."""
     input:
         fits=[
@@ -37,3 +36,4 @@ rule all:
         report=rules.report.output,
         # Naming every file on the way has a deleted one made again, even if the report exists.
         others=PRODUCTS.other_files,
+    default_target: True

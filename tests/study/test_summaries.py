@@ -4,7 +4,9 @@ import pytest
 from scipy import stats
 
 from cazn.study.aggregate.summaries import paired, summarise
+from cazn.study.planning.products import Products
 from cazn.study.render.claims import check_claims
+from cazn.study.render.findings import smaller_than_the_paper
 from cazn.study.render.markup import to_latex, to_markdown
 from cazn.study.render.reference import compare_curves
 
@@ -56,3 +58,16 @@ def test_names_stay_text_in_latex_and_markdown():
     table = pd.DataFrame({"a_b": [r"50% & \input{x} | <b>"]})
     assert r"50\% \& \textbackslash{}input\{x\} \textbar{} \textless{}b" in to_latex(table, "")
     assert r"\| \<b\>" in to_markdown(table, "")
+
+
+@pytest.mark.parametrize(("sizes", "replicates", "smaller"), [(3, 10, True), (11, 100, False)])
+def test_the_report_says_how_a_run_falls_short_of_the_paper(sizes, replicates, smaller, plan):
+    study = Products(plan(settings=["example3"], solvers=["caznrls", "cocolasso", "ncl"])).study
+    rows = [
+        {"setting": "example3", "n": 400 + n, "solver": one["name"], "replicates": replicates}
+        for n in range(sizes)
+        for one in study["solvers"]
+    ]
+    said = smaller_than_the_paper(study, pd.DataFrame(rows).assign(rmse=1.0))
+    assert ("3 sample sizes and 10 replicates" in said and "3.2 times" in said) == smaller
+    assert bool(said) == smaller

@@ -12,6 +12,7 @@ from cazn.study.render.claims import check_claims
 _MOST_COMPARED = 4  # solvers that get a sentence each
 _CLEAR = 2  # Monte Carlo standard errors of a paired difference
 _PAPER_SIZES, _PAPER_REPLICATES, _PAPER_LARGEST_P = 11, 100, 1000
+_NCL_DIFFERS = ("example3", "example7", "example8")
 
 
 def findings(study: dict[str, Any], metrics: pd.DataFrame, summary: pd.DataFrame) -> list[str]:
@@ -55,7 +56,13 @@ def smaller_than_the_paper(study: dict[str, Any], summary: pd.DataFrame) -> str:
         said += f" Table 1 has {_count(table.max(), 'replicate')}."
     if 0 < (largest := max(study["figure1_dimensions"], default=0)) < _PAPER_LARGEST_P:
         said += f" Figure 1 stops at p = {largest}, and the paper's at {_PAPER_LARGEST_P}."
-    return f"{said} config/paper.yaml runs the full study."
+    said += " config/paper.yaml runs the full study."
+    if (rows["setting"].isin(_NCL_DIFFERS) & (rows["solver"] == "ncl")).any():
+        said += (
+            " At any size, NCL's curves in Examples 3, 7 and 8 differ from the published ones, "
+            "because the authors' step size fails there (see docs/reproduction.md)."
+        )
+    return said
 
 
 def _leaders(metrics: pd.DataFrame, names: dict[str, str]) -> list[str]:
@@ -100,4 +107,4 @@ def _comparison(means: pd.DataFrame, solver: str, baseline: str, names: dict[str
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
