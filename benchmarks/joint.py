@@ -19,7 +19,7 @@ from benchmarks.designs import generator, header, rmse, row
 from benchmarks.measure import race
 from benchmarks.problems import LEVELS, data_set
 from cazn import SparseEIVRegressor
-from cazn.joint.normal.conditioning import Doubt
+from cazn.joint.normal.conditioning import ConditionalCovariance
 from cazn.machine.parallel import in_parallel, using
 
 _AR = {"kind": "ar", "rho": 0.7}
@@ -72,7 +72,7 @@ def conditioning() -> None:
     square, precision = rng.normal(size=(1000, 1000)), np.eye(p) + 0.01
     for n, share in ((10_000, 0.5), (100_000, 0.1)):
         gaps = rng.random((n, p)) < share
-        doubt = Doubt(np.where(gaps, np.inf, 0).astype(np.float32), np.arange(p), p)
+        doubt = ConditionalCovariance(np.where(gaps, np.inf, 0).astype(np.float32), np.arange(p), p)
         with using(1):
             result = race(partial(doubt.mean_covariance, precision), lambda: square @ square, 5)
         rate, most = np.sum(gaps.sum(axis=1) ** 3) / result.ours / 1e9, 2 / result.baseline

@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 from benchmarks import designs
 from benchmarks.designs import generator, header, row
 from cazn import Additive, SparseEIVCox, SparseEIVRegressor
-from cazn.estimators.cox import concordance
+from cazn.inference.concordance import concordance
 from cazn.optim.penalised_glm import lasso_cv
 
 _PLANTED_IN = ("communities_crime.csv", "eyedata.csv", "genotypes.csv.gz")

@@ -20,7 +20,7 @@ from benchmarks import designs
 from benchmarks.cases import Case, clustered, interaction, misread, respond
 from benchmarks.designs import generator, header, row
 from cazn import average_replicates
-from cazn.joint.exact.convergence import bulk_size, mean_error
+from cazn.joint.convergence import bulk_size, mean_error
 
 _RJAGS = """
 suppressMessages(library(rjags)); load.module("glm", quiet = TRUE)

@@ -42,7 +42,7 @@ def wheel(tmp_path_factory):
 @pytest.fixture
 def short_chains(monkeypatch):
     """The exact engine stops at its first length, for a test that needs no more precision."""
-    from cazn.joint.exact import running
+    from cazn.joint.mcmc import running
 
     monkeypatch.setattr(running, "MOST_LENGTHENING", 1)
 

@@ -23,7 +23,7 @@ class ClusterWarning(CaznWarning):
 
 
 class TableWarning(CaznWarning):
-    """A column may not mean what it was taken to. The command has its own words for these."""
+    """A column may not mean what it was taken to."""
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

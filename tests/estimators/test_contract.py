@@ -16,7 +16,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import cazn
 from cazn import Additive, CaZnRLS, CaZnRLSCV, CoCoLasso, CoCoLassoCV, NonconvexLasso
-from cazn.estimators.inputs import refuse_missing
+from cazn.data.frames import refuse_missing
 from tests.synthetic import noisy, regression
 
 ALL = [name for name in cazn.__all__ if hasattr(getattr(cazn, name), "fit")]
@@ -26,8 +26,8 @@ NAMES = [name for name in ALL if not name.endswith(("Classifier", "Cox", "Poisso
 class RoundedPoisson(cazn.SparseEIVPoisson):
     """The checks' targets are fractions, which counts must refuse."""
 
-    def _outcome(self, data):
-        return super()._outcome(replace(data, y=np.round(data.y)))
+    def _learn(self, data):
+        return super()._learn(replace(data, y=np.round(data.y)))
 
 
 class UncensoredCox(cazn.SparseEIVCox):
@@ -35,11 +35,11 @@ class UncensoredCox(cazn.SparseEIVCox):
 
     def _response(self, y, *, reset, **given):
         if y is None:
-            return None, None
+            return None, {}
         refuse_missing(y)
-        return y, np.ones(len(np.asarray(y)), bool)
+        return y, {"event": np.ones(len(np.asarray(y)), bool)}
 
-    def score(self, X, y):
+    def score(self, X, y, sample_weight=None):
         y = np.asarray(y, float)
         return super().score(X, np.rec.fromarrays([np.ones(len(y), bool), y - y.min()]))
 

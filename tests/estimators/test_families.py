@@ -10,7 +10,7 @@ from sklearn.model_selection import cross_val_score
 
 import cazn
 from cazn import Additive, CaznWarning, SparseEIVClassifier, SparseEIVCox, SparseEIVPoisson
-from cazn.estimators.cox import concordance
+from cazn.inference.concordance import concordance
 from cazn.optim.penalised_glm import lasso, loss_of
 from tests.synthetic import correlated, outcome
 

@@ -24,8 +24,8 @@ from cazn import (
     SparseEIVRegressor,
     confidence_intervals,
 )
-from cazn.joint import engines
-from cazn.joint.exact import running
+from cazn.joint import engine_choice as engines
+from cazn.joint.mcmc import running
 from tests.studies import fitted, read_config
 from tests.synthetic import correlated, corrupt, outcome
 

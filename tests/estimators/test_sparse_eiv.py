@@ -13,7 +13,7 @@ from cazn import (
     confidence_intervals,
 )
 from cazn.joint import diagnostics
-from cazn.joint.normal import exploring
+from cazn.joint.normal import iteration as exploring
 from tests.synthetic import KINDS, correlated, corrupt, noisy, regression
 
 

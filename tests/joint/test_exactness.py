@@ -10,25 +10,25 @@ from scipy import stats
 from scipy.special import comb, expit, logsumexp
 
 from cazn import Additive, Misclassified, SparseEIVClassifier, SparseEIVRegressor
-from cazn.joint.exact import convergence
-from cazn.joint.exact.chain import Chain
-from cazn.joint.exact.regression import Equation, Regression
-from cazn.joint.exact.selection import Selection
-from cazn.joint.groups import Groups
+from cazn.data.groups import Groups
+from cazn.formula.bases import Plain
+from cazn.formula.expressions import column
+from cazn.formula.scaling import Scaling
+from cazn.formula.term import Term, column_term
+from cazn.joint import convergence
+from cazn.joint.covariate_models import mixture
+from cazn.joint.covariate_models.gate import GATE_SD, Gate
+from cazn.joint.covariate_models.shapes import Shape, inverse_yeo_johnson
+from cazn.joint.covariate_models.starting import start_covariate_models
+from cazn.joint.covariate_models.variable import Features, LatentState, Variable
+from cazn.joint.error_models.factors import measurement_factors
+from cazn.joint.error_models.observed import observed_column
+from cazn.joint.mcmc.chain import Chain
+from cazn.joint.mcmc.regression import Equation, Regression
+from cazn.joint.mcmc.selection import Selection
 from cazn.joint.outcomes.binomial import Binomial
 from cazn.joint.outcomes.poisson import Poisson
-from cazn.joint.readings.factors import reading_factors
-from cazn.joint.readings.seen import seen_of
-from cazn.joint.terms.bases import Plain
-from cazn.joint.terms.expressions import column
-from cazn.joint.terms.scaling import Scaling
-from cazn.joint.terms.term import Term, column_term
 from cazn.joint.updates.move import Start
-from cazn.joint.variables import mixture
-from cazn.joint.variables.gate import GATE_SD, Gate
-from cazn.joint.variables.laws import start_laws
-from cazn.joint.variables.shapes import Shape, unbend
-from cazn.joint.variables.variable import Features, Truth, Variable
 from cazn.measurement.models import Censored, resolve
 
 
@@ -131,7 +131,7 @@ def _from_the_prior(kind, rng, n=24):
 
     Column 0 is exact, 1 is 0/1 with gaps, and 2 is continuous, with error, a limit and gaps.
     """
-    grouped, bends = kind == "groups", kind == "shape"
+    grouped, transforms = kind == "groups", kind == "shape"
     codes, exact = np.arange(n) // 4, np.tile([-1.0, 1.0], n // 2)
 
     def effects(scale):
@@ -139,18 +139,25 @@ def _from_the_prior(kind, rng, n=24):
 
     logit = rng.normal(0, [5, 1.5])
     binary = (rng.random(n) < expit(logit[0] + logit[1] * exact + effects(2.5))) * 1.0
-    count = 3 if bends else 1
-    variances = rng.exponential() / rng.standard_gamma(mixture.VARIANCE_SHAPE, count)
+    count = 3 if transforms else 1
+    variances = rng.exponential() / rng.standard_gamma(mixture.COMPONENT_VARIANCE_SHAPE, count)
     slopes = rng.normal(0, np.sqrt(mixture.SLOPE_SCALE / rng.standard_gamma(1)), 2)
     weights = rng.exponential(size=count) * np.exp(np.outer(exact, rng.normal(0, GATE_SD, count)))
     labels = (rng.random(n)[:, None] > np.cumsum(weights, 1) / weights.sum(1)[:, None]).sum(axis=1)
-    means, tilts = rng.normal(
-        0, np.sqrt([[mixture.MEAN_VARIANCE], [mixture.TILT_VARIANCE]]), (2, count)
+    means, component_slopes = rng.normal(
+        0,
+        np.sqrt([[mixture.COMPONENT_MEAN_VARIANCE], [mixture.COMPONENT_SLOPE_VARIANCE]]),
+        (2, count),
     )
-    bent = means[labels] + bends * tilts[labels] * exact + slopes @ [exact, binary] + effects(1)
-    bent += np.sqrt(variances[labels]) * rng.normal(size=n)
-    power = stats.truncnorm.rvs(-2, 2, 1, 0.5, random_state=rng) if bends else 1.0
-    value = unbend(bent, power)
+    transformed = (
+        means[labels]
+        + transforms * component_slopes[labels] * exact
+        + slopes @ [exact, binary]
+        + effects(1)
+    )
+    transformed += np.sqrt(variances[labels]) * rng.normal(size=n)
+    power = stats.truncnorm.rvs(-2, 2, 1, 0.5, random_state=rng) if transforms else 1.0
+    value = inverse_yeo_johnson(transformed, power)
 
     family = _TightPoisson if kind == "counts" else _TightBinomial
     coef = rng.normal(0, family.forced_effect**0.5, 4)
@@ -164,25 +171,29 @@ def _from_the_prior(kind, rng, n=24):
     Z = np.column_stack([exact, binary, value + rng.normal(0, 0.7, n)])
     Z[::3, 1] = Z[1::5, 2] = np.nan
     noise = resolve([Additive(sd={2: 0.7}), Censored(lower={2: -1.0})], Z)
-    shown = {j: seen_of(Z[:, j], noise.columns(np.array([j]))) for j in (1, 2)}
+    observed_columns = {j: observed_column(Z[:, j], noise.columns(np.array([j]))) for j in (1, 2)}
 
     plain = Features(np.zeros(1), np.ones(1))
-    gate = Gate(np.ones(1), np.zeros(1), np.array([-1.0, 1.0])) if bends else None
+    gate = Gate(np.ones(1), np.zeros(1), np.array([-1.0, 1.0])) if transforms else None
     variables = [
         Variable(0, Shape(0.0, 1.0), plain),
         Variable(1, np.array([0.0, 1.0]), plain, (0,)),
-        Variable(2, Shape(0.0, 1.0, bends=bends, components=count), plain, (0, 1), gate=gate),
+        Variable(
+            2, Shape(0.0, 1.0, transforms=transforms, components=count), plain, (0, 1), gate=gate
+        ),
     ]
-    truth = Truth(variables, {0: exact}, Groups(codes) if grouped else None, variables[1:])
-    laws = start_laws(variables, shown, truth, dict.fromkeys(shown, Start(rng)))
+    latent = LatentState(variables, {0: exact}, Groups(codes) if grouped else None, variables[1:])
+    covariate_models = start_covariate_models(
+        variables, observed_columns, latent, dict.fromkeys(observed_columns, Start(rng))
+    )
     both = Term("b:x", ("b:x",), (Plain(column(1)), Plain(column(2))))
     terms = [column_term(1, "b"), column_term(2, "x"), both]
     equation = Equation(outcome, terms, Scaling(np.zeros(3), np.diag([1, 0.5, 0.5])), True, 0.0)
     selection = Selection(terms, np.ones(3, bool), 0, np.ones((4, n)), 1)
-    regression = Regression(equation, selection, 1.0, truth, {1, 2})
-    readings = reading_factors(shown, noise, {1: 1, 2: 2}, truth.values)
+    regression = Regression(equation, selection, 1.0, latent, {1, 2})
+    readings = measurement_factors(observed_columns, noise, {1: 1, 2: 2}, latent.values)
     return (
-        Chain(truth, laws, [*readings, regression]),
+        Chain(latent, covariate_models, [*readings, regression]),
         regression,
         [*coef[1:] * [1, 0.5, 0.5], *value[:2]],
     )
@@ -195,7 +206,7 @@ def test_simulation_based_calibration(kind):
     ranks = []
     for seed in range(SEEDS := 50):
         rng = np.random.default_rng([seed, len(kind)])
-        chain, regression, truth = _from_the_prior(kind, rng)
+        chain, regression, latent = _from_the_prior(kind, rng)
         chain.start(rng)
         draws = []
         for sweep in range(1, 141):
@@ -203,8 +214,8 @@ def test_simulation_based_calibration(kind):
             if sweep in (5, 10, 20, 40):
                 chain.tune()
             if sweep > 40:
-                draws.append([*regression.record()["coef"], *chain.truth.values[2][:2]])
-        ranks.append((np.sum(np.array(draws) < truth, axis=0) + 0.5) / 101)
+                draws.append([*regression.record()["coef"], *chain.latent.values[2][:2]])
+        ranks.append((np.sum(np.array(draws) < latent, axis=0) + 0.5) / 101)
     ranks = np.array(ranks)
     assert np.abs(ranks.mean(axis=0) - 0.5).max() < 3.3 / np.sqrt(12 * SEEDS)
     assert np.abs(ranks - 0.5).mean() == pytest.approx(0.25, abs=0.035)

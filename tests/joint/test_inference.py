@@ -16,25 +16,26 @@ from cazn import (
     selection_frequencies,
 )
 from cazn.joint.normal import gibbs
+from cazn.joint.normal.calibration import CalibratedDesign
 from cazn.joint.normal.censoring import CensoredCells
-from cazn.joint.normal.covariates import Covariates, estimate_covariates
-from cazn.joint.normal.design import Design
+from cazn.joint.normal.column_prior import ColumnPrior
+from cazn.joint.normal.covariates import CovariateDistribution, estimate_covariates
 from cazn.joint.normal.equations import Equations
 from cazn.joint.normal.families.binomial import Binomial
-from cazn.joint.normal.families.poisson import count_slopes
+from cazn.joint.normal.families.poisson import count_derivatives
+from cazn.joint.normal.least_squares import LeastSquares, Point
 from cazn.joint.normal.readings import Readings
-from cazn.joint.normal.rows import Point, Rows
 from cazn.joint.normal.sampler import Chain, Problem
 from cazn.joint.outcomes import binomial
-from cazn.joint.prior import Prior, select
+from cazn.joint.selection_rule import select
 from tests.synthetic import correlated, regression
 
 
 def problem_of(X, y, slab, fixed=()):
     (n, p), fixed = X.shape, np.array(fixed, np.intp)
-    rows = Rows(Point(np.zeros(p), np.zeros(0)), Equations.of(X, y), y, None, n)
+    rows = LeastSquares(Point(np.zeros(p), np.zeros(0)), Equations.of(X, y), y, None, n)
     # Counting many more columns than there are gives the small effects room to matter.
-    return Problem(rows.spectral, Prior(slab, ~np.isin(range(p), fixed), 40, fixed, 50.0), n)
+    return Problem(rows.spectral, ColumnPrior(slab, ~np.isin(range(p), fixed), 40, fixed, 50.0), n)
 
 
 @pytest.mark.parametrize(("n", "fixed"), [(30, []), (30, [4]), (16, [])])
@@ -100,8 +101,8 @@ def test_conditioning_is_the_textbook_formula(seed):
     covariance, base = root @ root.T / 12, rng.random(9) * (rng.random(9) < 0.6)
     extra = rng.choice([0, 0.5, np.inf], (20, 9)).astype(np.float32)
     values = np.where(np.isinf(extra), 0, rng.standard_normal((20, 9)))
-    law = Covariates(np.arange(9), mean, covariance)
-    design = Design(Readings(values.copy(), base, extra), law, 9)
+    covariates = CovariateDistribution(np.arange(9), mean, covariance)
+    design = CalibratedDesign(Readings(values.copy(), base, extra), covariates, 9)
     unknown = design.uncertainty(coef)
     for i, seen in enumerate(np.isfinite(extra)):
         total = (covariance + np.diag(base + np.nan_to_num(extra[i], posinf=0)))[np.ix_(seen, seen)]
@@ -117,9 +118,11 @@ def test_the_covariance_is_consistent_when_gaps_follow_y():
     y = X @ truth + rng.standard_normal(len(X))
     gaps = (rng.random(X.shape) < 0.7) & (np.abs(y) > y.std())[:, None]
     extra = np.where(np.c_[gaps, np.zeros(len(y))], np.inf, 0).astype(np.float32)
-    law = estimate_covariates(Readings(np.c_[X * ~gaps, y / y.std()], np.zeros(7), extra), 1, 6)
-    assert law.converged
-    assert_allclose(law.covariance, np.cov(X[:, law.linked].T), atol=0.02)
+    covariates = estimate_covariates(
+        Readings(np.c_[X * ~gaps, y / y.std()], np.zeros(7), extra), 1, 6
+    )
+    assert covariates.converged
+    assert_allclose(covariates.covariance, np.cov(X[:, covariates.linked].T), atol=0.02)
     assert np.nanvar(np.where(gaps, np.nan, X), axis=0).min() < 0.9  # what ignoring y would give
 
 
@@ -152,9 +155,13 @@ def test_each_familys_score_is_the_derivative_of_its_integral(y, mean, variance)
 
     arrays = [np.array([float(value)]) for value in (y, mean, variance)]
     expected = slope(lambda eta: stats.poisson.pmf(y, np.exp(eta)))
-    assert count_slopes(*arrays).score[0] == pytest.approx(expected, rel=5e-3)
+    assert count_derivatives(*arrays).score[0] == pytest.approx(expected, rel=5e-3)
     if y < 2:
-        found = Binomial(binomial.Binomial(arrays[0]), intercept=False).slopes(*arrays[1:]).score[0]
+        found = (
+            Binomial(binomial.Binomial(arrays[0]), intercept=False)
+            .derivatives(*arrays[1:])
+            .score[0]
+        )
         assert found == pytest.approx(slope(lambda eta: expit((2 * y - 1) * eta)), rel=1e-3)
 
 
@@ -171,7 +178,7 @@ def test_condensed_blocks_pose_the_same_problem_as_their_rows():
     design, spread = rng.standard_normal((2, 600, 5)) * [1e-3, 1, 1, 1e3, 0]
     residual, other = rng.standard_normal((2, 600))
     means, variances = Equations.of(design, residual), Equations.of(spread, other)
-    rows = Rows(Point(np.ones(5), np.zeros(0)), means, residual, variances, 600)
+    rows = LeastSquares(Point(np.ones(5), np.zeros(0)), means, residual, variances, 600)
     block = rng.permutation(600) % 4
     found = rows.condensed(block, 4).half(np.arange(12)).spectral
     expected = rows.half(np.flatnonzero(block < 2)).spectral

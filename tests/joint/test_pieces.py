@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import cazn
 from cazn import Additive, Censored, Multiplicative, confidence_intervals
-from cazn.joint.normal.conditioning import Doubt, mirrored
+from cazn.joint.normal.conditioning import ConditionalCovariance, mirrored
 from cazn.joint.normal.readings import Readings
 from cazn.machine import pieces
 from tests.synthetic import correlated, outcome
@@ -23,8 +23,11 @@ def test_a_sweep_is_block_gauss_seidel_row_by_row(seed, together):
     extra[10:30] = extra[10]  # whose factors are made once
     values = rng.normal(size=extra.shape)
     filled, variance, total = values.copy(), np.zeros(extra.shape), np.zeros((k, k))
-    readings, doubt = Readings(values, np.zeros(k + 4), extra), Doubt(extra, columns, together)
-    found = doubt.fill(slice(0, n), readings, filled, mean, precision, variance=variance)
+    readings, conditional = (
+        Readings(values, np.zeros(k + 4), extra),
+        ConditionalCovariance(extra, columns, together),
+    )
+    found = conditional.fill(slice(0, n), readings, filled, mean, precision, variance=variance)
     for i, (x, own) in enumerate(zip(values[:, columns] - mean, extra[:, columns], strict=True)):
         cells = np.flatnonzero(own)
         blocks = -(-len(cells) // together)

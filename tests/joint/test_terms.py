@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 
 from cazn import Additive, SparseEIVRegressor
 from cazn.errors import InputError
-from cazn.joint.plain import from_plain, to_plain
-from cazn.joint.terms.factors import Source
-from cazn.joint.terms.formula import formula_terms, parse_formula
-from cazn.joint.terms.term import design_of, lower_terms
+from cazn.formula.factors import Source
+from cazn.formula.parsing import formula_terms, parse_formula
+from cazn.formula.term import design_of, lower_terms
+from cazn.storage.records import from_stored, to_stored
 
 RNG = np.random.default_rng(0)
 TABLE = pd.DataFrame(
@@ -50,7 +50,7 @@ def terms_of(text):
 def test_names_and_values_are_formulaics(text):
     terms, expected = terms_of(text), formulaic.model_matrix(text, TABLE)
     expected = expected.drop(columns="Intercept", errors="ignore")
-    stored = from_plain(json.loads(json.dumps(to_plain(terms, text=True))))
+    stored = from_stored(json.loads(json.dumps(to_stored(terms, text=True))))
     assert [name for term in terms for name in term.names] == list(expected)
     assert_allclose(design_of(stored, VALUES).T, expected.to_numpy(float), atol=1e-10)
 
@@ -110,6 +110,6 @@ def test_a_wrong_formula_is_refused_with_its_cause_and_never_run(
 
 @pytest.mark.parametrize(("old", "new"), [('"log"', '"eval"'), ('"plain"', '"os.system"')])
 def test_a_stored_tree_holds_only_known_parts(old, new):
-    text = json.dumps(to_plain(terms_of("log(`my c`)"), text=True))
+    text = json.dumps(to_stored(terms_of("log(`my c`)"), text=True))
     with pytest.raises((KeyError, ValueError)):
-        from_plain(json.loads(text.replace(old, new)))
+        from_stored(json.loads(text.replace(old, new)))

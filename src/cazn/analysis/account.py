@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cazn.analysis.terms import Choice
-from cazn.measurement.skipped import skipped_notice, skipped_questions
+from cazn.measurement.skipped import skipped_question, skipped_questions
 from cazn.tables.header import TRANSPOSE
 from cazn.tables.suspects import Suspect, find_suspects
 from cazn.tables.table import Table
@@ -101,7 +101,7 @@ def _skipped(table: Table, choice: Choice) -> list[str]:
         levels = list(dict.fromkeys(str(labels[row]) for row in rows))
         none = "none" if table.words(columns[gappy]).any() else "0"
         remedy = f"give --fill {quote(f'{name}={none}')}"
-        said.append(skipped_notice(name, table.names[columns[driver]], levels, remedy))
+        said.append(str(skipped_question(name, table.names[columns[driver]], levels, remedy)))
     return said
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from cazn.analysis.roles import Verdict, why_no_categories
 from cazn.arrays import Floats, Mask
+from cazn.data.categories import unseen_levels
 from cazn.errors import InputError, list_names, suggest
 from cazn.tables.names import name_key
 from cazn.tables.suspects import NO_ANSWER
@@ -107,10 +108,7 @@ def level_codes(
             f"{list_names(list(levels))}, and has no codes for them. Write those instead."
         )
     if unseen:
-        notices.append(
-            f"Column {name!r} has levels that the fit never saw, {list_names(unseen)}; "
-            "they are treated as gaps."
-        )
+        notices.append(unseen_levels(name, unseen))
     return np.array([places.get(label or "") for label in found], dtype=float)
 
 

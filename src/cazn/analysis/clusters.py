@@ -1,13 +1,12 @@
 """Look for a column of labels, in or out of the model, that marks clusters of alike rows."""
 
-from shlex import quote
-
 import numpy as np
 import pandas as pd
 
 from cazn.analysis.terms import Choice
 from cazn.arrays import Floats, Indices
-from cazn.estimators.clustering import cluster_notice, shared_share
+from cazn.checks.clusters import clustered_rows, shared_share
+from cazn.findings import Finding
 from cazn.tables.table import Table
 
 _MOST_COLUMNS = 50
@@ -26,7 +25,7 @@ def label_columns(table: Table, choice: Choice) -> dict[str, tuple[Indices, bool
 
 def find_clusters(
     columns: dict[str, tuple[Indices, bool]], residual: Floats, selected: pd.DataFrame, y: Floats
-) -> str | None:
+) -> Finding | None:
     """`selected` holds the selected terms' values."""
     shares = {}
     for name, (codes, in_model) in columns.items():
@@ -51,4 +50,4 @@ def find_clusters(
     if not any(shares.values()):
         return None
     name = max(shares, key=shares.__getitem__)
-    return cluster_notice(name, shares[name], f"give --groups {quote(name)}")
+    return clustered_rows(name, shares[name])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cazn.analysis.fit import Analysis
-from cazn.estimators.base import model_terms
+from cazn.formula.bases import Indicators
 from cazn.inference.axes import RATIOS
 
 _ORDINARY_SD = 0.1, 200  # outside it, a ratio for one unit is too far from 1 or too near to read
@@ -42,7 +42,7 @@ class Contrast:
 
 def owners(analysis: Analysis) -> dict[str, Any]:
     """The model's term of each coefficient, where terms are not simply columns."""
-    return {name: term for term in model_terms(analysis.estimator) or () for name in term.names}
+    return {name: term for term in analysis.estimate.spec.terms or () for name in term.names}
 
 
 def is_alone(analysis: Analysis, name: str) -> bool:
@@ -65,8 +65,8 @@ def contrast_of(analysis: Analysis, name: str) -> Contrast | None:
     if term.level is not None:
         return Contrast(term.columns[0], term.level, term.levels[0])
     values = np.unique([] if term.levels else analysis.Z[term.name].dropna())
-    if own is not None and (codes := getattr(own.factors[0], "levels", None)) is not None:
-        used = [term.levels[int(code)] if term.levels else f"{code:g}" for code in codes]
+    if own is not None and isinstance(basis := own.factors[0], Indicators):
+        used = [term.levels[int(code)] if term.levels else f"{code:g}" for code in basis.levels]
         others = set(term.levels or (f"{value:g}" for value in values)) - set(used)
         return Contrast(term.name, used[own.names.index(name)], others.pop()) if others else None
     if len(values) == 2 and values[1] - values[0] == 1:
@@ -79,7 +79,7 @@ def contrast_of(analysis: Analysis, name: str) -> Contrast | None:
 
 def steps_of(analysis: Analysis, names: Iterable[str]) -> dict[str, float]:
     """The units that each term's ratio is for."""
-    return {name: getattr(contrast_of(analysis, name), "step", 1.0) for name in names}
+    return {name: one.step if (one := contrast_of(analysis, name)) else 1.0 for name in names}
 
 
 def labelled(analysis: Analysis, name: str) -> str:

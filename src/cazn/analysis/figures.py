@@ -14,10 +14,10 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from cazn.analysis.contrasts import contrast_of, labelled, owners
 from cazn.analysis.fit import Analysis
 from cazn.arrays import Indices
-from cazn.estimators.profiles import Profiles
 from cazn.inference import checking, plots
 from cazn.inference.axes import RATIOS
 from cazn.inference.effects import plot_effect
+from cazn.inference.profiles import Profiles
 from cazn.output.pages import embedded
 
 _MOST_ROWS = 1500  # drawn in a plot of rows
@@ -65,7 +65,7 @@ def _forest(analysis: Analysis) -> Iterator[Shown]:
 
 def _effects(analysis: Analysis) -> Iterator[Shown]:
     """For the variables of each selected product or curve."""
-    by_name, profiles = owners(analysis), Profiles(analysis.estimator)
+    by_name, profiles = owners(analysis), Profiles(analysis.estimate)
     terms = [by_name[name] for name in analysis.selected.index if name in by_name]
     sets = dict.fromkeys(frozenset(term.columns) for term in terms if not term.is_column)
     wanted = [own for own in sets if not any(own < other for other in sets)]
@@ -73,11 +73,8 @@ def _effects(analysis: Analysis) -> Iterator[Shown]:
         along, *by = (
             profiles.name(j) for j in sorted(own, key=lambda j: (profiles.is_discrete(j), j))
         )
-        banded = getattr(analysis.estimator, "engine_", "") == "exact"
         caption = f"The fitted effect of {along!r}{f', by {by[0]!r}' if by else ''}"
-        caption += (
-            f", with pointwise {100 * analysis.options.level:g}% intervals." if banded else "."
-        )
+        caption += f", with pointwise {100 * analysis.options.level:g}% credible intervals."
         if set().union(*(term.columns for term in terms)) - own or by[1:]:
             caption += " Other variables are at their medians or first levels."
 
@@ -141,10 +138,14 @@ def _fit(analysis: Analysis) -> Iterator[Shown]:
 
 
 def _shapes(analysis: Analysis) -> Iterator[Shown]:
-    if not analysis.is_joint:
+    if analysis.posterior is None:
         return
-    profiles = Profiles(analysis.estimator)
-    columns = [j for j in analysis.modelled if j in profiles.usual and not profiles.is_discrete(j)]
+    profiles = Profiles(analysis.estimate)
+    columns = [
+        j
+        for j in analysis.posterior.modelled
+        if j in profiles.typical_values and not profiles.is_discrete(j)
+    ]
     if not (shown := columns[:_MOST_SHAPES]):
         return
     across = min(len(shown), 3)
@@ -154,7 +155,7 @@ def _shapes(analysis: Analysis) -> Iterator[Shown]:
         for ax in np.ravel(axes)[len(shown) :]:
             ax.set_axis_off()
         for j, ax in zip(shown, np.ravel(axes), strict=False):
-            checking.plot_shape(analysis.Z.iloc[:, j].dropna(), profiles.usual[j], ax)
+            checking.plot_shape(analysis.Z.iloc[:, j].dropna(), profiles.typical_values[j], ax)
 
     caption = (
         "Bars are a variable's readings, and the line is the fitted spread of its true values. "
@@ -169,7 +170,7 @@ def _shapes(analysis: Analysis) -> Iterator[Shown]:
 def _sensitivity(analysis: Analysis) -> Iterator[Shown]:
     if (varied := analysis.sensitivity) is None or not np.nan_to_num(varied).any():
         return
-    named, others = plots.lines_of(analysis.estimator, varied.to_numpy())
+    named, others = plots.lines_of(analysis.estimate, varied.to_numpy())
     caption = "At 0 the error is ignored."
     if "lower" in varied.attrs and named.size:
         caption += f" Bands are {100 * analysis.options.level:g}% intervals, from shorter runs."
@@ -182,9 +183,10 @@ def _sensitivity(analysis: Analysis) -> Iterator[Shown]:
 
 
 def _penalty(analysis: Analysis) -> Iterator[Shown]:
-    if hasattr(estimator := analysis.estimator, "alphas_"):
+    if analysis.cross_validated:
+        estimator: Any = analysis.estimator
         caption = "Corrected cross-validation, with one standard error either side."
-        if getattr(estimator, "path_ended_", False):
+        if estimator.path_ended_:
             caption += " The path ends where the corrected loss becomes nearly unbounded."
         yield Shown(
             _draw(lambda ax: plots.plot_cv(estimator, ax=ax)), "The cross-validation curve", caption

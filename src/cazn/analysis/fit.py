@@ -1,6 +1,5 @@
 """Fit one method to a user's table, and collect all that its outputs show."""
 
-import re
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,24 +11,29 @@ import pandas as pd
 from cazn.analysis.account import Account, account_for
 from cazn.analysis.assumptions import error_models, terms_named
 from cazn.analysis.clusters import find_clusters, label_columns
+from cazn.analysis.coefficients import coefficient_table
 from cazn.analysis.imputations import as_frame, long_form
-from cazn.analysis.methods import make_estimator
+from cazn.analysis.methods import has_fixed_penalty, make_estimator
 from cazn.analysis.options import FitOptions, check_options
 from cazn.analysis.preparing import prepared
 from cazn.analysis.response import Response, read_response, with_response
 from cazn.analysis.terms import Term, choose_terms, evaluate
-from cazn.errors import ClusterWarning, InputError, TableWarning
-from cazn.estimators.base import Estimator, baselines_of, forced_of, modelled_columns
-from cazn.estimators.refits import Refits
+from cazn.errors import CaznWarning, InputError
+from cazn.estimators.base import Estimator
+from cazn.findings import ABOUT_THE_TABLE, Finding, Option
+from cazn.formula.parsing import parse_formula
 from cazn.inference.comparison import compared
-from cazn.inference.intervals import intervals
-from cazn.inference.stability import MULTIPLES, at_multiples, frequencies, has_error_level
+from cazn.inference.intervals import intervals, summary
+from cazn.inference.refits import Refits, estimate_of
+from cazn.inference.stability import MULTIPLES, at_multiples, has_error_level
+from cazn.joint.posterior import Posterior
 from cazn.machine.parallel import using
 from cazn.measurement.models import Censored, Missing, as_list
 from cazn.output.progress import watched
+from cazn.regression.estimate import Estimate
 from cazn.tables.table import Table
 
-_OWN_WORDS = (ClusterWarning, TableWarning)
+_MOST_COMPARED = 30  # selected terms that the search for clusters looks at
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +53,30 @@ class Analysis:
     assumptions: list[str]
     account: Account
     notices: list[str]  # about reading the table
-    warnings: list[str]
+    findings: list[Finding]  # of the fit
+    warnings: list[str]  # those in the command's words, after the table's own
+
+    @property
+    def estimate(self) -> Estimate:
+        return estimate_of(self.estimator)
+
+    @property
+    def posterior(self) -> Posterior | None:
+        """None for the paper's estimators."""
+        return found if isinstance(found := self.estimate, Posterior) else None
+
+    @property
+    def penalty(self) -> float | None:
+        """None for SparseEIV."""
+        return None if self.is_joint else float(vars(self.estimator)["alpha_"])
+
+    @property
+    def cross_validated(self) -> bool:
+        return not self.is_joint and not has_fixed_penalty(self.method, self.options)
+
+    @property
+    def converged(self) -> bool:
+        return bool(vars(self.estimator)["converged_"])
 
     @property
     def rows(self) -> int:
@@ -66,18 +93,18 @@ class Analysis:
     @property
     def searches(self) -> bool:
         """Whether any term could have been left out."""
-        return self.options.select and not forced_of(self.estimator).all()
+        return self.options.select and not (self.posterior and self.posterior.forced.all())
 
     @property
     def candidates(self) -> int:
         """The number of terms. An auxiliary column has a row of `coefficients`, but is not one."""
-        auxiliary = getattr(self.estimator, "auxiliary", None) or ()
+        auxiliary = self.posterior.spec.options.auxiliary if self.posterior else ()
         own = tuple(f"{name}=" for name in auxiliary)  # a category's levels
         return sum(not f"{name}=".startswith(own) for name in self.coefficients.index)
 
     @property
     def stratified(self) -> bool:
-        return baselines_of(self.estimator) is not None
+        return bool(self.posterior and self.posterior.baselines)
 
     @property
     def random_intercepts(self) -> bool:
@@ -87,11 +114,6 @@ class Analysis:
     def has_error(self) -> bool:
         return any(not isinstance(one, Missing | Censored) for one in as_list(self.estimator.error))
 
-    @property
-    def modelled(self) -> tuple[int, ...]:
-        """The columns of Z whose true values have a fitted law."""
-        return modelled_columns(self.estimator)
-
     @cached_property
     def missing_shares(self) -> pd.Series:
         """Of each of the table's columns that is in use."""
@@ -99,7 +121,7 @@ class Analysis:
 
     @property
     def forced(self) -> pd.Index:
-        return self.coefficients.index[forced_of(self.estimator)]
+        return self.coefficients.index[self.posterior.forced if self.posterior else []]
 
     @cached_property
     def selected(self) -> pd.DataFrame:
@@ -145,16 +167,18 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
     independent = options.groups is None and options.strata is None
     labels = label_columns(table, choice) if independent else {}
     frame = as_frame(table) if options.imputations else None
+    in_the_file = set(filter(table.has, _names_in_formula(options)))
     del table  # Z is all that the fit needs
 
-    with warnings.catch_warnings(record=True) as caught, using(options.jobs):
-        warnings.simplefilter("always", UserWarning)
-        warnings.simplefilter("ignore", FutureWarning)  # a library's, and not about the data
+    with warnings.catch_warnings(record=True, action="ignore") as caught, using(options.jobs):
         with watched():
-            refits = Refits.fitting(estimator, Z, response.y, **given)
+            data, rows = estimator._fit_and_keep(Z, response.y, **given)
+        refits, residual = Refits(estimator, data), rows.residual
+        refits.selector = rows.selector
+        warnings.simplefilter("always", CaznWarning)  # the fit's own are its findings
         bounds = intervals(refits, options.level)
-        coefficients, varied, imputations = _coefficients(refits, bounds, options), None, None
-        del refits.selector  # it holds the fit's whole design
+        coefficients, varied, imputations = coefficient_table(refits, bounds, options), None, None
+        del refits.selector, rows  # they hold the fit's whole design
         if options.sensitivity and has_error_level(refits):
             varied = at_multiples(refits, MULTIPLES, True, options.level)
         if frame is not None:
@@ -163,12 +187,17 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
             models or options.proxy or coefficients["missing_share"][coefficients["selected"]].any()
         )
         comparison = compared(refits, bounds, options.level) if corrected else None
-    said = [_with_flag(str(one.message)) for one in caught if one.category not in _OWN_WORDS]
-    if independent:
-        selected = refits.selected_values(30)
-        own = [_as_option(str(one.message)) for one in caught if one.category is ClusterWarning]
-        notice = find_clusters(labels, refits.residual, selected, refits.data.y)
-        said += [notice] if notice else own
+    findings = [
+        one
+        for one in refits.estimate.findings
+        if one.code not in ABOUT_THE_TABLE
+        and not (one.code == "unknown_removed_column" and in_the_file.issuperset(one.columns))
+    ]
+    if independent and (
+        clusters := find_clusters(labels, residual, _selected_values(refits), data.y)
+    ):
+        findings = [*(one for one in findings if one.code != clusters.code), clusters]
+    said = [*(one.worded(_as_flag) for one in findings), *(str(one.message) for one in caught)]
     return Analysis(
         method=method,
         options=options,
@@ -178,49 +207,38 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         units=units,
         estimator=estimator,
         coefficients=coefficients,
-        near_misses=refits.near_misses(options.level),
+        near_misses=_near_misses(refits.estimate, options.level),
         comparison=comparison,
         sensitivity=varied,
         imputations=imputations,
         assumptions=assumptions,
         account=account,
         notices=notices,
+        findings=findings,
         warnings=list(dict.fromkeys([*response.warnings, *account.warnings, *said])),
     )
 
 
-def _with_flag(warning: str) -> str:
-    warning = re.sub(r"Pass (.*?) as strata=", r"Give \1 as --strata", warning)
-    return re.sub(r'formula="(.*)"', lambda found: f"--formula {quote(found[1])}", warning)
+def _as_flag(option: Option) -> str:
+    value = option.text or option.column
+    return f"--{option.name}" if value is None else f"--{option.name} {quote(value)}"
 
 
-def _as_option(notice: str) -> str:
-    return re.sub(
-        r"If (.)(.*)\1 marks clusters, .*",
-        lambda found: f"If it marks clusters, give --groups {quote(found[2])}.",
-        notice,
+def _names_in_formula(options: FitOptions) -> tuple[str, ...]:
+    return parse_formula(options.formula, ["\0"]).mentioned if options.formula else ()
+
+
+def _selected_values(refits: Refits) -> pd.DataFrame:
+    spec, chosen = refits.estimate.spec, refits.estimate.selected[:_MOST_COMPARED]
+    return pd.DataFrame(
+        spec.design_matrix(refits.data.Z, chosen), columns=[spec.name(j) for j in chosen]
     )
 
 
-def _coefficients(refits: Refits, bounds: pd.DataFrame, options: FitOptions) -> pd.DataFrame:
-    estimator = refits.estimator
-    frame = pd.DataFrame({"coefficient": estimator.coef_}, pd.Index(refits.terms, name="term"))
-    frame["selected"] = estimator.coef_ != 0
-    frame["per_sd"] = estimator.coef_ * estimator.scale_
-    frame = frame.join(bounds)
-    frame["selection_frequency"] = np.nan
-    if options.subsamples:
-        frame["selection_frequency"] = frequencies(refits, options.subsamples, options.seed, True)
-    frame["inclusion_probability"] = getattr(estimator, "inclusion_probabilities_", np.nan)
-    frame["missing_share"] = refits.missing_shares
-    frame["interval"] = np.where(frame["lower"].notna(), bounds.attrs["interval"], "")
-    sets = enumerate(getattr(estimator, "credible_sets_", ()), 1)
-    numbers = {term: number for number, one in sets for term in one["terms"]}
-    frame["credible_set"] = pd.Series(numbers, dtype="Int64").reindex(frame.index)
-    if options.family not in (None, "gaussian"):
-        with np.errstate(over="ignore"):
-            ratios = np.exp(frame[["coefficient", "lower", "upper"]].to_numpy())
-        frame[["ratio", "ratio_lower", "ratio_upper"]] = ratios
-    if (mean := getattr(estimator, "posterior_mean_", None)) is not None:
-        frame["posterior_mean"] = mean
-    return frame
+def _near_misses(estimate: Estimate, level: float) -> pd.DataFrame:
+    """The likeliest coefficients that were not selected, likeliest first."""
+    if not isinstance(estimate, Posterior):
+        return pd.DataFrame(columns=["estimate", "lower", "upper"])
+    rows = summary(estimate, level).iloc[estimate.near_misses]
+    rows = rows.sort_values("inclusion_probability", ascending=False, kind="stable")
+    return rows[["estimate", "lower", "upper"]]

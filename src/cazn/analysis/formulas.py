@@ -2,7 +2,7 @@
 
 from cazn.analysis.options import FitOptions
 from cazn.errors import InputError
-from cazn.joint.terms.formula import parse_formula
+from cazn.formula.parsing import parse_formula
 from cazn.tables.names import name_key
 from cazn.tables.table import Table
 
@@ -29,4 +29,7 @@ def formula_columns(
             raise InputError(f"Column {name!r} cannot be both in the formula and {roles[column]}.")
         if named.setdefault(column, name) != name:
             raise InputError(f"The formula spells one column both {named[column]!r} and {name!r}.")
+    for name in formula.removed:
+        if table.has(name) and table.find(name) not in roles:
+            named.setdefault(table.find(name), name)
     return named, _OTHERS in formula.names

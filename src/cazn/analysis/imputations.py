@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from cazn.analysis.terms import Term
-from cazn.estimators.refits import Refits
 from cazn.inference.imputing import completions
+from cazn.inference.refits import Refits
 from cazn.tables.table import Table
 
 

@@ -8,7 +8,7 @@ from sklearn.model_selection import GroupKFold, KFold
 
 from cazn.analysis.options import FAMILIES, METHODS, FitOptions
 from cazn.errors import InputError, check_choice
-from cazn.estimators.base import Estimator, name_levels
+from cazn.estimators.base import Estimator
 from cazn.measurement.models import ErrorModel
 
 _TUNING = ("folds", "groups", "one_se")
@@ -19,7 +19,7 @@ def unused_options(method: str, options: FitOptions) -> list[str]:
     used = {"sparse_eiv": ("groups",), "ncl": ("alpha", "radius"), "mus": ("alpha",)}.get(
         method, ("alpha", "projection")
     )
-    if method != "sparse_eiv" and not _fixed(method, options):
+    if method != "sparse_eiv" and not has_fixed_penalty(method, options):
         used = (*used, *_TUNING)
     values = {key: getattr(options, key) for key in ("alpha", "radius", "projection", *_TUNING)}
     return [k for k, v in values.items() if v is not None and v is not False and k not in used]
@@ -44,7 +44,7 @@ def make_estimator(
         given |= {"always": always or None, "auxiliary": auxiliary or None}
         given |= {"formula": options.formula, "select": options.select}
         given["engine"] = "exact" if options.draws else options.engine or "auto"
-    elif _fixed(method, options):
+    elif has_fixed_penalty(method, options):
         given["alpha"] = options.alpha
     else:
         name += "CV"
@@ -55,11 +55,12 @@ def make_estimator(
         given["projection"] = options.projection
     # By name, so that the pipeline's job for one method depends on no other's source.
     estimator: Estimator = getattr(import_module("cazn"), name)(**given)
-    name_levels(estimator, "{}={}")
+    if method == "sparse_eiv":
+        estimator.__dict__["_level_name"] = "{}={}"
     return estimator
 
 
-def _fixed(method: str, options: FitOptions) -> bool:
+def has_fixed_penalty(method: str, options: FitOptions) -> bool:
     return (
         options.alpha is not None
         or method == "mus"

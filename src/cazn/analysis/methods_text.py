@@ -2,13 +2,13 @@
 
 import math
 from importlib import metadata
-from typing import Any
 
 from cazn.analysis.fit import Analysis
 from cazn.analysis.numbers import percent
 from cazn.analysis.wording import intervals_allow_for, outcome_in_words, rows_in_words
 from cazn.errors import list_names
-from cazn.estimators.joint_model import mixing
+from cazn.joint.diagnostics import Diagnostics
+from cazn.joint.posterior import Posterior
 
 _MODELS = {
     "gaussian": "linear regression",
@@ -27,7 +27,7 @@ _PAPERS = {
 
 def assumed(analysis: Analysis) -> list[str]:
     """What this fit takes on trust, beyond the stated errors."""
-    options, estimator = analysis.options, analysis.estimator
+    options, posterior = analysis.options, analysis.posterior
     scale = {"binomial": "log odds", "poisson": "log rate", "cox": "log hazard"}
     linear = f"The {scale.get(analysis.family, 'response')} is linear in the true covariates"
     if options.formula:
@@ -56,13 +56,15 @@ def assumed(analysis: Analysis) -> list[str]:
             if analysis.is_joint
             else "Gaps fall completely at random."
         )
-    if shapes := getattr(estimator, "shapes_", None):
-        sentences += _shapes(shapes)
-    elif getattr(estimator, "engine_", "") == "normal" and (
-        has_gaps or estimator.error is not None
-    ):
+    if posterior is None:
+        return sentences
+    if models := posterior.spec.covariate_models:
+        sentences += _shapes(
+            {posterior.spec.layout.name(j): one.distribution for j, one in models.items()}
+        )
+    elif posterior.engine == "normal" and (has_gaps or analysis.estimator.error is not None):
         sentences.append("The true covariates are related linearly, and are modelled as normal.")
-    if auxiliary := getattr(estimator, "auxiliary", None):
+    if auxiliary := posterior.spec.options.auxiliary:
         sentences.append(
             f"Given the true covariates, {list_names(auxiliary)} (auxiliary) says "
             "nothing of the response."
@@ -71,21 +73,20 @@ def assumed(analysis: Analysis) -> list[str]:
 
 
 def methods_paragraph(analysis: Analysis) -> str:
-    estimator: Any = analysis.estimator
     level, count = f"{100 * analysis.options.level:g}%", analysis.candidates
     terms = f"{count} term{'s' * (count > 1)}"
     start = f"We modelled {outcome_in_words(analysis)} with {terms}, in {rows_in_words(analysis)},"
     software = f"cazn {cazn_version()}" if cazn_version() else "cazn"
-    if not analysis.is_joint:
-        tuned = ", chosen by cross-validation" * hasattr(estimator, "alphas_")
+    if analysis.posterior is None:
+        tuned = ", chosen by cross-validation" * analysis.cross_validated
         sentences = [
             f"{start} by {_PAPERS[analysis.method]} in {software}, with penalty "
-            f"{estimator.alpha_:.3g}{tuned}.",
+            f"{analysis.penalty:.3g}{tuned}.",
             f"The {level} intervals are jackknife intervals of an unpenalised, corrected refit, "
             "and are conditional on the selected terms.",
         ]
     else:
-        sentences = _bayesian_methods(analysis, start, software, level)
+        sentences = _bayesian_methods(analysis, analysis.posterior, start, software, level)
     if gaps := gaps_in_words(analysis):
         sentences.append(f"{gaps} No row was dropped for that.")
     sentences += [notice for notice in analysis.notices if notice.startswith(("Dropped", "Filled"))]
@@ -136,19 +137,18 @@ def design_in_words(analysis: Analysis) -> list[str]:
         analysis.family == "cox"
         and (y := analysis.response.y)["time"][y["event"]].duplicated().any()
     ):
-        exact = getattr(analysis.estimator, "engine_", "") == "exact"
+        exact = analysis.posterior is not None and analysis.posterior.engine == "exact"
         rule = "the grouped-time likelihood" if exact else "Breslow's rule"
         said.append(f"Tied times were handled by {rule}.")
     return said
 
 
 def convergence(analysis: Analysis) -> str:
-    estimator: Any = analysis.estimator
-    if not analysis.is_joint:
+    if (posterior := analysis.posterior) is None:
         return ""
-    found = estimator.diagnostics_
+    found = posterior.diagnostics
     said = f"{found.chains} chains from different starts ran {found.sweeps} sweeps each."
-    if measures := mixing(estimator):
+    if measures := posterior.mixing():
         said += (
             f" The largest rank-normalised R-hat is {measures[0]:.3f}, and the fewest effective "
             f"draws of a coefficient are {measures[1]:.0f}."
@@ -166,12 +166,13 @@ def cazn_version() -> str | None:
         return None
 
 
-def _bayesian_methods(analysis: Analysis, start: str, software: str, level: str) -> list[str]:
-    estimator: Any = analysis.estimator
-    options, exact = analysis.options, estimator.engine_ == "exact"
+def _bayesian_methods(
+    analysis: Analysis, posterior: Posterior, start: str, software: str, level: str
+) -> list[str]:
+    options, exact = analysis.options, posterior.engine == "exact"
     prior = "wide normal priors and no selection"
     if analysis.searches:
-        small = not exact or estimator.diagnostics_.shortlist
+        small = posterior.spec.prior.small_effects
         prior = "a spike-and-slab prior" + " that also allows many small effects" * bool(small)
     sentences = [
         f"{start} by Bayesian {_MODELS[analysis.family]} on the true covariates (SparseEIV in "
@@ -180,14 +181,15 @@ def _bayesian_methods(analysis: Analysis, start: str, software: str, level: str)
     if options.exposure:
         sentences.append(f"The logarithm of {options.exposure!r} was an offset.")
     sentences += design_in_words(analysis)
-    if analysis.searches and estimator.always:
-        others = estimator.confounders_
+    if analysis.searches and posterior.spec.options.always:
+        others = [posterior.spec.name(j) for j in posterior.confounders]
         adjusted = f", adjusting for {list_names(others, 30)}" * bool(others)
-        kept = list_names(estimator.always, 30)
+        kept = list_names(posterior.spec.options.always, 30)
         sentences.append(f"We kept {kept} in the model without shrinkage{adjusted}.")
     if analysis.searches:
         rule = (
-            f"A term was selected if its inclusion probability was at least {estimator.threshold:g}"
+            f"A term was selected if its inclusion probability was at least "
+            f"{posterior.settings.threshold:g}"
         )
         if options.fdr:
             rule += (
@@ -197,19 +199,20 @@ def _bayesian_methods(analysis: Analysis, start: str, software: str, level: str)
     kind = "design-based" if options.weights else "posterior"
     allowed = intervals_allow_for(analysis, " that")
     sentences.append(f"Estimates are posterior means, with {level} {kind} intervals{allowed}.")
-    if count := estimator.diagnostics_.shortlist:
+    if count := posterior.diagnostics.shortlist:
         sentences.append(f"A normal approximation first shortlisted {count} of the terms.")
     target = "Markov chains" if exact else "Gibbs chains"
     on = "the joint model" if exact else "a normal approximation to the likelihood"
-    met = "met" if estimator.converged_ else "did not meet"
+    met = "met" if posterior.converged else "did not meet"
     sentences.append(
-        f"The posterior came from {estimator.diagnostics_.chains} {target} of {estimator.n_iter_} "
-        f"sweeps on {on}, which {met} the convergence criteria{_measures(estimator.diagnostics_)}."
+        f"The posterior came from {posterior.diagnostics.chains} {target} of "
+        f"{posterior.diagnostics.sweeps} "
+        f"sweeps on {on}, which {met} the convergence criteria{_measures(posterior.diagnostics)}."
     )
     return sentences
 
 
-def _measures(found: Any) -> str:
+def _measures(found: Diagnostics) -> str:
     if found.r_hat is None:
         return ""
     return (

@@ -1,11 +1,5 @@
-"""model.json: all that prediction needs, as versioned JSON.
+"""A saved model.json, as `cazn predict` applies it to a table."""
 
-Version 2 added the family and SparseEIV's own predictor. Version 3 adds the terms of a formula and
-any strata, and holds that predictor as `joint/plain.py` writes it.
- Earlier versions read as special cases.
-"""
-
-import base64
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,32 +12,26 @@ from cazn.analysis.response import exposure, labels_in
 from cazn.analysis.terms import Term, Values, evaluate
 from cazn.arrays import Floats, Indices
 from cazn.calibration.predictor import Predictor
+from cazn.data.categories import with_known_levels
 from cazn.errors import InputError, list_names
+from cazn.formula import term as model
+from cazn.formula.domains import require_finite
 from cazn.joint.baselines import Baselines
-from cazn.joint.linear import Linear
-from cazn.joint.normal.covariates import Covariates
-from cazn.joint.normal.gauge import Gauge
-from cazn.joint.normal.predictor import JointPredictor
-from cazn.joint.plain import from_plain, to_plain
-from cazn.joint.sets import misses_signal
-from cazn.joint.terms import term as model
-from cazn.joint.terms.domains import require_finite
+from cazn.joint.credible_sets import misses_signal
 from cazn.measurement.layout import Layout
+from cazn.regression.linear_predictor import LinearPredictor
+from cazn.storage.model_json import (
+    FORMAT,
+    FORMAT_VERSION,
+    baselines_from_json,
+    finite_array,
+    predictor_from_json,
+)
+from cazn.storage.records import from_stored
 from cazn.tables.suspects import find_suspects
 from cazn.tables.table import Table
 
-FORMAT, FORMAT_VERSION = "cazn-model", 3
 _FAMILIES = ("gaussian", "binomial", "poisson", "cox")
-
-
-def model_text(facts: dict[str, Any], terms: Sequence[model.Term] | None, predictor: Any) -> str:
-    """A line a key."""
-    own = isinstance(predictor, Predictor)
-    content = {"format": FORMAT, "format_version": FORMAT_VERSION, **facts}
-    content["model_terms"] = to_plain(terms, text=True)
-    content["predictor"] = predictor.to_json() if own else to_plain(predictor, text=True)
-    lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in content.items()]
-    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +40,7 @@ class SavedModel:
     coefficients: Floats
     terms: list[Term]  # the predictor's columns
     model_terms: Sequence[model.Term] | None  # over those; None if each is a term of the model
+    categories: Mapping[int, Floats]  # the values of those that the terms take as categories
     predictor: Any
     diffuse_share: float
     na: Sequence[str]  # the gap codes of the training file, which new files share
@@ -123,7 +112,7 @@ class SavedModel:
             return None
         return self.baselines.codes(labels_in(table, self.strata, "stratum"), len(table.rows))
 
-    def _linear(self, table: Table, exact: bool, notices: list[str]) -> Linear:
+    def _linear(self, table: Table, exact: bool, notices: list[str]) -> LinearPredictor:
         for column in (c for j in self.selected for c in self.terms[j].columns):
             table.find(column)  # a selected column must be there
         used = self.selected if exact else self.predictor.columns
@@ -149,18 +138,20 @@ class SavedModel:
                 ]
                 terms[j] = replace(term, columns=own, reading_shifts=tuple(shifts))
         found = evaluate(terms, table, notices)
+        categories = {k: self.categories[j] for k, j in enumerate(used) if j in self.categories}
+        known, unseen = with_known_levels(found.values, categories, lambda k: terms[k].name)
+        found = replace(found, values=known)
+        notices += unseen
         if isinstance(self.predictor, Predictor) or exact:
             _refuse_unusable(found, terms, table, exact)
-        if isinstance(self.predictor, Predictor) and not exact:
-            return Linear.normal(self.predictor.predict(found.values, found.sd))
         if exact and self.model_terms is None:
-            return Linear.normal(self.intercept + found.values @ self.coefficients[used])
+            return LinearPredictor.normal(self.intercept + found.values @ self.coefficients[used])
         values = dict.fromkeys(range(len(self.terms)), np.full(len(table.rows), np.nan))
         values |= dict(zip(used, found.values.T, strict=True))
         if exact:
             chosen = self.coefficients != 0
             design = model.design_of(self.model_terms or (), values)[chosen]
-            linear = Linear.normal(self.intercept + self.coefficients[chosen] @ design)
+            linear = LinearPredictor.normal(self.intercept + self.coefficients[chosen] @ design)
         else:
             spread = self.family != "gaussian"
             linear = self.predictor.linear(found.values, found.sd, found.sides, spread=spread)
@@ -194,8 +185,8 @@ def load_model(path: Path) -> SavedModel:
             for term in stored["terms"]
         ]
         terms = [Term(**one) for one in fields]
-        predictor, options = _predictor(stored["predictor"], len(terms)), stored["options"]
-        model_terms = from_plain(stored.get("model_terms"))
+        predictor, options = predictor_from_json(stored["predictor"], len(terms)), stored["options"]
+        model_terms = from_stored(stored.get("model_terms"))
         count = len(terms) if model_terms is None else int(model.starts_of(model_terms)[-1])
         family, classes = stored.get("family", "gaussian"), stored.get("classes", [])
         if any(term.columns - set(range(len(terms))) for term in model_terms or ()):
@@ -208,9 +199,10 @@ def load_model(path: Path) -> SavedModel:
         }
         return SavedModel(
             intercept=float(stored["intercept"]),
-            coefficients=_array(stored["coefficients"], count),
+            coefficients=finite_array(stored["coefficients"], count),
             terms=terms,
             model_terms=model_terms,
+            categories=from_stored(stored.get("categories")) or {},
             predictor=predictor,
             diffuse_share=float(stored.get("diffuse_share", 0.0)),
             na=[str(mark) for mark in options["na"]],
@@ -218,49 +210,14 @@ def load_model(path: Path) -> SavedModel:
             family=family,
             classes=classes,
             exposure=options.get("exposure"),
-            baseline=_array(stored["baseline"], 2, -1) if family == "cox" else np.empty((2, 0)),
+            baseline=finite_array(stored["baseline"], 2, -1)
+            if family == "cox"
+            else np.empty((2, 0)),
             strata=options.get("strata"),
-            baselines=stored.get("strata") and Baselines.from_json(stored["strata"]),
+            baselines=stored.get("strata") and baselines_from_json(stored["strata"]),
             fill=dict(options.get("fill", {})),
         )
     except InputError:
         raise
     except (LookupError, RecursionError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path} is not a model written by cazn fit ({error}).") from None
-
-
-def _predictor(stored: dict[str, Any], columns: int) -> Any:
-    if "record" not in stored:
-        predictor = (_joint_of_version_2 if "gauge" in stored else Predictor.from_json)(stored)
-    else:
-        predictor = from_plain(stored)
-        predictor.linear(np.full((1, len(predictor.columns)), np.nan))  # its parts must fit
-    if not np.isin(predictor.columns, range(columns)).all():
-        raise ValueError("a term is missing")
-    return predictor
-
-
-def _joint_of_version_2(stored: dict[str, Any]) -> JointPredictor:
-    columns, linked = (np.array(stored[key], np.intp) for key in ("columns", "linked"))
-    p, k = len(columns), len(linked)
-    if not np.isin(linked, range(p)).all():
-        raise ValueError("a term is missing")
-    between = None if stored["between"] is None else _unpacked(stored["between"], p)
-    gauge = Gauge(
-        **{name: _array(values, p) for name, values in stored["gauge"].items()}, between=between
-    )
-    law = Covariates(linked, _array(stored["mean"], k), _unpacked(stored["covariance"], k))
-    scalars = float(stored["baseline"]), float(stored["group_variance"])
-    return JointPredictor(columns, gauge, law, _array(stored["effect"], p), *scalars)
-
-
-def _array(values: Any, *shape: int) -> Floats:
-    return np.asarray_chkfinite(values, dtype=float).reshape(shape)
-
-
-def _unpacked(text: str, size: int) -> Floats:
-    """A symmetric matrix from its lower triangle, by rows, as little-endian doubles in base64."""
-    values = _array(np.frombuffer(base64.b64decode(text), "<f8"), size * (size + 1) // 2)
-    matrix, lower = np.zeros((size, size)), np.tri(size, dtype=bool)
-    matrix[lower] = matrix.T[lower] = values
-    return matrix

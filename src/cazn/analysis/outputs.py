@@ -2,18 +2,16 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from cazn.analysis.fit import Analysis
 from cazn.analysis.methods_text import cazn_version
-from cazn.analysis.model_file import model_text
 from cazn.analysis.report import report_page
 from cazn.errors import InputError
-from cazn.estimators.base import baselines_of, model_terms, predictor_of
 from cazn.output.atomic import replacing
 from cazn.output.spreadsheet import to_csv
+from cazn.storage.model_json import model_text
 
 
 def write_outputs(analysis: Analysis, title: str, folder: Path) -> None:
@@ -39,7 +37,7 @@ def _coefficients_csv(analysis: Analysis) -> str:
     if analysis.options.intercept and analysis.family != "cox":
         first = {
             "term": "(intercept)",
-            "coefficient": analysis.estimator.intercept_,
+            "coefficient": analysis.estimate.intercept,
             "selected": True,
         }
         frame = pd.concat([pd.DataFrame([first]), frame])
@@ -47,37 +45,30 @@ def _coefficients_csv(analysis: Analysis) -> str:
 
 
 def _draws_csv(analysis: Analysis) -> str:
-    estimator: Any = analysis.estimator
-    chains, length = next(iter(estimator.draws_.values())).shape
+    assert analysis.posterior is not None
+    draws = analysis.posterior.draws or {}
+    chains, length = next(iter(draws.values())).shape
     index = pd.MultiIndex.from_product([range(chains), range(length)], names=["chain", "draw"])
-    frame = pd.DataFrame({name: one.ravel() for name, one in estimator.draws_.items()}, index)
+    frame = pd.DataFrame({name: one.ravel() for name, one in draws.items()}, index)
     return to_csv(frame.reset_index(allow_duplicates=True))
 
 
 def _model_json(analysis: Analysis) -> str:
-    estimator: Any = analysis.estimator
     facts = {
         "cazn_version": cazn_version(),
         "method": analysis.method,
-        "family": analysis.family,
         "response": analysis.response.name,
         "classes": analysis.response.classes,
         "rows": analysis.rows,
-        "converged": bool(estimator.converged_),
-        "alpha": getattr(estimator, "alpha_", None),
-        "intercept": estimator.intercept_,
+        "converged": analysis.converged,
+        "alpha": analysis.penalty,
         "assumptions": analysis.assumptions,
         "warnings": analysis.warnings,
-        "credible_sets": getattr(estimator, "credible_sets_", []),
+        "findings": [
+            {"code": one.code, "columns": one.columns, "figures": dict(one.figures)}
+            for one in analysis.findings
+        ],
         "options": vars(analysis.options),
-        "engine": getattr(estimator, "engine_", None),
-        "diffuse_share": getattr(estimator, "diffuse_share_", 0.0),
-        "coefficient_names": analysis.coefficients.index.tolist(),
-        "coefficients": estimator.coef_.tolist(),
         "terms": [vars(term) for term in analysis.terms],
     }
-    if baselines := baselines_of(estimator):
-        facts["strata"] = baselines
-    if analysis.family == "cox":
-        facts["baseline"] = [estimator.event_times_.tolist(), estimator.cumulative_hazard_.tolist()]
-    return model_text(facts, model_terms(estimator), predictor_of(estimator))
+    return model_text(analysis.estimate, facts)

@@ -1,7 +1,5 @@
 """report.html: one self-contained page about a fit."""
 
-from typing import Any
-
 from cazn.analysis import methods_text, result_tables, wording
 from cazn.analysis.figures import figures_of
 from cazn.analysis.fit import Analysis
@@ -10,7 +8,6 @@ from cazn.output.pages import render_page
 
 
 def report_page(analysis: Analysis, title: str) -> str:
-    estimator: Any = analysis.estimator
     tables = {
         "selected": result_tables.selected_table(analysis, contrasts=True),
         "columns": analysis.account.columns,
@@ -21,11 +18,13 @@ def report_page(analysis: Analysis, title: str) -> str:
         tables["comparison"] = comparison
     if analysis.family == "cox":
         tables["at_risk"] = result_tables.at_risk_table(analysis)
+    if analysis.posterior:
+        tables |= result_tables.specification_tables(analysis.posterior.spec)
     return render_page(
         "fit.html",
         title=title,
         analysis=analysis,
-        estimator=estimator,
+        posterior=analysis.posterior,
         headline=wording.headline(analysis),
         findings=wording.findings(analysis),
         notes=wording.table_notes(analysis),

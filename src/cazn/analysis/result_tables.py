@@ -8,9 +8,11 @@ import pandas as pd
 from cazn.analysis.contrasts import contrast_of, labelled, steps_of
 from cazn.analysis.fit import Analysis
 from cazn.analysis.numbers import decimals_for, percent, with_interval, written
-from cazn.estimators.chances import chances_in_words
 from cazn.inference.axes import RATIOS
+from cazn.inference.probabilities import chances_in_words
+from cazn.joint.model.spec import ModelSpec
 
+MOST_VARIABLES = 60  # that the report lists with their models
 _TIMES = 6  # at which the numbers at risk are given
 
 
@@ -52,7 +54,7 @@ def selected_table(analysis: Analysis, *, contrasts: bool = False) -> pd.DataFra
         )
         shown[heading] = [f"{a} to {b}" for a, b in zip(lower, upper, strict=True)]
     if analysis.is_joint and analysis.searches:
-        chances = pd.Series(chances_in_words(analysis.estimator), analysis.coefficients.index)
+        chances = _chances(analysis)
         shown["probability"] = chances[rows.index]
     if rows["selection_frequency"].notna().any() and analysis.searches:
         shown["in subsamples"] = rows["selection_frequency"].map(percent)
@@ -66,7 +68,7 @@ def near_table(analysis: Analysis) -> pd.DataFrame:
     heading = (
         f"{RATIOS.get(analysis.family, 'coefficient')} ({100 * analysis.options.level:g}% interval)"
     )
-    chances = pd.Series(chances_in_words(analysis.estimator), analysis.coefficients.index)
+    chances = _chances(analysis)
     estimates = list(map(with_interval, *rows.to_numpy().T, decimals))
     names = [labelled(analysis, name) for name in rows.index]
     return pd.DataFrame({"term": names, heading: estimates, "probability": chances[rows.index]})
@@ -98,3 +100,15 @@ def at_risk_table(analysis: Analysis) -> pd.DataFrame:
     events = [int((y["event"] & (y["time"] <= time)).sum()) for time in times]
     columns = [analysis.response.name, *(f"{time:g}" for time in times)]
     return pd.DataFrame([["at risk", *at_risk], ["events so far", *events]], columns=columns)
+
+
+def specification_tables(spec: ModelSpec) -> dict[str, pd.DataFrame]:
+    return {
+        "variables": spec.describe_variables(MOST_VARIABLES).reset_index(),
+        "priors": spec.priors.reset_index(),
+    }
+
+
+def _chances(analysis: Analysis) -> pd.Series:
+    assert analysis.posterior is not None
+    return pd.Series(chances_in_words(analysis.posterior), analysis.coefficients.index)

@@ -10,18 +10,18 @@ from cazn.analysis.fit import Analysis
 from cazn.analysis.numbers import written
 from cazn.analysis.result_tables import decimals_of, shown_scale
 from cazn.errors import list_names
-from cazn.estimators.chances import chance_in_words
 from cazn.inference.axes import RATIOS
+from cazn.inference.probabilities import chance_in_words
 from cazn.measurement.models import Censored, as_list
 
 _CLEAR, _MOST_SENTENCES = 0.9, 6
 
 
 def headline(analysis: Analysis) -> str:
-    estimator: Any = analysis.estimator
-    penalty = f" at alpha = {estimator.alpha_:.4g}" if hasattr(estimator, "alpha_") else ""
-    has_one = analysis.family != "cox" and not analysis.stratified and estimator.intercept_
-    intercept = f" The intercept is {estimator.intercept_:.4g}." if has_one else ""
+    estimator, value = analysis.estimator, analysis.estimate.intercept
+    penalty = "" if analysis.penalty is None else f" at alpha = {analysis.penalty:.4g}"
+    has_one = analysis.family != "cox" and not analysis.stratified and value
+    intercept = f" The intercept is {value:.4g}." if has_one else ""
     count = f"selected {len(analysis.selected)} of" if analysis.searches else "fitted"
     return (
         f"{type(estimator).__name__}{penalty} {count} "
@@ -31,7 +31,7 @@ def headline(analysis: Analysis) -> str:
 
 
 def findings(analysis: Analysis) -> list[str]:
-    rows, estimator = analysis.selected, analysis.estimator
+    rows = analysis.selected
     forced = rows.index.isin(analysis.forced)
     clear = ~forced & ~(rows["inclusion_probability"] < _CLEAR)
     told = pd.concat([rows[forced], rows[clear][:_MOST_SENTENCES]])
@@ -40,7 +40,7 @@ def findings(analysis: Analysis) -> list[str]:
     if more := list(rows.index[clear][_MOST_SENTENCES:]):
         sentences.append(f"Also selected, with smaller estimates: {list_names(more)}.")
     sentences += shared_effects(analysis)
-    shared = {term for one in getattr(estimator, "credible_sets_", ()) for term in one["terms"]}
+    shared = {term for one in _credible_sets(analysis) for term in one["terms"]}
     if doubtful := [name for name in rows.index[~forced & ~clear] if name not in shared]:
         subject = "it has" if len(doubtful) == 1 else "each has"
         sentences.append(
@@ -53,7 +53,7 @@ def findings(analysis: Analysis) -> list[str]:
 
 
 def small_effects(analysis: Analysis) -> list[str]:
-    if (share := getattr(analysis.estimator, "diffuse_share_", 0.0)) < 0.05:
+    if analysis.posterior is None or (share := analysis.posterior.diffuse_share) < 0.05:
         return []
     said = (
         f"Effects too small to tell apart make up about {share:.0%} of the fitted signal. "
@@ -75,7 +75,7 @@ def shared_effects(analysis: Analysis) -> list[str]:
         f"(probability {chance_in_words(one['probability'])}). They correlate by "
         f"{np.floor(100 * one['least_correlation']) / 100:.2f} or more, so the data "
         "cannot say which."
-        for one in getattr(analysis.estimator, "credible_sets_", ())
+        for one in _credible_sets(analysis)
         if len({owner.get(name, name) for name in one["terms"]}) > 1
     ]
 
@@ -168,6 +168,10 @@ def rows_in_words(analysis: Analysis) -> str:
     if analysis.family in ("cox", "poisson"):
         return f"{said} with {(y['event'] if analysis.family == 'cox' else y).sum():.0f} events"
     return said
+
+
+def _credible_sets(analysis: Analysis) -> list[dict[str, Any]]:
+    return analysis.posterior.credible_sets if analysis.posterior else []
 
 
 def _effect(analysis: Analysis, name: str, decimals: int) -> str:

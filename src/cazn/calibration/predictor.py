@@ -9,7 +9,9 @@ from cazn.arrays import Floats, Indices
 from cazn.calibration.neighbours import entry_bar, neighbours
 from cazn.calibration.screening import most_related
 from cazn.calibration.shrinkage import steadied
+from cazn.errors import InputError
 from cazn.measurement.sample import Sample
+from cazn.regression.linear_predictor import LinearPredictor
 
 _CANDIDATE_PROXIES = 60
 _PROXIES_EACH = 6
@@ -47,6 +49,13 @@ class Predictor:
             seen = np.flatnonzero(np.isfinite(variance[rows[0]]))
             result[rows] += values[rows][:, seen] @ self._weights(variance[rows[0]], seen)
         return result
+
+    def linear(
+        self, Z: Floats, cell_sd: Floats | None = None, side: Any = None, *, spread: bool = True
+    ) -> LinearPredictor:
+        if side is not None:
+            raise InputError("This model cannot use values past a limit. Fit SparseEIV for those.")
+        return LinearPredictor.normal(self.predict(Z, cell_sd))
 
     def at_means(self, Z: Floats) -> Floats:
         """A quick, rough prediction, with each gap at its column's mean."""

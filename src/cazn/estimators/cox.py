@@ -1,18 +1,18 @@
 """SparseEIV for the time to an event."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from cazn.arrays import Floats, Indices, Mask
+from cazn.arrays import Floats, Mask
+from cazn.data.frames import check_rows_match, per_row, refuse_missing
 from cazn.errors import InputError, list_names
-from cazn.estimators.checks import warn
-from cazn.estimators.inputs import Training, check_rows_match, per_row, refuse_missing
 from cazn.estimators.joint import JointEstimator
-from cazn.joint.outcomes.cox import Cox
-from cazn.joint.posterior import Posterior
-from cazn.machine.compiled import kernel
+from cazn.estimators.survival_curves import SurvivalCurves
+from cazn.inference.concordance import concordance
+from cazn.inference.prediction import baselines_of
 from cazn.measurement.layout import Layout
 from cazn.measurement.models import Censored
 
@@ -28,7 +28,24 @@ class SparseEIVCox(JointEstimator):
     """
 
     _family = "cox"
-    _centres = True
+    event_times_: Floats
+    cumulative_hazard_: Floats
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        groups: ArrayLike | None = None,
+        *,
+        strata: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        **refused: Any,
+    ) -> Self:
+        """`entry` may be given here instead of in y. The rest is as for SparseEIVRegressor."""
+        return super().fit(
+            X, y, groups, strata=strata, sample_weight=sample_weight, entry=entry, **refused
+        )
 
     def predict(
         self,
@@ -39,7 +56,7 @@ class SparseEIVCox(JointEstimator):
         censored: Censored | None = None,
     ) -> Floats:
         """Risk scores: each row's expected log hazard ratio against an average row."""
-        return self._linear(X, exact, cell_sd, censored).mean
+        return self._linear(X, exact=exact, cell_sd=cell_sd, censored=censored).mean
 
     def predict_survival_function(
         self,
@@ -51,66 +68,63 @@ class SparseEIVCox(JointEstimator):
         censored: Censored | None = None,
         strata: ArrayLike | None = None,
     ) -> Floats:
-        """(n, times): the chance of no event by each time, by default each of `event_times_`."""
-        linear = self._linear(X, exact, cell_sd, censored)
+        """(n, times): the chance of no event by each time, by default each of `event_times_`.
+
+        By default, each row can also be called with times, as scikit-survival's scorers do.
+        """
+        linear = self._linear(X, exact=exact, cell_sd=cell_sd, censored=censored)
         at = self.event_times_ if times is None else np.asarray(times, dtype=float).ravel()
         if not (at >= 0).all():
             raise InputError("times must be numbers, none negative.")
         if strata is not None:
-            baselines, codes = self._strata_of(strata, len(linear.mean))
-            return baselines.survival(linear, codes, at)
-        steps = np.searchsorted(self.event_times_, at, "right")
-        return linear.survival(np.append(0.0, self.cumulative_hazard_)[steps])
+            baselines = baselines_of(self._result)
+            curves = baselines.survival(linear, baselines.codes(strata, len(linear.mean)), at)
+        else:
+            steps = np.searchsorted(self.event_times_, at, "right")
+            curves = linear.survival(np.append(0.0, self.cumulative_hazard_)[steps])
+        return SurvivalCurves.at(at, curves) if times is None else curves
 
-    def score(self, X: ArrayLike, y: Any) -> float:
+    def score(self, X: ArrayLike, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """Harrell's concordance of the risk scores."""
         check_rows_match(X, y=y)
         (event, time), risk = _events_and_times(y), self.predict(X)
         if len(time) != len(risk):
             raise InputError(f"y has {len(time)} rows, and X has {len(risk)}.")
-        return concordance(event, time, risk)
+        weight = (
+            None
+            if sample_weight is None
+            else per_row(sample_weight, len(time), "sample_weight").astype(float)
+        )
+        return concordance(event, time, risk, weight)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
 
-    def _response(self, y: Any, *, reset: bool, entry: Any = None, **given: Any) -> tuple[Any, Any]:
+    def _response(
+        self, y: Any, *, reset: bool, entry: Any = None, **given: Any
+    ) -> tuple[Any, dict[str, Any]]:
         if y is None:
-            return None, None
+            return None, {}
         event, time = _events_and_times(y)
         if "entry" in _fields(y):
             if entry is not None:
                 raise InputError("entry is given twice: as a field of y, and beside it.")
             entry = y["entry"]
-        besides = event if entry is None else np.column_stack([event, _entries(entry, time, y)])
-        return super()._response(time, reset=reset, **given)[0], besides
+        outcome = {"event": event, "entry": None if entry is None else _entries(entry, time, y)}
+        return super()._response(time, reset=reset, **given)[0], outcome
 
-    def _outcome(self, data: Training) -> Cox:
-        event, entry = _events_and_entries(data)
-        if not (event & (True if entry is None else entry < data.y)).any():
-            raise InputError(
-                "There are no events: every time is censored, so nothing can be fitted."
-            )
-        return Cox(event, data.y, entry)
-
-    def _record(self, data: Training, posterior: Posterior) -> None:
-        event, entry = _events_and_entries(data)
-        if entry is not None and (count := int(np.sum(entry == data.y))):
-            warn(
-                f"{count} rows exit as they enter. With no time at risk, their events do not count."
-            )
-        self.event_times_ = np.unique(data.y[event])
-        self.cumulative_hazard_ = posterior.parameters["cumulative_hazard"]
+    def _attributes(self) -> dict[str, Any]:
+        curve = {
+            f"{name}_": self._result.parameters[name]
+            for name in ("event_times", "cumulative_hazard")
+        }
+        return super()._attributes() | curve
 
 
 def _fields(y: Any) -> list[Any]:
     return list(y.columns) if hasattr(y, "columns") else list(np.asarray(y).dtype.names or ())
-
-
-def _events_and_entries(data: Training) -> tuple[Mask, Floats | None]:
-    besides = np.asarray(data.besides)
-    return (besides > 0, None) if besides.ndim == 1 else (besides[:, 0] > 0, besides[:, 1])
 
 
 def _entries(given: Any, time: Floats, y: Any) -> Floats:
@@ -118,7 +132,9 @@ def _entries(given: Any, time: Floats, y: Any) -> Floats:
         raise InputError("entry holds dates or durations. Give it as a number, on time's scale.")
     entry = values.astype(float)
     if (late := np.flatnonzero(entry > time)).size:
-        where = Layout(len(time), 0, index=y.index if hasattr(y, "loc") else None).row(late[0])
+        where = Layout(len(time), 0, index=y.index if isinstance(y, pd.DataFrame) else None).row(
+            late[0]
+        )
         raise InputError(
             f"An entry cannot come after its exit, but {where} enters at {entry[late[0]]:g} and "
             f"exits at {time[late[0]]:g}. {len(late)} rows are like that."
@@ -151,35 +167,3 @@ def _events_and_times(y: Any) -> tuple[Mask, Floats]:
             f"Times cannot be negative or infinite; they run from {time.min():g} to {time.max():g}."
         )
     return event.astype(bool), time
-
-
-def concordance(event: Mask, time: Floats, risk: Floats) -> float:
-    """Of the pairs whose order of events is known, the share in which the first had more risk."""
-    order = np.lexsort((event, -time))  # latest first; at one time, the censored outlast events
-    ranks = np.unique(risk, return_inverse=True)[1]
-    agreeing, pairs = _count_pairs(event[order], time[order], ranks[order])
-    if not pairs:
-        raise InputError("No pair of rows has a known order of events, so there is no concordance.")
-    return agreeing / pairs
-
-
-@kernel()
-def _count_pairs(event: Mask, time: Floats, ranks: Indices) -> tuple[float, float]:
-    """A Fenwick tree holds the risk ranks of the rows that outlast the present one."""
-    n = len(ranks)
-    tree, added, agreeing, pairs = np.zeros(n + 1), 0, 0.0, 0.0
-    for i in range(n):
-        if not event[i]:
-            continue
-        while time[added] > time[i] or not event[added]:
-            place = ranks[added] + 1
-            while place <= n:
-                tree[place] += 1
-                place += place & -place
-            added += 1
-        pairs += added
-        for place in (ranks[i], ranks[i] + 1):  # those below, and those up to it: a tie is a half
-            while place > 0:
-                agreeing += tree[place] / 2
-                place -= place & -place
-    return agreeing, pairs

@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from cazn.estimators.checks import warn
 from cazn.estimators.penalised import CrossValidated, FixedPenalty
+from cazn.findings import Finding
 from cazn.measurement.models import Errors
 from cazn.measurement.moments import Moments
 from cazn.optim.fit import TOL, Fit
@@ -64,16 +64,16 @@ class NonconvexLasso(_Ball, FixedPenalty):
         unset = self.alpha is None and self.alpha_ratio is None
         return 0.0 if unset and self.radius is not None else super()._penalty(moments)
 
-    def _retreat(self, gram: Gram, moments: Moments, alpha: float) -> tuple[Fit, float]:
+    def _retreat(
+        self, gram: Gram, moments: Moments, alpha: float
+    ) -> tuple[Fit, float, list[Finding]]:
         if self.radius is not None:
             lowest = _BALL_ALLOWANCE * moments.lowest_objective
             fit = self._solver().solve(gram, moments.cross_moment, alpha, None, lowest)
             if not fit.runaway:
-                warn(
-                    "The corrected loss is nearly unbounded, and only the radius holds the fit. "
-                    "Lower the radius, or raise alpha."
-                )
-                return fit, alpha
+                said = "The corrected loss is nearly unbounded, and only the radius holds the fit."
+                advice = "Lower the radius, or raise alpha."
+                return fit, alpha, [Finding("unbounded_loss", said, advice)]
         return super()._retreat(gram, moments, alpha)
 
 

@@ -6,18 +6,23 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.calibration.predictor import build_predictor
+from cazn.checks.stated_errors import check_sample, overstated
+from cazn.checks.suspect_columns import check_columns
+from cazn.data.columns import UsableColumns, usable_columns
+from cazn.data.fingerprint import fingerprint
+from cazn.data.observations import Observations
 from cazn.errors import InputError
-from cazn.estimators.base import Estimator, Selector
-from cazn.estimators.checks import check_sample, overstated, usable_columns, warn
-from cazn.estimators.inputs import Training
-from cazn.estimators.meanings import check_meanings
-from cazn.estimators.profiles import usual_values
+from cazn.estimators.base import Estimator
+from cazn.findings import Finding
+from cazn.joint.posterior import RowResults, Selector
 from cazn.measurement.sample import Sample
 from cazn.optim.fit import Fit
+from cazn.regression.estimate import Estimate
+from cazn.regression.spec import RegressionSpec
+from cazn.regression.typical_values import typical_values
 
 
 class MomentRegressor(RegressorMixin, Estimator):
@@ -36,14 +41,14 @@ class MomentRegressor(RegressorMixin, Estimator):
         return self._again(sample) != 0
 
     def fit(self, X: ArrayLike, y: ArrayLike, **refused: Any) -> Self:
-        """Fit to the measured covariates X (the paper's Z; NaN marks a gap) and the response.
+        """Fit to the measured covariates X (the paper's Z, with NaN where missing) and y.
 
         Strata, weights and the like are refused, with the name of an estimator that takes them.
         """
         return self._fit(X, y, **refused)
 
     def predict(self, X: ArrayLike, *, exact: bool = False, cell_sd: Any = None) -> Floats:
-        """Predict y, allowing for the error and gaps of rows measured like the training rows.
+        """Predict y for rows measured like the training rows, allowing for error and missingness.
 
         exact
             The rows hold true values: return intercept_ + X @ coef_.
@@ -51,62 +56,75 @@ class MomentRegressor(RegressorMixin, Estimator):
             These rows' own additive error SDs, as an array like X or a DataFrame over some of
             its columns. Without them, each column has its average training error.
         """
-        Z, layout = self._new_rows(X)
-        if exact:
-            return self._linear_form(Z, layout, cell_sd=cell_sd)
-        sd = self._cell_sd(Z, layout, cell_sd)
-        return np.asarray(self._predictor.predict(Z[:, self._predictor.columns], sd))
+        return self._linear(X, exact=exact, cell_sd=cell_sd).mean
 
-    def _learn(self, data: Training) -> tuple[Selector, Floats]:
+    def _learn(self, data: Observations) -> tuple[Estimate, RowResults]:
         if data.noise.censored.any() or data.noise.misreadings:
             kind = "Misclassified" if data.noise.misreadings else "Censored"
             raise InputError(
                 f"{type(self).__name__} cannot use {kind} values; SparseEIVRegressor can."
             )
-        sample, positions = self._sample(data, named=True)
+        sample, usable = self._sample(data)
+        positions = usable.columns
+        self._tell(usable.findings)
         if not positions.size:
             raise InputError("No column varies, so there is nothing to fit.")
-        check_sample(sample, data.Z, positions, data.layout)
-        check_meanings(data, positions, by_name=True)
+        self._tell(check_sample(sample, data.Z, positions, data.layout))
+        self._tell(check_columns(data, positions, by_name=True))
         fit = self._estimate(sample, positions, data.groups)
-        coef = sample.to_user_units(fit.coef)
-        self.coef_, self.intercept_ = self._placed(coef, positions), sample.intercept(coef)
         self.converged_, self.n_iter_ = fit.converged, max(fit.iterations, 1)
+        if not fit.converged:
+            self._tell([Finding("not_converged", f"The fit did not converge: {fit.reason}.")])
+        coef = sample.to_user_units(fit.coef)
         observed, error = sample.variances()
         spread = np.sqrt(np.maximum(observed - error, 0.0)) / sample.noise.factor_mean
-        self.scale_ = self._placed(spread, positions)
-        self._predictor = predictor = build_predictor(sample, positions, coef, self.intercept_)
-        self._usual = usual_values(data, self.coef_ != 0, {})
-        if not fit.converged:
-            warn(f"The fit did not converge: {fit.reason}.", ConvergenceWarning)
-        return self._selector(data), data.y - predictor.at_means(data.Z[:, predictor.columns])
+        predictor = build_predictor(sample, positions, coef, sample.intercept(coef))
+        estimate = Estimate(
+            spec=RegressionSpec(
+                layout=data.layout.without_rows(), intercept=bool(self.fit_intercept)
+            ),
+            coef=self._placed(coef, positions),
+            intercept=sample.intercept(coef),
+            scale=self._placed(spread, positions),
+            predictor=predictor,
+            typical_values=typical_values(data, self._placed(coef, positions) != 0, {}),
+            fingerprint=fingerprint(data),
+        )
+        residual = data.y - predictor.at_means(data.Z[:, predictor.columns])
+        return estimate, RowResults(residual, self._selector(data))
 
-    def _refit(self, data: Training) -> Floats:
-        sample, positions = self._sample(data)
-        if not positions.size:
+    def _refit(self, data: Observations) -> Floats:
+        sample, usable = self._sample(data)
+        if not usable.columns.size:
             return np.zeros(self.n_features_in_)
-        return self._placed(sample.to_user_units(self._again(sample)), positions)
+        return self._placed(sample.to_user_units(self._again(sample)), usable.columns)
 
-    def _selector(self, data: Training) -> Selector:
+    def _selector(self, data: Observations) -> Selector:
         def select(rows: Indices, seed: int) -> Indices:
-            sample, positions = self._sample(data.rows(rows))
+            sample, usable = self._sample(data.rows(rows))
             # By chance, a half may leave a column no variance beyond its error.
-            keep = np.setdiff1d(np.arange(sample.p), overstated(sample))
-            return positions[keep][self._selects(sample.restricted(keep))] if keep.size else keep
+            if not (keep := np.setdiff1d(np.arange(sample.p), overstated(sample))).size:
+                return keep
+            return usable.columns[keep][self._selects(sample.restricted(keep))]
 
         return select
 
-    def _sample(self, data: Training, *, named: bool = False) -> tuple[Sample, Indices]:
-        layout = data.layout if named else None
-        positions, _ = usable_columns(data.Z, data.summary, self.fit_intercept, layout, data.barred)
+    def _sample(self, data: Observations) -> tuple[Sample, UsableColumns]:
+        usable = usable_columns(data, center=self.fit_intercept, excluded=data.layout.sources)
         sample = Sample(
             data.Z,
             data.y,
-            data.noise.columns(positions),
+            data.noise.columns(usable.columns),
             center=self.fit_intercept,
             standardize=self.standardize,
             penalise_gaps=self.penalise_gaps,
-            columns=positions,
-            summary=data.summary.columns(positions),
+            columns=usable.columns,
+            summary=data.summary.columns(usable.columns),
         )
-        return sample, positions
+        return sample, usable
+
+    def _placed(self, values: Floats, positions: Indices) -> Floats:
+        """Spread values over all of the user's columns, along the last axis."""
+        result = np.zeros((*values.shape[:-1], self.n_features_in_))
+        result[..., positions] = values
+        return result

@@ -7,13 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupKFold, check_cv
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.errors import InputError, check_number
-from cazn.estimators.checks import warn
 from cazn.estimators.on_moments import MomentRegressor
+from cazn.findings import Finding
 from cazn.measurement.moments import Moments
 from cazn.measurement.sample import Sample
 from cazn.optim.fit import Fit
@@ -44,12 +43,12 @@ class _Penalised(MomentRegressor):
         """Keep what else a fit has to show."""
 
     def _check_units(self, sample: Sample) -> None:
-        floor = getattr(self._solver(), "floor", FLOOR)
+        floor = vars(self._solver()).get("floor", FLOOR)
         if not self.standardize and (sample.variances()[0] < 100 * floor).any():
-            warn(
-                f"Some columns are so small that the eigenvalue floor {floor:g} distorts the fit. "
-                "Rescale them, or use standardize=True."
+            said = (
+                f"Some columns are so small that the eigenvalue floor {floor:g} distorts the fit."
             )
+            self._tell([Finding("small_units", said, "Rescale them, or use standardize=True.")])
 
     def _descend(self, gram: Gram, moments: Moments, alpha: float) -> tuple[Fit, float]:
         """Follow the path down to alpha, or stop safely short of where it ends."""
@@ -68,18 +67,13 @@ class FixedPenalty(_Penalised):
     def _estimate(self, sample: Sample, positions: Indices, groups: Any) -> Fit:
         if self.alpha is not None and self.alpha_ratio is not None:
             raise InputError("Give alpha or alpha_ratio, not both.")
-        for name in ("alpha", "alpha_ratio"):
-            if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), 0)
+        for name, value in {"alpha": self.alpha, "alpha_ratio": self.alpha_ratio}.items():
+            if value is not None:
+                check_number(name, value, 0)
         self._check_units(sample)
         moments = sample.moments()
-        fit, self.alpha_ = self._solve(moments)
-        if self.alpha_ != (wanted := self._penalty(moments)):
-            warn(
-                f"At alpha={wanted:.3g} the corrected loss is nearly unbounded, and the "
-                f"coefficients would explode. The fit uses alpha_={self.alpha_:.3g} instead. "
-                f"Raise alpha, or let {type(self).__name__}CV choose it."
-            )
+        fit, self.alpha_, findings = self._solve(moments)
+        self._tell(findings)
         self._record(fit, sample, positions)
         return fit
 
@@ -91,14 +85,24 @@ class FixedPenalty(_Penalised):
             return paper_penalty(self.alpha_ratio, moments)
         return _DEFAULT_ALPHA if self.alpha is None else float(self.alpha)
 
-    def _solve(self, moments: Moments) -> tuple[Fit, float]:
+    def _solve(self, moments: Moments) -> tuple[Fit, float, list[Finding]]:
         solver, alpha = self._solver(), self._penalty(moments)
         gram = solver.project(moments)
         fit = next(solver.path(gram, moments, [alpha]), None)
-        return (fit, alpha) if fit else self._retreat(gram, moments, alpha)
+        return (fit, alpha, []) if fit else self._retreat(gram, moments, alpha)
 
-    def _retreat(self, gram: Gram, moments: Moments, alpha: float) -> tuple[Fit, float]:
-        return self._descend(gram, moments, alpha)
+    def _retreat(
+        self, gram: Gram, moments: Moments, alpha: float
+    ) -> tuple[Fit, float, list[Finding]]:
+        fit, used = self._descend(gram, moments, alpha)
+        finding = Finding(
+            "unbounded_loss",
+            f"At alpha={alpha:.3g} the corrected loss is nearly unbounded, and the coefficients "
+            f"would explode. The fit uses alpha_={used:.3g} instead.",
+            f"Raise alpha, or let {type(self).__name__}CV choose it.",
+            figures={"asked": alpha, "used": used},
+        )
+        return fit, used, [finding] * (used != alpha)
 
 
 class CrossValidated(_Penalised):
@@ -146,12 +150,14 @@ class CrossValidated(_Penalised):
         path = sample.to_user_units(np.array([fit.coef for fit in fits[:scored]]))
         self.coef_path_ = self._placed(path, positions).T
         if self.path_ended_ and (self.alphas is not None or best == scored - 1):
-            warn(
+            said = (
                 f"The path ends at alpha={grid[scored - 1]:.3g}: below it the corrected loss is "
                 "nearly unbounded, so smaller penalties were not considered."
             )
+            self._tell([Finding("path_ended", said, figures={"alpha": grid[scored - 1]})])
         if not (scores.converged and all(fit.converged for fit in fits[:scored])):
-            warn("Some cross-validation fits did not converge; raise max_iter.", ConvergenceWarning)
+            said = "Some cross-validation fits did not converge."
+            self._tell([Finding("not_converged", said, "Raise max_iter.")])
         self._record(fits[best], sample, positions)
         return fits[best]
 

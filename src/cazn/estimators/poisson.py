@@ -1,6 +1,6 @@
 """SparseEIV for counts."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,11 +8,10 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import d2_tweedie_score
 
 from cazn.arrays import Floats
+from cazn.data.frames import check_rows_match, per_row
 from cazn.errors import InputError
-from cazn.estimators.inputs import Training, check_rows_match, per_row
 from cazn.estimators.joint import JointEstimator
-from cazn.joint.outcomes.poisson import Poisson
-from cazn.joint.posterior import Posterior
+from cazn.findings import warn
 from cazn.measurement.models import Censored
 
 
@@ -25,6 +24,10 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
     """
 
     _family = "poisson"
+    # A count means nothing without its exposure, so scikit-learn routes that here unasked.
+    __metadata_request__fit: ClassVar = {"exposure": True, "offset": True}
+    __metadata_request__predict: ClassVar = {"exposure": True, "offset": True}
+    __metadata_request__score: ClassVar = {"exposure": True, "offset": True}
 
     def fit(
         self,
@@ -35,14 +38,18 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
         exposure: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
-        **design: Any,
+        strata: ArrayLike | None = None,
+        proxy: ArrayLike | None = None,
+        **refused: Any,
     ) -> Self:
         """`exposure` multiplies each row's rate; `offset` is its logarithm. Give one at most.
 
         The rest is as for SparseEIVRegressor.
         """
         own = {"exposure": exposure, "offset": offset}
-        return super().fit(X, y, groups, sample_weight=sample_weight, **design, **own)
+        return super().fit(
+            X, y, groups, strata=strata, sample_weight=sample_weight, proxy=proxy, **own, **refused
+        )
 
     def predict(
         self,
@@ -57,12 +64,41 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
     ) -> Floats:
         """The expected count, for one unit of exposure unless another is given."""
         check_rows_match(X, exposure=exposure, offset=offset)
-        rate = self._linear(X, exact, cell_sd, censored, strata).rate()
+        rate = self._linear(
+            X, exact=exact, cell_sd=cell_sd, censored=censored, strata=strata
+        ).rate()
         return rate * _exposure(len(rate), exposure, offset)
 
-    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None, **options: Any) -> float:
+    def score(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: Any = None,
+        *,
+        exposure: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        exact: bool = False,
+        cell_sd: Any = None,
+        censored: Censored | None = None,
+        strata: ArrayLike | None = None,
+    ) -> float:
         """The share of the Poisson deviance explained, as for scikit-learn's PoissonRegressor."""
-        expected = self.predict(X, **options)
+        if self._fitted().spec.design.exposure and exposure is None and offset is None:
+            warn(
+                "This model was fitted with an exposure, but is scored as if every row had one "
+                "unit. "
+                "Give score the exposure. In cross-validation, that needs "
+                "sklearn.set_config(enable_metadata_routing=True)."
+            )
+        expected = self.predict(
+            X,
+            exposure=exposure,
+            offset=offset,
+            exact=exact,
+            cell_sd=cell_sd,
+            censored=censored,
+            strata=strata,
+        )
         return float(d2_tweedie_score(y, expected, sample_weight=sample_weight, power=1))
 
     def __sklearn_tags__(self) -> Any:
@@ -72,27 +108,17 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
 
     def _response(
         self, y: Any, *, reset: bool, exposure: Any = None, offset: Any = None, **given: Any
-    ) -> tuple[Any, Floats | None]:
+    ) -> tuple[Any, dict[str, Any]]:
         if super()._response(y, reset=reset, **given)[0] is None:
-            return None, None
-        return y, _exposure(len(np.asarray(y)), exposure, offset)
+            return None, {}
+        if exposure is None and offset is None:
+            return y, {}
+        return y, {"exposure": _exposure(len(np.asarray(y)), exposure, offset)}
 
-    def _outcome(self, data: Training) -> Poisson:
-        y, whole = data.y, np.round(data.y)
-        for fault, wrong in (("negative", y < 0), ("fractional", np.abs(y - whole) > 1e-8)):
-            if wrong.any():
-                raise InputError(
-                    f"Counts cannot be {fault}, but {data.response} is {y[wrong][0]:g} in "
-                    f"{data.layout.row(int(np.argmax(wrong)))}. For a rate, give the whole counts "
-                    "and their exposure."
-                )
-        if not y.any():
-            raise InputError("Every count is zero: with no events there is nothing to fit.")
-        assert data.besides is not None
-        return Poisson(whole, data.besides, self._centres)
-
-    def _record(self, data: Training, posterior: Posterior) -> None:
-        self.overdispersion_ = posterior.parameters["overdispersion"]
+    def _attributes(self) -> dict[str, Any]:
+        return super()._attributes() | {
+            "overdispersion_": self._result.parameters["overdispersion"]
+        }
 
 
 def _exposure(n: int, exposure: Any, offset: Any) -> Floats:

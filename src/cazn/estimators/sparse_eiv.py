@@ -6,16 +6,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
 from cazn.arrays import Floats
-from cazn.estimators.inputs import Training
 from cazn.estimators.joint import JointEstimator
-from cazn.joint.outcomes.gaussian import Gaussian
 from cazn.measurement.models import Censored
 
 
 class SparseEIVRegressor(RegressorMixin, JointEstimator):
     """Sparse linear regression in one Bayesian model of X, its readings and y. Try it first.
 
-    error : Additive, Multiplicative, Censored, Misclassified, or a list of them; gaps need none
+    error : Additive, Multiplicative, Censored, Misclassified, or a list of them
     formula : the candidate terms, such as "a * arm + log(c) + bs(age, df=4)"; else each column
     select : False keeps every term in, unshrunk
     always : terms that are always in the model, and not shrunk
@@ -35,7 +33,10 @@ class SparseEIVRegressor(RegressorMixin, JointEstimator):
     `least_correlation`; `confounders_`, the terms adjusted for because they predict one in
     `always`; `diffuse_share_`, the part of the fitted signal that `coef_` leaves out; `group_sd_`;
     `engine_`, `converged_`, `diagnostics_` and `n_iter_`. The exact engine gives `draws_`, arrays
-    of (chains, draws) by name, and `shapes_`, each uncertain variable's law in words.
+    of (chains, draws) by name, and `shapes_`, each uncertain variable's distribution in words.
+
+    `summary()` tabulates every term. Printing `specification_` shows each variable's model and
+    every prior, and `findings_` holds each warning as a record with a stable `code`.
     """
 
     def predict(
@@ -59,7 +60,4 @@ class SparseEIVRegressor(RegressorMixin, JointEstimator):
         strata
             These rows' strata, if the fit had some. Without them, a row is of an average one.
         """
-        return self._linear(X, exact, cell_sd, censored, strata).mean
-
-    def _outcome(self, data: Training) -> Gaussian:
-        return Gaussian(data.y, self._centres)
+        return self._linear(X, exact=exact, cell_sd=cell_sd, censored=censored, strata=strata).mean

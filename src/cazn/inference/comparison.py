@@ -8,35 +8,36 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from cazn.arrays import Floats, Indices
-from cazn.estimators.base import Estimator
-from cazn.estimators.refits import Refits
+from cazn.data.survey import Survey
 from cazn.inference.intervals import intervals
-from cazn.joint.outcomes.poisson import Poisson
-from cazn.joint.survey import Survey
-from cazn.joint.working import working_fit
+from cazn.inference.refits import Fitted, Refits
+from cazn.joint.maximum_likelihood import fit_maximum_likelihood
+from cazn.joint.model.binding import outcome_of, stratified
+from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.posterior import Posterior
 
 _COLUMNS = ["analysis", "term", "estimate", "lower", "upper", "rows"]
-_ROWS_A_TERM, _MOST_TERMS = 3, 100
+_ROWS_A_TERM, _MOST_TERMS = 3, 100  # past either, maximum likelihood says little
 
 
 def compare_analyses(
-    estimator: Estimator, X: ArrayLike, y: ArrayLike, *, level: float = 0.95, **given: Any
+    estimator: Fitted, X: ArrayLike, y: ArrayLike, *, level: float = 0.95, **given: Any
 ) -> pd.DataFrame:
     """The selected terms by three analyses: `estimate`, `lower`, `upper` and `rows` for each.
 
-    "uncorrected" takes the readings as true, and fills each gap with its term's mean. "complete
-    case" takes them as true too, and drops the rows that lack one of the terms. Both are fitted by
-    maximum likelihood with the same design, and are left out where they have no estimate.
+    "uncorrected" takes the readings as true, and fills each missing value with its term's mean.
+    "complete case" takes them as true too, and drops the rows that lack one of the terms. Both are
+    fitted by maximum likelihood with the same design, and are left out where they have no estimate.
     "corrected" is `confidence_intervals`.
     """
-    refits = Refits.of(estimator, X, y, **given)
+    refits = Refits.of(estimator, X, y, **given).require_the_design("compare_analyses")
     return compared(refits, intervals(refits, level), level)
 
 
 def compared(refits: Refits, corrected: pd.DataFrame, level: float) -> pd.DataFrame:
-    chosen, n = np.flatnonzero(refits.estimator.coef_), len(refits.data.y)
-    adjusted = np.isin(refits.terms, getattr(refits.estimator, "confounders_", []))
-    values = refits.readings_of(np.append(chosen, np.setdiff1d(np.flatnonzero(adjusted), chosen)))
+    estimate, chosen, n = refits.estimate, refits.estimate.selected, len(refits.data.y)
+    adjusted = estimate.confounders if isinstance(estimate, Posterior) else chosen[:0]
+    values = _as_measured(refits, np.append(chosen, np.setdiff1d(adjusted, chosen)))
     known = refits.data.design.known
     complete = np.flatnonzero(~np.isnan(values).any(axis=1) & (True if known is None else known))
     analyses = {"uncorrected": np.arange(n)} if known is None else {}
@@ -45,11 +46,9 @@ def compared(refits: Refits, corrected: pd.DataFrame, level: float) -> pd.DataFr
     for name, rows in analyses.items():
         enough = 0 < values.shape[1] <= min(len(rows) // _ROWS_A_TERM, _MOST_TERMS)
         if enough and (found := _plain_fit(refits, values, rows)) is not None:
-            estimate, error = (one[: len(chosen)] for one in found)
+            coef, error = (one[: len(chosen)] for one in found)
             margin = ndtri((1 + level) / 2) * error
-            parts.append(
-                [name, corrected.index, estimate, estimate - margin, estimate + margin, len(rows)]
-            )
+            parts.append([name, corrected.index, coef, coef - margin, coef + margin, len(rows)])
     own = (corrected[key].to_numpy() for key in ("refit", "lower", "upper"))
     parts.append(["corrected", corrected.index, *own, n])
     frames = (pd.DataFrame(dict(zip(_COLUMNS, part, strict=True))) for part in parts)
@@ -58,12 +57,34 @@ def compared(refits: Refits, corrected: pd.DataFrame, level: float) -> pd.DataFr
 
 def _plain_fit(refits: Refits, values: Floats, rows: Indices) -> tuple[Floats, Floats] | None:
     """Estimates and standard errors. Those are a sandwich's for weights, groups and counts."""
-    outcome, survey = refits.outcome_of(rows)
+    outcome, survey = _outcome_and_design(refits, rows)
     values = np.nan_to_num(values[rows] - np.nanmean(values[rows], axis=0))
-    fit = working_fit(outcome if survey is None else outcome.weighted(survey.scaled), values.T)
-    if survey is None and isinstance(outcome.plain(), Poisson):
+    fit = fit_maximum_likelihood(
+        outcome if survey is None else outcome.weighted(survey.scaled), values.T
+    )
+    if survey is None and refits.estimate.spec.family == "poisson":
         survey = Survey(np.ones(len(rows)))
     variance = np.diag(fit.covariance if survey is None else fit.sandwich(survey))[1:]
-    if not fit.settled or not np.all(fit.to_user_units > 0) or not (variance < 100).all():
+    if not fit.converged or not np.all(fit.to_user_units > 0) or not (variance < 100).all():
         return None
     return fit.coef[1:] * fit.to_user_units, np.sqrt(variance) * fit.to_user_units
+
+
+def _as_measured(refits: Refits, coefficients: Indices) -> Floats:
+    """What they multiply, with the measured values taken as true, and NaN where one is missing."""
+    spec, Z = refits.estimate.spec, refits.data.noise.censor(refits.data.Z)[0]
+    values = spec.design_matrix(Z, coefficients).astype(float)
+    for place, j in enumerate(coefficients if spec.terms else ()):
+        values[np.isnan(Z[:, spec.columns_of(j[None])]).any(axis=1), place] = np.nan
+    return values
+
+
+def _outcome_and_design(refits: Refits, rows: Indices) -> tuple[Outcome, Survey | None]:
+    """For a plain fit to these rows. Groups become the clusters of a sandwich."""
+    data, spec = refits.data.rows(rows), refits.estimate.spec
+    outcome, survey = outcome_of(spec.family, data, spec.intercept), data.design.survey
+    if data.design.strata is not None:
+        outcome = stratified(outcome, np.unique(data.design.strata, return_inverse=True)[1])
+    if data.groups is not None:
+        survey = Survey(np.ones(len(rows)), pd.factorize(np.ravel(data.groups))[0])
+    return outcome, survey

@@ -7,16 +7,16 @@ from matplotlib.axes import Axes
 
 from cazn.arrays import Floats
 from cazn.errors import InputError, check_number
-from cazn.estimators.base import Estimator, family_of
-from cazn.estimators.profiles import Profiles
 from cazn.inference.axes import RATIOS, new_axes, ratio_axis
+from cazn.inference.profiles import Profiles
+from cazn.inference.refits import Fitted, estimate_of
 from cazn.output.drawing import PALETTE, literal
 
 _POINTS, _MOST_LINES = 80, 6
 
 
 def plot_effect(
-    estimator: Estimator,
+    estimator: Fitted,
     variable: Any,
     by: Any = None,
     *,
@@ -27,17 +27,18 @@ def plot_effect(
 
     It is relative to the variable's median, or its first level, with every other variable held at
     its own. `by` draws a line for each level of a second variable, or for three of its values,
-    all relative to the first line. Bands are pointwise posterior intervals, where the fit has them.
+    all relative to the first line. Bands are pointwise credible intervals, where the fit has them.
     """
     check_number("level", level, 0, strict=True)
-    profiles = Profiles(estimator)
+    estimate = estimate_of(estimator)
+    profiles, family = Profiles(estimate), estimate.spec.family
     column, other = profiles.find(variable), None if by is None else profiles.find(by)
     if column == other:
         raise InputError("by must be another variable.")
     discrete, along = profiles.is_discrete(column), profiles.range(column, _POINTS)
     held = [None] if other is None else profiles.typical(other)[:_MOST_LINES].tolist()
     reference = {column: profiles.reference(column)} | ({} if other is None else {other: held[0]})
-    ratio, ax = family_of(estimator) in RATIOS, new_axes(ax)
+    ratio, ax = family in RATIOS, new_axes(ax)
     ax.axhline(float(ratio), color="0.6", linewidth=0.8)
     for place, (value, colour) in enumerate(zip(held, PALETTE, strict=False)):
         moved: dict[int, Any] = {column: along} | ({} if other is None else {other: value})
@@ -63,6 +64,6 @@ def plot_effect(
     against = ", ".join(
         f"{profiles.name(j)} = {profiles.words(j, v)}" for j, v in reference.items()
     )
-    what = RATIOS.get(family_of(estimator), "change in the response")
+    what = RATIOS.get(family, "change in the response")
     ax.set(xlabel=literal(profiles.name(column)), ylabel=f"{what}\nagainst {literal(against, 40)}")
     return ax

@@ -1,4 +1,4 @@
-"""Completed tables, drawn from SparseEIV's model, for analyses elsewhere."""
+"""Multiple imputation from SparseEIV's model (Rubin, 1987), for analyses elsewhere."""
 
 from typing import Any
 
@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cazn.errors import check_count
-from cazn.estimators.base import Estimator
-from cazn.estimators.refits import Refits
+from cazn.errors import InputError, check_count
+from cazn.inference.refits import Fitted, Refits
+from cazn.joint.fitting import draw_true_values
+from cazn.joint.posterior import Posterior
+from cazn.machine.parallel import using
 
 
 def impute(
-    estimator: Estimator, X: ArrayLike, y: ArrayLike, m: int = 20, **given: Any
+    estimator: Fitted, X: ArrayLike, y: ArrayLike, m: int = 20, **given: Any
 ) -> list[pd.DataFrame]:
-    """m copies of X, with gaps, noisy values, values past a limit and misread levels all drawn.
+    """m copies of X, with each missing, noisy, censored or misclassified value drawn.
 
     The draws are of the true values given all of the data, y and the formula included, so an
     analysis with this model's terms, pooled by Rubin's rules, gives this model's estimates. One
@@ -22,7 +24,7 @@ def impute(
     they are. With a `proxy`, each frame also has the response. `given` is whatever else the fit
     was given.
     """
-    refits = Refits.of(estimator, X, y, **given)
+    refits = Refits.of(estimator, X, y, **given).require_the_design("impute")
     names = [refits.data.layout.name(j) for j in range(refits.data.layout.p)]
     table = X if isinstance(X, pd.DataFrame) else pd.DataFrame(refits.data.Z, columns=names)
     frames = []
@@ -44,10 +46,14 @@ def completions(refits: Refits, m: int) -> tuple[list[dict[int, Any]], dict[int,
     A response that was read through a proxy is one more column, after the last.
     """
     check_count("m", m)
-    tables, unknown = refits.true_values(m)
+    if not isinstance(posterior := refits.estimate, Posterior):
+        name = type(refits.estimator).__name__
+        raise InputError(f"{name} has no model of the true values; SparseEIVRegressor does.")
+    with using(refits.estimator.n_jobs):
+        tables, unknown = draw_true_values(posterior, refits.data, m)
     labels = dict(refits.data.layout.levels)
-    if (classes := getattr(refits.estimator, "classes_", None)) is not None:
-        labels[refits.data.layout.p] = classes
+    if refits.data.classes:
+        labels[refits.data.layout.p] = refits.data.classes
     for table in tables:
         for column in table.keys() & labels.keys():
             table[column] = np.array(labels[column], object)[table[column].astype(np.intp)]

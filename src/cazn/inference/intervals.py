@@ -1,121 +1,97 @@
-"""Intervals for the selected terms: from SparseEIV's posterior, or conditional on the selection."""
+"""Intervals for a fit's terms: from SparseEIV's posterior, or conditional on the selection."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
-from cazn.arrays import Floats
 from cazn.errors import InputError, check_number
-from cazn.estimators.base import Estimator, family_of
-from cazn.estimators.checks import warn
-from cazn.estimators.refits import Refits
-from cazn.measurement.moments import Moments
-from cazn.measurement.noise import Noise
-from cazn.measurement.occasions import estimation_spread
-from cazn.measurement.sample import Sample
-
-_JACKKNIFE_GROUPS = 200
+from cazn.inference.jackknife import conditional_intervals
+from cazn.inference.refits import Fitted, Refits
+from cazn.joint.posterior import Posterior
 
 
 def confidence_intervals(
-    estimator: Estimator, X: ArrayLike, y: ArrayLike, *, level: float = 0.95, **given: Any
+    estimator: Fitted, X: ArrayLike, y: ArrayLike, *, level: float = 0.95, **given: Any
 ) -> pd.DataFrame:
     """A row for each selected term: `refit`, `standard_error`, `lower` and `upper`.
 
-    For a SparseEIV estimator and the data that it was fitted to, these are the posterior's mean
-    (`coef_` itself), SD and quantiles, which allow for the selection, the error and the gaps.
+    For a SparseEIV estimator and the data that it was fitted to, these are the posterior mean
+    (`coef_` itself), SD and credible interval, which allow for the selection, the measurement error
+    and the missing values. Groups, strata or weights that the fit did not have are refused.
 
     Otherwise the selected terms are refitted by corrected least squares with no penalty, and a
-    grouped jackknife gives the standard errors. Those intervals take the terms as right, and
-    the error too unless it was estimated. `attrs["interval"]` is "posterior" or "conditional".
+    jackknife, over `groups` if there are any, gives the standard errors. Those intervals take the
+    terms as right, and the error too unless it was estimated. `attrs["interval"]` is "posterior"
+    or "conditional".
     """
     return intervals(Refits.of(estimator, X, y, **given), level)
 
 
 def intervals(refits: Refits, level: float) -> pd.DataFrame:
-    check_number("level", level, 0, strict=True)
-    if level >= 1:
-        raise InputError(f"level must be below 1, such as 0.95, not {level}.")
-    coef = refits.estimator.coef_
-    found = refits.posterior_intervals(level)
-    columns = _conditional(refits, level) if found is None else (coef[coef != 0], *found)
+    _check_level(level)
+    estimate, chosen = refits.estimate, refits.estimate.selected
+    law = estimate.coefficients if isinstance(estimate, Posterior) else None
+    if law is not None and refits.same_rows:
+        if other := refits.other_design:
+            raise InputError(
+                f"This model was not fitted with these {' and '.join(other)}, so its intervals do "
+                f"not allow for them. Fit it again with {other[0]}=."
+            )
+        kind, coef = "posterior", estimate.coef[chosen]
+        columns: Any = (coef, law.sd, *law.interval(level, coef))
+    else:
+        _require_a_plain_linear_model(refits)
+        kind, columns = "conditional", conditional_intervals(estimate, refits.data, level)
     frame = pd.DataFrame(
         dict(zip(("refit", "standard_error", "lower", "upper"), columns, strict=True)),
-        pd.Index(np.array(refits.terms)[coef != 0], name="term"),
+        pd.Index([estimate.spec.name(j) for j in chosen], name="term", dtype=str),
     )
-    frame.attrs["interval"] = "conditional" if found is None else "posterior"
+    frame.attrs["interval"] = kind
     return frame
 
 
-def _conditional(refits: Refits, level: float) -> tuple[Floats, ...]:
-    estimator, data = refits.estimator, refits.data
-    if family_of(estimator) != "gaussian" or data.noise.censored.any() or data.design.stated:
-        raise InputError("This model's intervals need the X and y that it was fitted to.")
-    support, center, outcome = np.flatnonzero(estimator.coef_), estimator.fit_intercept, None
-    if support.size:
-        noise = data.noise.columns(support)
-        outcome = _jackknife(
-            Sample(data.Z, data.y, noise, center=center, standardize=True, columns=support)
+def summary(posterior: Posterior, level: float) -> pd.DataFrame:
+    """Every term. One with no posterior, such as a constant column, has no SD and no bounds."""
+    _check_level(level)
+    estimate = np.where(posterior.coef != 0, posterior.coef, posterior.mean)
+    spread = np.full((3, len(estimate)), np.nan)
+    for own, law in (
+        (posterior.selected, posterior.coefficients),
+        (posterior.others, posterior.other_coefficients),
+    ):
+        if law is not None and own.size:
+            spread[:, own] = law.sd, *law.interval(level, estimate[own])
+    columns = {
+        "estimate": estimate,
+        "standard_error": spread[0],
+        "lower": spread[1],
+        "upper": spread[2],
+    }
+    columns |= {"inclusion_probability": posterior.inclusion, "selected": posterior.coef != 0}
+    return pd.DataFrame(columns, pd.Index(posterior.spec.names, name="term"))
+
+
+def _require_a_plain_linear_model(refits: Refits) -> None:
+    data, estimate = refits.data, refits.estimate
+    causes = {
+        "outcome": estimate.spec.family != "gaussian",
+        "limits": bool(data.noise.censored.any()),
+    }
+    causes["study design"] = data.design.stated
+    if isinstance(estimate, Posterior):
+        design = estimate.spec.design
+        causes["groups"] = design.groups is not None
+        causes["study design"] |= design.weighted or design.strata is not None
+    if found := [cause for cause, present in causes.items() if present]:
+        raise InputError(
+            f"Because of its {' and '.join(found)}, this model's intervals need the X and y that "
+            "it was fitted to."
         )
-        if outcome is None:
-            outcome = _on_complete_rows(data.Z[:, support], data.y, noise, center)
-    refit, error, groups = outcome or (np.full(len(support), np.nan),) * 3
-    margin = stdtrit(groups - 1, (1 + level) / 2) * error
-    return refit, error, refit - margin, refit + margin
 
 
-def _jackknife(sample: Sample) -> tuple[Floats, Floats, int] | None:
-    """The refit, its standard errors and the number of groups; None if it has no minimum."""
-    groups = min(sample.n, _JACKKNIFE_GROUPS)
-    # Shuffled, because groups drawn evenly from a sorted table would be too much alike.
-    group = np.random.default_rng(0).permutation(sample.n) % groups
-    splits = ((np.flatnonzero(group != g), np.flatnonzero(group == g)) for g in range(groups))
-    try:
-        whole = _least_squares(sample.moments())
-        parts = np.array([_least_squares(train) for train, _ in sample.folds(splits)])
-    except np.linalg.LinAlgError:
-        return None
-    error = np.sqrt((groups - 1) * parts.var(axis=0) + _from_estimated_error(sample, whole))
-    return sample.to_user_units(whole), sample.to_user_units(error), groups
-
-
-def _from_estimated_error(sample: Sample, coef: Floats) -> Floats:
-    """The variance that an estimated error covariance adds to the refit."""
-    noise = sample.noise
-    if noise.estimated_on is None:
-        return np.zeros(len(coef))
-    error = np.diag(sample.additive_variance) + (0.0 if noise.between is None else noise.between)
-    spread = estimation_spread(noise, error / np.outer(sample.unit, sample.unit), coef)
-    inverse = np.linalg.inv(sample.moments().gram)
-    return np.diag(inverse @ spread @ inverse)
-
-
-def _on_complete_rows(
-    Z: Floats, y: Floats, noise: Noise, center: bool
-) -> tuple[Floats, Floats, int] | None:
-    """Covariances from the same rows cannot contradict each other, as pairwise ones can."""
-    rows, outcome = np.flatnonzero(~np.isnan(Z).any(axis=1)), None
-    if 3 * Z.shape[1] < len(rows) < len(Z):
-        noise = replace(noise.rows(rows), observed=np.full(Z.shape[1], np.nan))
-        outcome = _jackknife(Sample(Z[rows], y[rows], noise, center=center, standardize=True))
-    if outcome is None:
-        warn(
-            "No intervals: after correcting for errors and gaps, these data cannot tell the "
-            "selected terms apart without a penalty."
-        )
-    else:
-        warn(
-            f"The refit and its intervals use only the {len(rows)} rows that observe every "
-            "selected term, because the pairwise covariances contradict each other."
-        )
-    return outcome
-
-
-def _least_squares(moments: Moments) -> Floats:
-    if np.diag(np.linalg.cholesky(moments.gram)).min() < 1e-6:
-        raise np.linalg.LinAlgError
-    return np.linalg.solve(moments.gram, moments.cross_moment)
+def _check_level(level: float) -> None:
+    check_number("level", level, 0, strict=True)
+    if level >= 1:
+        raise InputError(f"level must be below 1, such as 0.95, not {level}.")

@@ -12,10 +12,12 @@ from matplotlib.axes import Axes
 
 from cazn.arrays import Floats, Indices
 from cazn.errors import InputError
-from cazn.estimators.base import Estimator, family_of, forced_of, term_names
-from cazn.estimators.chances import chances_in_words
 from cazn.inference.axes import RATIOS, new_axes, ratio_axis
+from cazn.inference.probabilities import chances_in_words
+from cazn.inference.refits import Fitted, estimate_of
+from cazn.joint.posterior import Posterior
 from cazn.output.drawing import PALETTE, literal
+from cazn.regression.estimate import Estimate
 from cazn.tuning.cross_validation import Scores
 
 _EFFECTS = {
@@ -28,7 +30,7 @@ _NAMED_LINES, _MOST_TERMS, _NAME_LENGTH = 7, 30, 32
 
 
 def plot_coefficients(
-    estimator: Estimator,
+    estimator: Fitted,
     intervals: pd.DataFrame | None = None,
     *,
     labels: Mapping[str, str] | None = None,
@@ -40,21 +42,20 @@ def plot_coefficients(
     Ratios are on a log axis, for one unit of a term or as many as `per` gives it. `labels`
     renames terms.
     """
-    terms, ax, ratio = term_names(estimator), new_axes(ax), RATIOS.get(family_of(estimator))
-    shown = _largest(estimator, _MOST_TERMS)
+    estimate = estimate_of(estimator)
+    terms, ax, ratio = estimate.spec.names, new_axes(ax), RATIOS.get(estimate.spec.family)
+    shown = _largest(estimate, _MOST_TERMS)
     heights, steps = -np.arange(len(shown)), [(per or {}).get(terms[j], 1.0) for j in shown]
 
     def drawn(values: Floats) -> Floats:
-        return (
-            np.exp(np.clip(values * steps, -30, 30)) if ratio else values * estimator.scale_[shown]
-        )
+        return np.exp(np.clip(values * steps, -30, 30)) if ratio else values * estimate.scale[shown]
 
     ax.axvline(1 if ratio else 0, color="0.6", linewidth=0.8)
-    ax.plot(drawn(estimator.coef_[shown]), heights, "o", color=PALETTE[0], label="coefficient")
+    ax.plot(drawn(estimate.coef[shown]), heights, "o", color=PALETTE[0], label="coefficient")
     if intervals is not None and intervals["refit"].notna().any():
         rows = intervals.loc[[terms[column] for column in shown], ["lower", "refit", "upper"]]
         lower, refit, upper = drawn(rows.to_numpy(float).T)
-        if np.array_equal(rows["refit"], estimator.coef_[shown]):
+        if np.array_equal(rows["refit"], estimate.coef[shown]):
             ax.hlines(heights, lower, upper, color=PALETTE[0])
         else:
             label, widths = (
@@ -65,7 +66,8 @@ def plot_coefficients(
             ax.legend(
                 fontsize="small", frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1)
             )
-    if (chances := chances_in_words(estimator)) and not forced_of(estimator)[shown].all():
+    if isinstance(estimate, Posterior) and not estimate.forced[shown].all():
+        chances = chances_in_words(estimate)
         place: dict[str, Any] = {
             "transform": ax.get_yaxis_transform(),
             "va": "center",
@@ -79,9 +81,9 @@ def plot_coefficients(
     ax.set_yticks(heights, [literal(name, _NAME_LENGTH) for name in names])
     if ratio:
         ratio_axis(ax, "x")
-    hidden = np.count_nonzero(estimator.coef_) - len(shown)
+    hidden = np.count_nonzero(estimate.coef) - len(shown)
     ax.set_xlabel(
-        (ratio or _effect(estimator)) + f" ({hidden} smaller terms not shown)" * bool(hidden)
+        (ratio or _effect(estimate)) + f" ({hidden} smaller terms not shown)" * bool(hidden)
     )
     if not shown.size:
         ax.text(0.5, 0.5, "No term was selected.", ha="center", transform=ax.transAxes)
@@ -91,7 +93,7 @@ def plot_coefficients(
 def plot_path(estimator: Any, *, ax: Axes | None = None) -> Axes:
     """A cross-validated estimator's coefficients as the penalty falls."""
     ax = _penalty_axes(estimator, ax)
-    _draw_lines(ax, estimator, estimator.alphas_, estimator.coef_path_.T)
+    _draw_lines(ax, estimate_of(estimator), estimator.alphas_, estimator.coef_path_.T)
     return ax
 
 
@@ -111,29 +113,27 @@ def plot_cv(estimator: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_sensitivity(estimator: Estimator, table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def plot_sensitivity(estimator: Fitted, table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The coefficients as the assumed error varies; `table` comes from `sensitivity`."""
-    ax = new_axes(ax)
+    estimate, ax = estimate_of(estimator), new_axes(ax)
     ax.axvline(1, color="0.4", linestyle="--", linewidth=1)
-    _draw_lines(ax, estimator, table.index.to_numpy(), table.to_numpy())
+    _draw_lines(ax, estimate, table.index.to_numpy(), table.to_numpy())
     if "lower" in table.attrs:
-        lower, upper = (
-            np.array(table.attrs[side]) * estimator.scale_ for side in ("lower", "upper")
-        )
-        for colour, j in zip(PALETTE, lines_of(estimator, table.to_numpy())[0], strict=False):
+        lower, upper = (np.array(table.attrs[side]) * estimate.scale for side in ("lower", "upper"))
+        for colour, j in zip(PALETTE, lines_of(estimate, table.to_numpy())[0], strict=False):
             ax.fill_between(table.index, lower[:, j], upper[:, j], color=colour, alpha=0.15, lw=0)
     ax.set_xlabel("assumed error SD, as a multiple of the stated one")
     return ax
 
 
-def lines_of(estimator: Estimator, coefs: Floats) -> tuple[Indices, Indices]:
+def lines_of(estimate: Estimate, coefs: Floats) -> tuple[Indices, Indices]:
     """The terms whose lines are named, and those that are grey."""
-    named = _largest(estimator, _NAMED_LINES)
+    named = _largest(estimate, _NAMED_LINES)
     return named, np.setdiff1d(np.flatnonzero(np.nan_to_num(coefs).any(axis=0)), named)
 
 
-def _effect(estimator: Estimator) -> str:
-    return f"{_EFFECTS[family_of(estimator)]} per SD of the term"
+def _effect(estimate: Estimate) -> str:
+    return f"{_EFFECTS[estimate.spec.family]} per SD of the term"
 
 
 def _penalty_axes(estimator: Any, ax: Axes | None) -> Axes:
@@ -146,14 +146,14 @@ def _penalty_axes(estimator: Any, ax: Axes | None) -> Axes:
     return ax
 
 
-def _largest(estimator: Estimator, count: int) -> Indices:
-    order = np.argsort(-np.abs(estimator.coef_ * estimator.scale_), kind="stable")[:count]
-    return order[estimator.coef_[order] != 0]
+def _largest(estimate: Estimate, count: int) -> Indices:
+    order = np.argsort(-np.abs(estimate.coef * estimate.scale), kind="stable")[:count]
+    return order[estimate.coef[order] != 0]
 
 
-def _draw_lines(ax: Axes, estimator: Estimator, x: Floats, coefs: Floats) -> None:
-    effects, terms = coefs * estimator.scale_, term_names(estimator)
-    named, others = lines_of(estimator, coefs)
+def _draw_lines(ax: Axes, estimate: Estimate, x: Floats, coefs: Floats) -> None:
+    effects, terms = coefs * estimate.scale, estimate.spec.names
+    named, others = lines_of(estimate, coefs)
     if others.size:
         ax.plot(x, effects[:, others], color="0.8", linewidth=0.7)
     lines = [ax.plot(x, effects[:, j], color=PALETTE[i])[0] for i, j in enumerate(named)]
@@ -162,4 +162,4 @@ def _draw_lines(ax: Axes, estimator: Estimator, x: Floats, coefs: Floats) -> Non
         ax.legend(
             lines, labels, fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
         )
-    ax.set_ylabel(_effect(estimator))
+    ax.set_ylabel(_effect(estimate))

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from cazn.data.seeds import seed_from
 from cazn.errors import CaznWarning, InputError, check_count, check_number
-from cazn.estimators.base import Estimator
-from cazn.estimators.inputs import seed_from
-from cazn.estimators.refits import Refits
+from cazn.inference.refits import Fitted, Refits
+from cazn.joint.posterior import Posterior
 from cazn.machine.forks import forked
 from cazn.machine.parallel import as_done, using
 from cazn.output.progress import tracked
@@ -25,7 +25,7 @@ MULTIPLES = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
 
 
 def selection_frequencies(
-    estimator: Estimator,
+    estimator: Fitted,
     X: ArrayLike,
     y: ArrayLike,
     *,
@@ -39,7 +39,8 @@ def selection_frequencies(
     A cross-validated estimator keeps the penalty that it chose on all rows, and SparseEIV keeps
     its model of the covariates and its rows' weights.
     """
-    return frequencies(Refits.of(estimator, X, y, **given), subsamples, random_state, verbose)
+    refits = Refits.of(estimator, X, y, **given).require_the_design("selection_frequencies")
+    return frequencies(refits, subsamples, random_state, verbose)
 
 
 def frequencies(refits: Refits, subsamples: int, random_state: Any, verbose: bool) -> pd.Series:
@@ -48,19 +49,19 @@ def frequencies(refits: Refits, subsamples: int, random_state: Any, verbose: boo
     count = int(units.max()) + 1
     taken = (rng.permutation(count)[: max(count // 2, 2)] for _ in range(subsamples))
     halves = [np.flatnonzero(np.isin(units, half)) for half in taken]
-    counts = np.zeros(len(refits.terms))
+    counts = np.zeros(len(refits.estimate.spec.names))
     with using(refits.estimator.n_jobs):
         select = refits.selector
         for columns in _each(
             lambda i: select(halves[i], i), range(subsamples), "Subsampling", verbose, refits
         ):
             counts[columns] += 1
-    index = pd.Index(refits.terms, name="term")
+    index = pd.Index(refits.estimate.spec.names, name="term")
     return pd.Series(counts / subsamples, index, name="selection_frequency")
 
 
 def sensitivity(
-    estimator: Estimator,
+    estimator: Fitted,
     X: ArrayLike,
     y: ArrayLike,
     *,
@@ -74,7 +75,8 @@ def sensitivity(
     A row is NaN where the error would exceed some column's observed variance. For SparseEIV,
     `attrs` has the intervals' `lower` and `upper` bounds, as lists of those rows.
     """
-    return at_multiples(Refits.of(estimator, X, y, **given), multiples, verbose, level)
+    refits = Refits.of(estimator, X, y, **given).require_the_design("sensitivity")
+    return at_multiples(refits, multiples, verbose, level)
 
 
 def has_error_level(refits: Refits) -> bool:
@@ -91,8 +93,10 @@ def at_multiples(
     with using(refits.estimator.n_jobs):
         refit = partial(refits.at_error, level=level)
         found = np.array(_each(refit, multiples, "Varying the error", verbose, refits))
-    coefs, lower, upper = found.reshape(-1, 3, len(refits.terms)).transpose(1, 0, 2)
-    table = pd.DataFrame(coefs, pd.Index(list(multiples), name="multiple"), refits.terms)
+    coefs, lower, upper = found.reshape(-1, 3, len(refits.estimate.spec.names)).transpose(1, 0, 2)
+    table = pd.DataFrame(
+        coefs, pd.Index(list(multiples), name="multiple"), refits.estimate.spec.names
+    )
     if np.isfinite(lower).any():
         table.attrs = {"lower": lower.tolist(), "upper": upper.tolist()}
     return table
@@ -105,6 +109,7 @@ def _each(
     memory = 8.0 * p * (6 * n + 12 * min(p, 5000))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CaznWarning)  # they would describe data the user never gave
-        most = len(items) * (getattr(refits.estimator, "engine_", "") == "exact")
+        sampled = isinstance(refits.estimate, Posterior) and refits.estimate.engine == "exact"
+        most = len(items) * sampled
         with forked(task, most, memory, partial(as_done, task, memory=memory)) as each:
             return list(tracked(each(items), label, len(items), verbose))

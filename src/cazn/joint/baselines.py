@@ -1,6 +1,5 @@
 """What a fit keeps of its strata, to predict for rows of a known one."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +7,12 @@ import numpy as np
 
 from cazn.arrays import Floats, Indices
 from cazn.errors import InputError, list_names
-from cazn.joint.linear import Linear
+from cazn.regression.linear_predictor import LinearPredictor
 
 
 @dataclass(frozen=True, eq=False)
 class Baselines:
-    labels: Sequence[Any]
+    labels: tuple[Any, ...]
     intercepts: Floats | None = None  # beside the fit's own
     jumps: Floats | None = None  # (3, k): the stratum, time and size of each jump in a hazard
 
@@ -28,32 +27,17 @@ class Baselines:
             )
         return np.array([places[label] for label in given], np.intp)
 
-    def shifted(self, linear: Linear, codes: Indices) -> Linear:
+    def shifted(self, linear: LinearPredictor, codes: Indices) -> LinearPredictor:
         if self.intercepts is None:
             return linear
-        return Linear(linear.means + self.intercepts[codes], linear.variances)
+        return LinearPredictor(linear.means + self.intercepts[codes], linear.variances)
 
-    def survival(self, linear: Linear, codes: Indices, times: Floats) -> Floats:
+    def survival(self, linear: LinearPredictor, codes: Indices, times: Floats) -> Floats:
         assert self.jumps is not None
         found = np.empty((len(codes), len(times)))
         for code in np.unique(codes):
             _, at, sizes = self.jumps[:, self.jumps[0] == code]
             rows, hazard = codes == code, np.append(0.0, np.cumsum(sizes))
-            own = Linear(linear.means[:, rows], linear.variances[:, rows])
+            own = LinearPredictor(linear.means[:, rows], linear.variances[:, rows])
             found[rows] = own.survival(hazard[at.searchsorted(times, "right")])
         return found
-
-    def to_json(self) -> dict[str, Any]:
-        arrays = {"intercepts": self.intercepts, "jumps": self.jumps}
-        stored = {name: one.tolist() for name, one in arrays.items() if one is not None}
-        return {"labels": list(self.labels), **stored}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Baselines":
-        shapes = {"intercepts": (len(stored["labels"]),), "jumps": (3, -1)}
-        arrays = {
-            name: np.asarray_chkfinite(stored[name], float).reshape(shape)
-            for name, shape in shapes.items()
-            if name in stored
-        }
-        return cls(stored["labels"], **arrays)

@@ -1,78 +1,123 @@
-"""What either engine returns, and all that the estimators see."""
+"""Posterior: the one result of a SparseEIV fit, whichever engine computed it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from cazn.arrays import Floats, Indices
+from cazn.arrays import Floats, Indices, Mask
+from cazn.formula.term import coefficients_of, starts_of
+from cazn.joint.baselines import Baselines
+from cazn.joint.coefficients import CoefficientMixture, CoefficientPosterior
+from cazn.joint.convergence import bulk_size, r_hat
+from cazn.joint.credible_sets import CredibleSet
 from cazn.joint.diagnostics import Diagnostics
-from cazn.joint.linear import Linear
-from cazn.joint.sets import CredibleSet
+from cazn.joint.model.spec import ModelSpec
+from cazn.joint.selection_rule import near_misses
+from cazn.joint.settings import Settings
+from cazn.regression.estimate import Estimate
 
-
-class Marginals(Protocol):
-    """The posterior of each selected coefficient."""
-
-    @property
-    def sd(self) -> Floats: ...
-
-    def interval(self, level: float, estimate: Floats) -> tuple[Floats, Floats]: ...
-
-
-class Predictor(Protocol):
-    """All of it comes from the training rows, so a prediction does not depend on its batch."""
-
-    @property
-    def columns(self) -> Indices:
-        """The table's columns that it reads."""
-
-    def linear(
-        self, Z: Floats, cell_sd: Floats | None = None, side: Any = None, *, spread: bool = True
-    ) -> Linear:
-        """The rows' linear predictors, given their readings in `columns`.
-
-        A NaN SD stands for the training average. Without `spread`, only the mean need be right.
-        """
+# From some of the rows and a seed, the coefficients that are selected.
+Selector: TypeAlias = Callable[[Indices, int], Indices]
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
-    """In the user's units, over the coefficients of the data's terms."""
+class RowResults:
+    """What a fit knows of its own rows. The checks read it, and it is never stored."""
 
-    engine: str
-    coef: Floats  # `mean` for the selected terms, and zero for the rest
-    mean: Floats
-    intercept: float  # that goes with `coef`
-    inclusion: Floats
-    forced: Floats  # 1 where that is 1 by decree
-    scale: Floats  # the SD of each coefficient's true column
-    marginals: Marginals
-    sets: list[CredibleSet]
-    confounders: Indices  # held in the model because they predict a term that is always in
-    predictor: Predictor
-    diagnostics: Diagnostics
-    diffuse_share: float  # of the fitted signal, that the selected terms leave out
     residual: Floats  # each row's, in its own standard deviations
-    # Halves of the rows to the coefficients that each selects. It holds on to the whole design.
-    reselect: Callable[[Indices, int], Indices]
-    parameters: dict[str, Any]  # the outcome's own, and "group_sd"
-    near: Indices  # the likeliest coefficients that were not selected
-    near_marginals: Marginals
-    draws: dict[str, Floats] | None = None  # (chains, draws) by name
-    shapes: dict[str, str] = field(default_factory=dict)  # of each uncertain variable, in words
-    warnings: tuple[str, ...] = ()
-    completed: dict[int, Floats] = field(default_factory=dict)  # draws of those, (draws, n)
+    selector: Selector  # which holds on to the whole design
+    # From the sampler:
+    completed: dict[int, Floats] = field(default_factory=dict)  # by column, (draws, n)
+    last_residual: Floats | None = None  # that goes with the last of those draws
+    aliased: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # coefficients held at 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Posterior(Estimate):
+    """`coef` holds the selected terms' posterior means, and `intercept` goes with it.
+
+    An engine's arrays run over the coefficients of the data that it was given, until `placed` puts
+    them among all of the specification's.
+    """
+
+    spec: ModelSpec
+    settings: Settings
+    engine: str
+    diagnostics: Diagnostics
+    mean: Floats  # of every coefficient
+    inclusion: Floats
+    forced: Mask  # the coefficients that are in the model whatever the data say
+    confounders: Indices  # held in the model because they predict a term that is always in
+    sets: tuple[CredibleSet, ...]
+    diffuse_share: float  # of the fitted signal, that the selected terms leave out
+    # Of the selected coefficients. The first release kept none.
+    coefficients: CoefficientPosterior | None
+    others: Indices  # the coefficients that were not selected, as far as they have a posterior
+    other_coefficients: CoefficientPosterior | None
+    parameters: Mapping[str, Any]  # the outcome's own, and "group_sd"
+    baselines: Baselines | None = None  # of the strata
+    modelled: tuple[int, ...] = ()  # the columns whose typical values are of the true values
+    # From the sampler, (chains, draws) by name:
+    coefficient_draws: Mapping[str, Floats] = field(default_factory=dict)
+    parameter_draws: Mapping[str, Floats] = field(default_factory=dict)
+    rows: RowResults | None = None
+
+    @property
+    def converged(self) -> bool:
+        return not self.diagnostics.fault
+
+    @property
+    def draws(self) -> dict[str, Floats] | None:
+        """A term keeps its name if a parameter has the same."""
+        named = self.coefficient_draws
+        return {
+            **named,
+            **{k: v for k, v in self.parameter_draws.items() if k not in named},
+        } or None
+
+    @property
+    def credible_sets(self) -> list[dict[str, Any]]:
+        """By name, with any column that duplicates a member."""
+        spec, found = self.spec, []
+        for one in self.sets:
+            members = [spec.name(j) for j in one.columns]
+            copies = [j for j, kept in spec.duplicates.items() if spec.layout.name(kept) in members]
+            facts = {"probability": one.probability, "least_correlation": one.least_correlation}
+            found.append({"terms": [*members, *spec.layout.named(copies)], **facts})
+        return found
+
+    @property
+    def near_misses(self) -> Indices:
+        """The coefficients of the likeliest few terms that were not selected."""
+        open_ = np.isin(range(len(self.coef)), np.setdiff1d(self.others, self.confounders))
+        if (terms := self.spec.terms) is None:
+            return near_misses(self.inclusion, ~open_)
+        starts = starts_of(terms)[:-1]
+        whole = np.logical_and.reduceat(open_ & ~self.forced, starts)
+        return coefficients_of(terms, near_misses(self.inclusion[starts], ~whole))
+
+    def mixing(self) -> tuple[float, float] | None:
+        """The largest R̂ and fewest effective draws; in the normal engine, of the selected terms."""
+        found, law = self.diagnostics, self.coefficients
+        if found.r_hat is not None and found.effective_draws is not None:
+            return found.r_hat, found.effective_draws
+        if not isinstance(law, CoefficientMixture) or not law.weight.size:
+            return None
+        draws = law.draws(found.chains)
+        return max(map(r_hat, draws)), min(map(bulk_size, draws))
 
     def placed(self, positions: Indices, size: int) -> Self:
         """Among `size` coefficients, at these rising positions. Any past the end are dropped."""
 
-        def spread(values: Floats) -> Floats:
-            result = np.zeros(size)
+        def spread(values: Any) -> Any:
+            result = np.zeros(size, values.dtype)
             result[positions[positions < size]] = values[positions < size]
             return result
 
+        assert self.rows is not None
+        selector = self.rows.selector
         return replace(
             self,
             coef=spread(self.coef),
@@ -80,8 +125,12 @@ class Posterior:
             inclusion=spread(self.inclusion),
             forced=spread(self.forced),
             scale=spread(self.scale),
-            sets=[replace(one, columns=positions[one.columns]) for one in self.sets],
+            sets=tuple(replace(one, columns=positions[one.columns]) for one in self.sets),
             confounders=positions[self.confounders],
-            near=positions[self.near],
-            reselect=lambda rows, seed: positions[self.reselect(rows, seed)],
+            others=positions[self.others],
+            rows=replace(
+                self.rows,
+                selector=lambda rows, seed: positions[selector(rows, seed)],
+                aliased=positions[self.rows.aliased],
+            ),
         )

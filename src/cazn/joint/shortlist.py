@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Indices
-from cazn.joint.data import Data, Settings
-from cazn.joint.exact.fit import fit_exact
-from cazn.joint.exact.predictor import ExactPredictor
+from cazn.formula.term import coefficients_of, lower_terms, owners_of, starts_of
+from cazn.joint.error_models.factors import error_correlation
+from cazn.joint.mcmc.fit import fit_exact
+from cazn.joint.mcmc.prediction import SampledPredictor
+from cazn.joint.model.data import ModelData
 from cazn.joint.posterior import Posterior
-from cazn.joint.readings.factors import error_correlation
-from cazn.joint.terms.term import coefficients_of, lower_terms, owners_of, starts_of
+from cazn.joint.settings import Settings
 
 _UNLIKELY = 0.02  # a term that the normal engine gives less is left off
 _TERMS = 60  # unselected terms and proxies fill the list up to this, and to `quick_columns`
@@ -21,7 +22,7 @@ _PROXIES, _PROXY_CORRELATION = 24, 0.3  # that correlation is needed of a proxy 
 @dataclass(frozen=True, eq=False)
 class Shortlist:
     terms: Indices
-    data: Data
+    data: ModelData
 
 
 def quick_columns(rows: int) -> int:
@@ -30,7 +31,7 @@ def quick_columns(rows: int) -> int:
 
 
 def shortlist(
-    data: Data, first: Posterior | None, needed: Indices, settings: Settings
+    data: ModelData, first: Posterior | None, needed: Indices, settings: Settings
 ) -> Shortlist:
     """All terms, or those that a `first` fit leaves in doubt. Some are `needed` in any case."""
     terms, helpers = data.all_terms, set(data.columns[data.auxiliary].tolist())
@@ -65,7 +66,7 @@ def shortlist(
 
 
 def finish(
-    data: Data, listed: Shortlist, first: Posterior | None, settings: Settings, brief: bool
+    data: ModelData, listed: Shortlist, first: Posterior | None, settings: Settings, brief: bool
 ) -> Posterior:
     """The terms left off keep the first fit's small effects, as an offset."""
     own = coefficients_of(data.all_terms, listed.terms)
@@ -77,7 +78,7 @@ def finish(
     part = replace(listed.data, offset=offset)
     found = fit_exact(part, settings, brief=brief).placed(own, data.coefficients)
     off_list = ~np.isin(range(data.coefficients), own)
-    assert isinstance(found.predictor, ExactPredictor)
+    assert isinstance(found.predictor, SampledPredictor)
     return replace(
         found,
         mean=np.where(off_list, first.mean, found.mean),
@@ -88,14 +89,14 @@ def finish(
     )
 
 
-def _cells(data: Data, columns: Indices) -> tuple[Any, Any, Any]:
+def _cells(data: ModelData, columns: Indices) -> tuple[Any, Any, Any]:
     """The training rows as a predictor takes new ones."""
     noise = data.noise.columns(np.searchsorted(data.columns, columns))
     cells, side = noise.censor(data.Z if len(columns) == data.Z.shape[1] else data.Z[:, columns])
     return cells, np.sqrt(noise.variance) if noise.variance.ndim == 2 else None, side
 
 
-def _filled(data: Data, listed: set[int], chances: Any) -> set[int]:
+def _filled(data: ModelData, listed: set[int], chances: Any) -> set[int]:
     terms, uncertain = data.all_terms, set(data.columns[data.uncertain].tolist())
     moving = uncertain & set().union(*(terms[t].columns for t in listed))
     for term in np.argsort(-chances, kind="stable").tolist():
@@ -108,7 +109,7 @@ def _filled(data: Data, listed: set[int], chances: Any) -> set[int]:
     return listed.union(*(lower[term] for term in listed if data.terms))
 
 
-def _with_proxies(data: Data, modelled: set[int]) -> tuple[set[int], set[int]]:
+def _with_proxies(data: ModelData, modelled: set[int]) -> tuple[set[int], set[int]]:
     """Add the columns that say most of the uncertain ones. Returns those modelled, and the rest.
 
     A complete column needs no model even if it is noisy: its readings are conditioned on.

@@ -1,25 +1,19 @@
-"""Where the normal engine is enough, and where a table contradicts what it assumes."""
+"""Where the normal engine is enough."""
 
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
-from cazn.errors import list_names
-from cazn.joint.data import Data
-from cazn.joint.groups import Groups
-from cazn.joint.posterior import Posterior
-from cazn.joint.ranks import rank_bounds
-from cazn.joint.readings.seen import seen_of
-from cazn.joint.terms.term import columns_read
-from cazn.joint.variables.shape_choice import is_normal_past_limits, non_normality
+from cazn.data.ranks import rank_bounds
+from cazn.formula.term import columns_read
+from cazn.joint.covariate_models.shape_choice import non_normality
+from cazn.joint.model.data import ModelData
 
 _NEGLIGIBLE = 0.15  # a bias, in standard errors
-_CLEARLY = 10.0  # Jarque and Bera's statistic at 0.7%
+CLEARLY_NOT_NORMAL = 10.0  # Jarque and Bera's statistic at 0.7%
 _COARSE = 0.02  # which shrinks an effect by about 1%
-_ALIKE = 0.1  # the share of a column's variance between groups that matters to its error
-_MARKED = 0.04  # Jarque and Bera's statistic a row, at a skewness of 0.5 or an excess kurtosis of 1
 
 
-def beyond_normal(data: Data) -> Indices:
+def beyond_normal(data: ModelData) -> Indices:
     """The terms that the normal engine cannot state: misread, or curved in an uncertain value."""
     if data.terms is None:
         return np.array(sorted(data.noise.misreadings), np.intp)
@@ -29,88 +23,52 @@ def beyond_normal(data: Data) -> Indices:
     return np.flatnonzero(list(map(bool, found)))
 
 
-def needs_a_law(data: Data) -> Mask:
+def needs_own_model(data: ModelData) -> Mask:
     """The columns that no normal with the right two moments can stand for, whatever y is."""
     if data.groups is not None:
         return data.uncertain
-    return data.past_limits | _categories_with_gaps(data)
+    return data.past_limits | incomplete_categories(data)
 
 
-def has_coarse_times(data: Data) -> bool:
+def has_coarse_times(data: ModelData) -> bool:
     """Whether the normal engine's rule for ties, Breslow's, would bias the effects."""
-    return bool(getattr(data.outcome, "coarseness", 0.0) > _COARSE)
+    return data.outcome.share_tied > _COARSE
 
 
-def shape_matters(data: Data, found: Posterior) -> Indices:
-    """The columns whose shape could bias this fit of a normal outcome by the normal engine.
+def shape_matters(data: ModelData, effects: Floats, residual_sd: float) -> Indices:
+    """The columns whose shape could bias the normal engine's `effects` per SD on a normal outcome.
 
     Only gaps that follow y let it. Given y, a column with skewness s and partial correlation ρ has
     a mean that curves by about sρ²/2, which the rows with gaps add up to z sρ²/2 standard errors,
     where z is the statistic of the gaps' dependence on y. Kurtosis is counted like skewness.
     """
-    used, n = columns_in_use(data, found), len(data.Z)
-    follows, matters = _dependence_of_gaps(data, used), []
-    signal = float(np.max((found.coef * found.scale) ** 2, initial=0.0))
+    used, n = columns_in_use(data, effects), len(data.Z)
+    follows, matters = missingness_on_outcome(data, used), []
+    signal = float(np.max(effects**2, initial=0.0))
     for place in used[follows[used] > 0]:
         if data.terms is None:
-            signal = float(found.coef[place] * found.scale[place]) ** 2
-        share = signal / (signal + found.parameters["residual_sd"] ** 2)
-        statistic, count = _non_normality(data, place), data.summary.count[place]
+            signal = float(effects[place]) ** 2
+        share = signal / (signal + residual_sd**2)
+        statistic, count = residual_non_normality(data, place), data.summary.count[place]
         bias = follows[place] * np.sqrt((1 - count / n) * 6 * statistic / count) * share / 2
-        if statistic > _CLEARLY + 2 * np.log(len(used)) and bias > _NEGLIGIBLE:
+        if statistic > CLEARLY_NOT_NORMAL + 2 * np.log(len(used)) and bias > _NEGLIGIBLE:
             matters.append(place)
     return np.array(matters, np.intp)
 
 
-def columns_in_use(data: Data, found: Posterior) -> Indices:
+def columns_in_use(data: ModelData, coef: Floats) -> Indices:
     """Where among the data's columns are those that the selected terms read."""
-    used = np.flatnonzero(found.coef)
+    used = np.flatnonzero(coef)
     if data.terms is None:
         return used
     return np.searchsorted(data.columns, columns_read(data.terms, used))
 
 
-def contradictions(data: Data, fit: Posterior) -> tuple[str, ...]:
-    """Warnings for a fit by the normal engine."""
-    used, found = columns_in_use(data, fit), dict[str, list[str]]()
-    follows = _dependence_of_gaps(data, used[:0] if data.outcome.normal else used) > 0
-    categories = _categories_with_gaps(data)
-    matters = shape_matters(data, fit) if data.outcome.normal else used[:0]
-    groups = None if data.groups is None else Groups(data.groups)
-    for place in used[data.uncertain[used]]:
-        cells, cause = data.Z[:, data.columns[place]], ""
-        count = int(data.summary.count[place])
-        if categories[place]:
-            cause = "is a category with gaps, but its indicators were filled in as normal"
-        elif data.past_limits[place]:
-            if not is_normal_past_limits(seen_of(cells, data.noise.columns(np.array([place])))):
-                cause = "is not normal, but was taken as normal past its limit"
-        elif place in matters or (
-            not data.outcome.normal and _non_normality(data, place) > _CLEARLY + _MARKED * count
-        ):
-            cause = "is not normal, but its unknown values were taken as normal"
-        elif follows[place] and not data.outcome.normal:
-            cause = "has gaps that follow the outcome, which was allowed for only roughly"
-        if not cause and groups and _share_between(cells, groups) > _ALIKE:
-            cause = "is alike within groups, but its unknown values were taken as independent"
-        if cause:
-            found.setdefault(cause, []).append(data.layout.name(data.columns[place]))
-    ties = (
-        "Many events share their times, and the normal engine treats ties by Breslow's rule, which "
-        "shrinks the hazard ratios towards 1. The exact engine does not, and takes longer.",
-    )
-    return ties * has_coarse_times(data) + tuple(
-        f"Column {list_names(names)} {cause} by the normal engine, so its effect may be biased "
-        "and its interval too narrow. The exact engine allows for that, and takes longer."
-        for cause, names in found.items()
-    )
-
-
-def _categories_with_gaps(data: Data) -> Mask:
+def incomplete_categories(data: ModelData) -> Mask:
     return np.isin(data.columns, list(data.categories)) & (data.summary.count < len(data.Z))
 
 
-def _dependence_of_gaps(data: Data, among: Indices) -> Floats:
+def missingness_on_outcome(data: ModelData, among: Indices) -> Floats:
     """Each column's z statistic of its gaps on the outcome's rank, or on how extreme that is.
 
     It is 0 where it could be chance, and off the columns `among`.
@@ -127,17 +85,9 @@ def _dependence_of_gaps(data: Data, among: Indices) -> Floats:
     return found
 
 
-def _non_normality(data: Data, place: int) -> float:
+def residual_non_normality(data: ModelData, place: int) -> float:
     """Given the outcome, since gaps that follow it leave that law as it was."""
     cells = data.Z[:, data.columns[place]].astype(float)
     seen = ~np.isnan(cells)
     design = np.column_stack([np.ones(seen.sum()), data.outcome.summaries()[seen]])
     return non_normality(cells[seen] - design @ np.linalg.lstsq(design, cells[seen])[0])
-
-
-def _share_between(cells: Floats, groups: Groups) -> float:
-    seen, deviations = ~np.isnan(cells), np.nan_to_num(cells - np.nanmean(cells))
-    sizes = groups.sum(seen * 1.0)
-    between = np.sum(groups.sum(deviations) ** 2 / np.maximum(sizes, 1)) / (deviations @ deviations)
-    chance = (np.count_nonzero(sizes) - 1) / (seen.sum() - 1)
-    return float((between - chance) / max(1 - chance, 1e-9))

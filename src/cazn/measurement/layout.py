@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -26,6 +26,19 @@ class Layout:
     levels: Mapping[int, Sequence[Any]] = field(default_factory=dict)
     # (what, column, source) wherever one of the table's columns gave another its numbers
     references: list[tuple[str, int, int]] = field(default_factory=list)
+    unused: tuple[int, ...] = ()  # columns of text or dates that a formula does not name
+
+    @property
+    def sources(self) -> set[int]:
+        """The columns that hold other columns' SDs or limits, and so are no covariates."""
+        return {source for _, _, source in self.references}
+
+    def without_rows(self) -> "Layout":
+        """What a fit keeps of its table."""
+        return replace(self, n=0, index=None, values=None)
+
+    def named(self, columns: Iterable[Any]) -> tuple[str, ...]:
+        return tuple(map(self.name, columns))
 
     def name(self, column: int) -> str:
         label = column if self.names is None else self.names[column]
@@ -35,7 +48,7 @@ class Layout:
         return f"row {row} (counting from 0)" if self.index is None else f"row {self.index[row]}"
 
     def listed(self, columns: Iterable[Any]) -> str:
-        return list_names([self.name(column) for column in columns])
+        return list_names(self.named(columns))
 
     def require(self, valid: Mask, rule: str) -> None:
         if not valid.all():

@@ -6,6 +6,7 @@ import numpy as np
 
 from cazn.arrays import Floats, Indices
 from cazn.errors import list_names
+from cazn.findings import Finding
 
 _FEWEST_ROWS, _MOST_LEVELS, _MOST_NAMED = 15, 8, 5
 _FIRST_ROWS = 2000  # in which a column's levels are counted
@@ -36,9 +37,14 @@ def skipped_questions(values: Floats) -> Iterator[tuple[int, int, Indices]]:
                     return
 
 
-def skipped_notice(name: str, driver: str, levels: list[str], remedy: str) -> str:
-    return (
-        f"The gaps of {name!r} follow {driver!r} wholly: it is empty wherever that is "
-        f"{list_names(levels)}. Its values there were guessed from other rows, which decides the "
-        f"effect of {driver!r}. If an empty cell means none, as for a skipped question, {remedy}."
+def skipped_question(
+    name: str, driver: str, levels: list[str], remedy: str = "fill them in first"
+) -> Finding:
+    return Finding(
+        "skipped_question",
+        f"The missing values of {name!r} follow {driver!r} wholly: it is empty wherever that is "
+        f"{list_names(levels)}. Its values there were imputed from other rows, which decides the "
+        f"effect of {driver!r}.",
+        f"If an empty cell means none, as for a skipped question, {remedy}.",
+        columns=(name, driver),
     )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from cazn.arrays import Floats, Indices
-from cazn.joint.normal.readings import Gaps, Readings
+from cazn.joint.normal.readings import MissingCells, Readings
 
 _DAMPING = 0.8  # a row's cells are updated together, which could else overshoot
 _LEAST_PRECISION = 1e-6
@@ -19,7 +19,7 @@ class CensoredCells:
 
     def __init__(self, readings: Readings, among: Indices | None = None) -> None:
         side, extra = readings.side, readings.extra
-        if side is None or isinstance(extra, Gaps):
+        if side is None or isinstance(extra, MissingCells):
             side = extra = np.zeros((0, len(readings.base)))
         if among is not None:
             side = side * np.isin(range(side.shape[1]), among)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats, Indices
-from cazn.joint.normal.lanes import sweep, workspace
-from cazn.joint.normal.readings import Gaps, Readings, doubtful_in
+from cazn.joint.normal.batched_cholesky import sweep, workspace
+from cazn.joint.normal.readings import MissingCells, Readings, uncertain_in
 from cazn.machine.compiled import kernel
 from cazn.machine.parallel import in_parallel
 from cazn.machine.pieces import as_index, pieces, summed
@@ -23,21 +23,21 @@ def cells_together(n: int) -> int:
     return max(48, n // 50)
 
 
-class Doubt:
+class ConditionalCovariance:
     """The doubtful cells among some columns, which μ and Ω are of.
 
     A row with more than `together` of them gets one block Gauss–Seidel sweep, in this order of
     the columns.
     """
 
-    def __init__(self, extra: Floats | Gaps, columns: Indices, together: int) -> None:
+    def __init__(self, extra: Floats | MissingCells, columns: Indices, together: int) -> None:
         (n, p), k = extra.shape, len(columns)
         self._extra, self.columns, self._together = extra, columns, together
         self._bits, counts = np.empty((n, -(-k // 8)), np.uint8), np.zeros(n + 1, np.intp)
         self.pieces, own = pieces(n, p), as_index(columns)
 
         def task(rows: slice) -> None:
-            self._bits[rows] = bits = np.packbits(doubtful_in(extra, rows)[:, own], axis=1)
+            self._bits[rows] = bits = np.packbits(uncertain_in(extra, rows)[:, own], axis=1)
             counts[1:][rows] = np.bitwise_count(bits).sum(axis=1)
 
         in_parallel(task, self.pieces)
@@ -61,7 +61,7 @@ class Doubt:
         """
         cells, weight = self._cells(rows)
         target, size = np.zeros(len(cells)), len(precision) * (covariance or variance is not None)
-        if not isinstance(self._extra, Gaps):
+        if not isinstance(self._extra, MissingCells):
             target = weight * (readings.values[rows][:, self.columns] - mean).take(cells)
         total, own = np.zeros((size, size)), _NO_CELLS if variance is None else np.empty(len(cells))
         outputs = total, own, _NO_CELLS.astype(np.float32), _NO_CELLS
@@ -116,7 +116,7 @@ class Doubt:
     def _cells(self, rows: slice) -> tuple[Indices, Floats]:
         """Their places in these rows of a table of the columns, and 1 / extra."""
         cells = self._places(rows)
-        if isinstance(self._extra, Gaps):
+        if isinstance(self._extra, MissingCells):
             return cells, np.zeros(len(cells))
         return cells, 1 / self._extra[rows][:, self.columns].take(cells).astype(float)
 

@@ -14,15 +14,15 @@ from scipy.linalg.lapack import dpotri
 
 from cazn.arrays import Floats, Indices
 from cazn.joint.normal.censoring import CensoredCells
-from cazn.joint.normal.conditioning import Doubt, cells_together, mirrored
-from cazn.joint.normal.readings import Gaps, Readings
-from cazn.joint.normal.structure import (
+from cazn.joint.normal.conditioning import ConditionalCovariance, cells_together, mirrored
+from cazn.joint.normal.covariance_structure import (
     Graph,
     choose_graph,
     factor_scores,
     orthonormal,
     sample_share,
 )
+from cazn.joint.normal.readings import MissingCells, Readings
 from cazn.machine.parallel import in_parallel
 from cazn.machine.pieces import as_index, pieces, summed
 from cazn.output.progress import rounds
@@ -34,7 +34,7 @@ _SETTLED = 0.05  # a column's squared step in standard errors, as a root mean sq
 
 
 @dataclass(frozen=True, eq=False)
-class Covariates:
+class CovariateDistribution:
     """The law of the standardised X. Columns outside `linked` are independent N(0, 1)."""
 
     linked: Indices
@@ -55,7 +55,7 @@ def inverse(matrix: Floats) -> Floats:
 
 def estimate_covariates(
     readings: Readings, last: int, searched: int, scores: Floats | None = None
-) -> Covariates:
+) -> CovariateDistribution:
     """Fit to the readings, whose `last` columns are the outcome's. Censored cells get stand-ins.
 
     Columns screened by their relation to the outcome share a factor that is not real. For those,
@@ -63,7 +63,7 @@ def estimate_covariates(
     """
     n, p = len(readings.values), len(readings.base) - last
     if not (readings.uneven.any() or readings.base.any() or readings.side is not None):
-        return Covariates(np.empty(0, np.intp), np.empty(0), np.empty((0, 0)))
+        return CovariateDistribution(np.empty(0, np.intp), np.empty(0), np.empty((0, 0)))
     em = _EM(readings, p, scores)
     factors = em.scores.shape[1]
     columns = np.empty(0, np.intp)
@@ -72,7 +72,7 @@ def estimate_covariates(
         kept = np.arange(p)
     mean: Floats = np.empty(0)
     covariance: Floats = np.empty((0, 0))
-    for search in range(_SEARCHES if em.doubtful else 1):
+    for search in range(_SEARCHES if em.uncertain else 1):
         sample = em.sample_of_all(columns, mean, covariance, renew=search > 0)
         loadings = em.loadings()
         graph = choose_graph(sample, loadings, n, em.seen, readings.base > 0, last, searched)
@@ -90,13 +90,15 @@ def estimate_covariates(
         mean = em.mean[columns]
         covariance = em.with_error(weight * sample + (1 - weight) * target, columns)
     converged = True
-    if em.doubtful and columns.size:
-        mean, covariance, converged = em.settle(columns, graph, weight, mean, covariance)
+    if em.uncertain and columns.size:
+        mean, covariance, converged = em.run(columns, graph, weight, mean, covariance)
     own = np.flatnonzero(columns < p)
     linked = columns[own]
     signal = _less_error(covariance[np.ix_(own, own)], readings.error_among(linked), n)
     structured = min(2 * (graph.size + factors * p) / max(p * (p - 1), 1), 1.0)
-    return Covariates(linked, mean[own], signal, share + (1 - share) * structured, converged)
+    return CovariateDistribution(
+        linked, mean[own], signal, share + (1 - share) * structured, converged
+    )
 
 
 class _EM:
@@ -110,7 +112,7 @@ class _EM:
             if marks is not None:
                 self.needs_links |= marks.any(axis=0)
         self._censored = CensoredCells(readings)
-        self.doubtful = bool(self._censored or readings.uneven.any())
+        self.uncertain = bool(self._censored or readings.uneven.any())
         self.filled, self.mean = readings.to_fill(), np.zeros(size)
         self._moments = self._moments_of(np.arange(size))
         self._own_scores = scores is None
@@ -118,18 +120,20 @@ class _EM:
             scores = factor_scores(readings.values[:, :p], self._moments[1][:p, :p])
         self.scores, self.seen, self.in_blocks = scores, np.ones(size), False
         total = 1 + readings.base
-        if self.doubtful:
+        if self.uncertain:
             self.in_blocks = size > cells_together(n)
-            if isinstance(extra, Gaps):
+            if isinstance(extra, MissingCells):
                 gaps = summed(lambda rows: extra.marks(rows).sum(axis=0), self._pieces)
                 self.seen = 1 - gaps / n
         kept = self.seen
-        if not isinstance(extra, Gaps):
+        if not isinstance(extra, MissingCells):
             shares = total.astype(np.float32) / (total.astype(np.float32) + extra)
             self.filled *= shares
             self.seen, kept = np.isfinite(extra).mean(axis=0), shares.mean(axis=0, dtype=float)
             self._moments = self._moments_of(np.arange(size))
-        self._lone = total * (1 - kept)  # the variance that filling takes from an unlinked column
+        self._unlinked = total * (
+            1 - kept
+        )  # the variance that filling takes from an unlinked column
 
     def loadings(self) -> Floats:
         return self.filled.T @ self.scores / self.n - np.outer(self.mean, self.scores.mean(axis=0))
@@ -145,15 +149,15 @@ class _EM:
         self, columns: Indices, mean: Floats, covariance: Floats, *, renew: bool
     ) -> Floats:
         """Fill `columns` under this law, and return the covariance of all columns."""
-        lost, (centre, products) = np.diag(self._lone), self._moments
+        lost, (centre, products) = np.diag(self._unlinked), self._moments
         if columns.size:
-            doubt = Doubt(self.all.extra, columns, cells_together(self.n))
+            conditional = ConditionalCovariance(self.all.extra, columns, cells_together(self.n))
             precision, block = inverse(covariance), np.ix_(columns, columns)
             if 4 * len(columns) > len(centre):
                 everything = np.arange(len(centre))
-                lost[block], centre, products = self._fill(doubt, mean, precision, everything)
+                lost[block], centre, products = self._fill(conditional, mean, precision, everything)
             else:  # only these columns' products have changed
-                lost[block], centre[columns], _ = self._fill(doubt, mean, precision, columns)
+                lost[block], centre[columns], _ = self._fill(conditional, mean, precision, columns)
                 filled, parts = self.filled, self._pieces
                 own = summed(lambda rows: filled[rows][:, columns].T @ filled[rows], parts) / self.n
                 products[columns], products[:, columns] = own, own.T
@@ -164,18 +168,21 @@ class _EM:
         sample = _about(self.mean, centre, products + lost)
         return sample if self.all.between is None else _positive(sample - self.all.between)
 
-    def settle(
+    def run(
         self, columns: Indices, graph: Graph, weight: float, mean: Floats, covariance: Floats
     ) -> tuple[Floats, Floats, bool]:
         """EM with the links fixed, sped up by squared extrapolation (Varadhan and Roland)."""
         n, graph = self.n, graph.within(columns)
-        doubt, between = Doubt(self.all.extra, columns, cells_together(n)), self.all.between
+        conditional, between = (
+            ConditionalCovariance(self.all.extra, columns, cells_together(n)),
+            self.all.between,
+        )
         between = None if between is None else between[np.ix_(columns, columns)]
         parameters = 2 + (graph.size + self.scores.size // n) / len(columns) + weight * len(columns)
 
         def step(state: Floats, precision: Floats) -> tuple[Floats, Floats, float]:
             """The next mean and covariance (stacked), its inverse, and the step's length."""
-            lost, centre, products = self._fill(doubt, state[0], precision, columns)
+            lost, centre, products = self._fill(conditional, state[0], precision, columns)
             self.mean[columns], shift = centre, centre - state[0]
             sample, loadings = _about(centre, centre, products + lost), self.loadings()[columns]
             if between is None:
@@ -198,13 +205,13 @@ class _EM:
             second, precision, length = step(first, precision)
             if length < tolerance / longest:
                 return second[0], second[1:], True
-            change, bend = first - state, second - 2 * first + state
-            reach = float(np.linalg.norm(change)) / max(float(np.linalg.norm(bend)), 1e-300)
+            change, curvature = first - state, second - 2 * first + state
+            reach = float(np.linalg.norm(change)) / max(float(np.linalg.norm(curvature)), 1e-300)
             reach = min(max(reach, 1.0), longest)
             longest = min(2 * longest, 32.0) if reach == longest else longest
             origin, state = state, second
             while reach > 1.2:
-                leap = origin + 2 * reach * change + reach**2 * bend
+                leap = origin + 2 * reach * change + reach**2 * curvature
                 if _is_positive(leap[1:] - second[1:] / 2):  # it at most halves any variance
                     state, precision, _ = step(leap, inverse(leap[1:]))
                     break
@@ -212,11 +219,11 @@ class _EM:
         return state[0], state[1:], length < 100 * tolerance / longest
 
     def _fill(
-        self, doubt: Doubt, mean: Floats, precision: Floats, columns: Indices
+        self, conditional: ConditionalCovariance, mean: Floats, precision: Floats, columns: Indices
     ) -> tuple[Floats, ...]:
         """The E-step: the covariance that filling takes away, and the moments of `columns`."""
         fill = partial(
-            doubt.fill, readings=self.all, filled=self.filled, mean=mean, precision=precision
+            conditional.fill, readings=self.all, filled=self.filled, mean=mean, precision=precision
         )
         if self._censored:
             variance = np.ones_like(self.filled)

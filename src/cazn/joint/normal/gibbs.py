@@ -26,7 +26,7 @@ class Tables(NamedTuple):
     slab: float
     dof: float
     floor: float  # of a residual sum of squares
-    telling: float  # the h from which a small effect can stand out
+    resolvable: float  # the h from which a small effect can stand out
 
 
 class State(NamedTuple):
@@ -295,7 +295,7 @@ def _accumulate(
         sums[1, j] += inside * large * (1 + h * ridge) + (1 - inside) * h * score
         sums[2, j] += chance * (large * large + rss * (1 - share) / dof * slab / growth)
         sums[3, j] += value
-        if h > tables.telling:
+        if h > tables.resolvable:
             # Most effects are then real, so one counts if it stands out as a large one must.
             left = max(1 - h * information, 1e-12)
             evidence = h * score * score * dof / (2 * rss * left) + log_odds

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats
-from cazn.joint.normal.clusters import Clusters
-from cazn.joint.normal.design import Design, Uncertainty
+from cazn.data.ranks import rank_bounds
+from cazn.joint.normal.calibration import CalibratedDesign, Uncertainty
 from cazn.joint.normal.equations import Columns, Equations
-from cazn.joint.normal.families.family import Baseline, Family, Slopes
-from cazn.joint.normal.rows import Point, Rows
-from cazn.joint.ranks import rank_bounds
+from cazn.joint.normal.families.family import Baseline, Derivatives, Family
+from cazn.joint.normal.least_squares import LeastSquares, Point
+from cazn.joint.normal.random_intercepts import RandomIntercepts
 from cazn.machine.parallel import in_parallel
 from cazn.machine.pieces import pieces, summed
 
@@ -40,15 +40,15 @@ def scatter_sums(found: Floats, claimed: Floats) -> Floats:
 def scatter(sums: Floats) -> Any:
     """Σ found / Σ claimed down the rows, shrunk towards 1 where a few rows make up a sum."""
     totals = np.maximum(sums[:2], 1e-150)
-    doubt = _PRIOR_ROWS * (sums[2:] / totals**2).max(axis=0)
-    return (totals[0] / totals[1] + doubt) / (1 + doubt)
+    conditional_variance = _PRIOR_ROWS * (sums[2:] / totals**2).max(axis=0)
+    return (totals[0] / totals[1] + conditional_variance) / (1 + conditional_variance)
 
 
 @dataclass(eq=False)
 class Likelihood:
-    design: Design
+    design: CalibratedDesign
     outcome: Family
-    clusters: Clusters | None
+    random_intercepts: RandomIntercepts | None
     unit: Floats  # (p,) a coefficient on the readings is this times one in the prior's units
     origin: Floats  # (p,) where the readings' zero lies from the model's
     growth: Floats  # (p,) as in Gauge, with `distance` from the readings' zero to X's
@@ -76,18 +76,20 @@ class Likelihood:
                 own += kernel[rows] @ duals
             mean[rows], own = own[:, 0], own[:, 1:]
             # Without groups, only the rows' lengths are used.
-            return own if self.clusters else np.sqrt(np.einsum("ij,ij->i", own, own))[:, None]
+            return (
+                own if self.random_intercepts else np.sqrt(np.einsum("ij,ij->i", own, own))[:, None]
+            )
 
         return Spread(mean, np.vstack(in_parallel(task, parts)), count)
 
-    def expand(self, point: Point, spread: Spread) -> Rows:
+    def expand(self, point: Point, spread: Spread) -> LeastSquares:
         """The least-squares problem at `point`. The family's own parameters are fitted first."""
         coef, (n, p) = point.coef * self.unit, self.design.mean.shape
         unknown = self.design.uncertainty(coef)
-        slopes, whiten = self.settle_at(point, spread, unknown.variance)
+        derivatives, whiten = self.fit_nuisance_at(point, spread, unknown.variance)
         self.weight = whiten.root**2
         # A variance that all rows share says little of β, and nothing that is robust.
-        self.mean_covariance, shared, follows = self._averages(unknown, slopes)
+        self.mean_covariance, shared, follows = self._averages(unknown, derivatives)
 
         def beyond_shared(rows: slice, columns: Columns) -> Floats:
             return (unknown.covariances(rows)[:, columns] - shared[columns]) * self.unit[columns]
@@ -96,41 +98,47 @@ class Likelihood:
             piece = self.design.mean[rows][:, columns] * self.unit[columns]
             if self.origin.any():
                 piece += (self.origin * self.unit)[columns]
-            if slopes.lean is not None and coef.any():
-                piece += slopes.lean[rows, None] * beyond_shared(rows, columns)
+            if derivatives.variance_slope is not None and coef.any():
+                piece += derivatives.variance_slope[rows, None] * beyond_shared(rows, columns)
             return piece
 
-        whole = n <= 2 * p or self.clusters is not None or self.kernel is not None
-        even = slopes.lean is None and not np.ptp(whiten.root)
+        whole = n <= 2 * p or self.random_intercepts is not None or self.kernel is not None
+        even = derivatives.variance_slope is None and not np.ptp(whiten.root)
         self._even = self._even if even else None
         means, variances = self._evenly(whiten), None
         if means is None:
             means = whiten(Equations(source, whiten.residual, p, whole=whole))
             if even and not means.whole:
                 self._even = means, float(whiten.root[0])
-        if unknown.varies and slopes.spread_weight is not None and slopes.spread_score is not None:
-            root = np.sqrt(np.maximum(slopes.spread_weight, 1e-200))
-            variances = Equations(beyond_shared, slopes.spread_score / root, p, whole=whole)
+        if (
+            unknown.varies
+            and derivatives.spread_weight is not None
+            and derivatives.spread_score is not None
+        ):
+            root = np.sqrt(np.maximum(derivatives.spread_weight, 1e-200))
+            variances = Equations(beyond_shared, derivatives.spread_score / root, p, whole=whole)
             variances.scale_rows(root)
             if not (self.censored or follows):
                 # These rows rest on X's fourth moments, so heavy tails cut them down.
                 sizes = variances.sizes
                 claimed = sizes.sum() / max(variances.residual**2 @ sizes, 1e-300)
                 variances.scale(min(float(claimed), 1.0) ** 0.5)
-        if shared.any() and self._flattens(slopes, unknown.variance):
-            flattening = self._flattening(means, point, slopes, whiten) * shared * self.unit
+        if shared.any() and self._attenuates(derivatives, unknown.variance):
+            attenuation = self._attenuation(means, point, derivatives, whiten) * shared * self.unit
             for own in filter(None, (means, variances)):
-                own.add_product(own.times(point.coef)[:, None], flattening[None])
+                own.add_product(own.times(point.coef)[:, None], attenuation[None])
         # Heavy tails put the large residuals in the rows that count most.
         sizes = means.sizes
         inflation = max(scatter(scatter_sums(whiten.plain**2 * sizes, sizes)), 1.0)
         self.dispersion = inflation
         if self.freedom:
-            doubt = self.design.doubt_in_law(self.mean_covariance)
-            doubt *= self.freedom * float(self.weight.mean())
+            conditional_variance = self.design.estimation_variance(self.mean_covariance)
+            conditional_variance *= self.freedom * float(self.weight.mean())
             # The residuals already hold the share p / n of it.
-            inflation += (1 + doubt) / (1 + doubt * min(p / n, 1.0)) - 1
-        return Rows(
+            inflation += (1 + conditional_variance) / (
+                1 + conditional_variance * min(p / n, 1.0)
+            ) - 1
+        return LeastSquares(
             point=point,
             means=means,
             plain=whiten.plain,
@@ -150,16 +158,18 @@ class Likelihood:
         cross = (cross + self.origin * residual.sum()) * self.unit * root
         return first.again(root / before, residual, cross)
 
-    def _averages(self, unknown: Uncertainty, slopes: Slopes) -> tuple[Floats, Floats, bool]:
+    def _averages(
+        self, unknown: Uncertainty, derivatives: Derivatives
+    ) -> tuple[Floats, Floats, bool]:
         """Of Vᵢβ, with the weights of the means and of the variances; and whether it varies with
         the outcome's rank, or with its extremity."""
-        (n, p), speaks = self.design.mean.shape, slopes.spread_weight is not None
+        (n, p), speaks = self.design.mean.shape, derivatives.spread_weight is not None
         if not unknown.varies:
             only = unknown.covariances(slice(0, 1))[0]
             return only, only * speaks, False
         weights = [
             self.weight,
-            self.weight if slopes.spread_weight is None else slopes.spread_weight,
+            self.weight if derivatives.spread_weight is None else derivatives.spread_weight,
         ]
 
         def task(rows: slice) -> tuple[Floats, Floats]:
@@ -173,13 +183,15 @@ class Likelihood:
         follows = (sums[3:] ** 2 / spread).max(initial=0.0) > 2 * np.log(p) + 6
         return first, second * speaks, bool(follows)
 
-    def _flattening(
-        self, means: Equations, point: Point, slopes: Slopes, whiten: "_Whitening"
+    def _attenuation(
+        self, means: Equations, point: Point, derivatives: Derivatives, whiten: "_Whitening"
     ) -> float:
         """A variance that the family cannot take up flattens its curve, by this share a unit."""
-        assert slopes.lean is not None
+        assert derivatives.variance_slope is not None
         along = means.times(point.coef)
-        cross = slopes.lean + (0.0 if slopes.spread_weight is None else 2 * slopes.score)
+        cross = derivatives.variance_slope + (
+            0.0 if derivatives.spread_weight is None else 2 * derivatives.score
+        )
         share = float(along @ whiten.matrix(cross[:, None])[:, 0]) / max(
             float(along @ along), 1e-300
         )
@@ -188,22 +200,24 @@ class Likelihood:
 
     @cached_property
     def _ranks(self) -> Floats:
-        summaries = self.outcome.law.summaries().T
+        summaries = self.outcome.distribution.summaries().T
         ranks = np.array([rank_bounds(one)[0] for one in summaries], float).T
         ranks = np.hstack([ranks, np.abs(ranks - ranks.mean(axis=0))])
         return (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-9)
 
-    def _flattens(self, slopes: Slopes, variance: Floats) -> bool:
-        return slopes.lean is not None and self.outcome.least_variance(variance) is None
+    def _attenuates(self, derivatives: Derivatives, variance: Floats) -> bool:
+        return (
+            derivatives.variance_slope is not None and self.outcome.least_variance(variance) is None
+        )
 
-    def settle_at(
+    def fit_nuisance_at(
         self, point: Point, spread: Spread, variance: Floats
-    ) -> tuple[Slopes, "_Whitening"]:
+    ) -> tuple[Derivatives, "_Whitening"]:
         """Fit the family's own parameters. `variance` is βᵀVᵢβ."""
-        variance = variance + self._uneven(point.coef * self.unit)
-        return self._settle(spread.mean, variance, spread.deviations)
+        variance = variance + self._multiplicative_variance(point.coef * self.unit)
+        return self._fit_nuisance(spread.mean, variance, spread.deviations)
 
-    def _uneven(self, coef: Floats) -> Floats | float:
+    def _multiplicative_variance(self, coef: Floats) -> Floats | float:
         """What a multiplicative error adds to, or takes from, each row's variance."""
         shares = self.growth * coef**2 * self.design.base_variance
         columns = np.flatnonzero(shares > 1e-4 * shares.max(initial=0.0))
@@ -218,31 +232,45 @@ class Likelihood:
         found = in_parallel(lambda rows: (squares(rows) / typical - 1) @ shares[columns], parts)
         return np.concatenate(found)
 
-    def _settle(
+    def _fit_nuisance(
         self, mean: Floats, variance: Floats, deviations: Floats
-    ) -> tuple[Slopes, "_Whitening"]:
+    ) -> tuple[Derivatives, "_Whitening"]:
         """Fisher scoring in the baseline, the family's variance and the groups' variance."""
-        outcome, clusters, variance = self.outcome, self.clusters, np.maximum(variance, 0.0)
+        outcome, random_intercepts, variance = (
+            self.outcome,
+            self.random_intercepts,
+            np.maximum(variance, 0.0),
+        )
         left = deviations
         for _ in range(_MOST_STEPS):
-            shift, doubt = (clusters.mean, clusters.doubt) if clusters else (0.0, 0.0)
+            shift, conditional_variance = (
+                (random_intercepts.mean, random_intercepts.conditional_variance)
+                if random_intercepts
+                else (0.0, 0.0)
+            )
             if (least := outcome.least_variance(variance)) is not None:
                 outcome.variance = max(outcome.variance, least)
-            slopes = outcome.slopes(mean + shift, variance + doubt)
-            own = np.maximum(slopes.weight, 1e-30)
-            weight = own / np.maximum(1 - own * doubt, 1e-12)
-            residual, change = shift + slopes.score / own, 0.0
-            if clusters:
-                left = clusters.update(residual, weight, deviations)
-                change += float(own @ (clusters.mean - shift) ** 2)
-                change += float(np.sum((own * (clusters.doubt - doubt)) ** 2))
-            whiten = _Whitening(residual, weight, clusters, outcome.baseline(slopes))
+            derivatives = outcome.derivatives(mean + shift, variance + conditional_variance)
+            own = np.maximum(derivatives.weight, 1e-30)
+            weight = own / np.maximum(1 - own * conditional_variance, 1e-12)
+            residual, change = shift + derivatives.score / own, 0.0
+            if random_intercepts:
+                left = random_intercepts.update(residual, weight, deviations)
+                change += float(own @ (random_intercepts.mean - shift) ** 2)
+                change += float(
+                    np.sum(
+                        (own * (random_intercepts.conditional_variance - conditional_variance)) ** 2
+                    )
+                )
+            whiten = _Whitening(residual, weight, random_intercepts, outcome.baseline(derivatives))
             outcome.location += np.clip(whiten.step, -2.0, 2.0)
             change += whiten.gain
-            if least is not None and slopes.spread_weight is not None:
-                assert slopes.spread_score is not None
-                score = np.sum(slopes.spread_score) + own**2 @ np.einsum("ij,ij->i", left, left)
-                information = float(slopes.spread_weight.sum())
+            if least is not None and derivatives.spread_weight is not None:
+                assert derivatives.spread_score is not None
+                score = np.sum(derivatives.spread_score) + own**2 @ np.einsum(
+                    "ij,ij->i", left, left
+                )
+                information = float(derivatives.spread_weight.sum())
                 room = outcome.variance - least
                 step = 2 * float(score) / max(information, 1e-300)
                 step = min(max(step, -0.99 * room), 100 * room + 0.1)
@@ -250,16 +278,20 @@ class Likelihood:
                 change += step**2 * information / 4
             if change < 1e-3:
                 break
-        return slopes, whiten
+        return derivatives, whiten
 
 
 class _Whitening:
     """Weights the rows, makes them independent within groups, and projects the baseline out."""
 
     def __init__(
-        self, residual: Floats, weight: Floats, clusters: Clusters | None, baseline: Baseline
+        self,
+        residual: Floats,
+        weight: Floats,
+        random_intercepts: RandomIntercepts | None,
+        baseline: Baseline,
     ) -> None:
-        self.root, self._clusters = np.sqrt(weight), clusters
+        self.root, self._random_intercepts = np.sqrt(weight), random_intercepts
         self._own = own = self._independent(Equations.of(baseline.design.copy(), weight)).matrix
         residual = self._independent(Equations.of(residual[:, None].copy(), weight)).matrix[:, 0]
         products, score = own.T @ own, residual @ own + baseline.score
@@ -289,6 +321,6 @@ class _Whitening:
 
     def _independent(self, rows: Equations) -> Equations:
         rows.scale_rows(self.root)
-        if clusters := self._clusters:
-            rows.apply(lambda whole, *_: clusters.whiten(whole, self.root))
+        if random_intercepts := self._random_intercepts:
+            rows.apply(lambda whole, *_: random_intercepts.whiten(whole, self.root))
         return rows

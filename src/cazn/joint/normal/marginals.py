@@ -1,92 +1,41 @@
-"""Each selected coefficient's posterior, as a mixture over the sampled supports."""
-
-from dataclasses import dataclass
+"""Each coefficient's posterior, as a Rao-Blackwellised mixture over the sampled supports."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
 
-from cazn.arrays import Floats, Indices, Mask
-from cazn.joint.normal.design import Uncertainty
-from cazn.joint.normal.exploring import Exploration
+from cazn.arrays import Floats, Indices
+from cazn.joint.coefficients import CoefficientMixture
+from cazn.joint.normal.calibration import Uncertainty
+from cazn.joint.normal.iteration import IterativeFit
 from cazn.joint.normal.likelihood import Likelihood, scatter, scatter_sums
 from cazn.machine.pieces import summed
 from cazn.measurement.noise import Noise
 from cazn.measurement.occasions import estimation_spread
 
-
-@dataclass(frozen=True, eq=False)
-class Marginals:
-    """Mixtures of Student's t, a column a term. A component with no scale is a point mass."""
-
-    weight: Floats  # (components, k)
-    centre: Floats
-    scale: Floats
-    dof: float
-
-    @property
-    def sd(self) -> Floats:
-        mean = (self.weight * self.centre).sum(axis=0)
-        return np.sqrt((self.weight * ((self.centre - mean) ** 2 + self.scale**2)).sum(axis=0))
-
-    def interval(self, level: float, estimate: Floats) -> tuple[Floats, Floats]:
-        """Equal tails, stretched to the estimate where a rare other mode pulls that outside."""
-        tail = (1 - level) / 2
-        lower, upper = self._quantile(self.centre, tail), -self._quantile(-self.centre, tail)
-        return np.minimum(lower, estimate) + 0.0, np.maximum(upper, estimate) + 0.0
-
-    def draws(self, chains: int) -> Floats:
-        """(k, chains, draws): one from each sampled support, in the chains' own order."""
-        rng, count = np.random.default_rng(0), len(self.weight) // 2
-        large, small = slice(0, count), slice(count, 2 * count)
-        total = self.weight[large] + self.weight[small]
-        values = self.centre + self.scale * rng.standard_normal(self.scale.shape)
-        found = np.where(
-            rng.random(total.shape) * total < self.weight[large], values[large], values[small]
-        )
-        return found.T.reshape(-1, chains, count // chains)
-
-    def or_zero(self, chance: Floats, kept: Mask) -> "Marginals":
-        """The `kept` terms, each with this chance and else zero."""
-        nothing = np.zeros(len(chance))
-        parts = (self.weight * chance, 1 - chance), (self.centre, nothing), (self.scale, nothing)
-        weight, centre, scale = (np.vstack(part)[:, kept] for part in parts)
-        return Marginals(weight, centre, scale, self.dof)
-
-    def _quantile(self, centre: Floats, chance: float) -> Floats:
-        # Each t is replaced by the normal that has the same quantile here, which is far quicker.
-        reach = stdtrit(self.dof, chance)
-        ends = centre + reach * self.scale
-        low, high = ends.min(axis=0, initial=np.inf), ends.max(axis=0, initial=-np.inf)
-        scale = np.maximum(self.scale * reach / ndtri(chance), 1e-150)
-
-        def below(value: Floats, mass: float) -> Floats:
-            standard = (value - centre) / scale
-            shares = np.where(self.scale > 0, ndtr(standard), standard > -mass)
-            return (self.weight * shares).sum(axis=0)
-
-        zero = np.zeros(centre.shape[1])
-        at_zero = (below(zero, 0.0) <= chance) & (chance <= below(zero, 1.0))
-        for _ in range(26):
-            middle = (low + high) / 2
-            under = below(middle, 0.0) < chance
-            low, high = np.where(under, middle, low), np.where(under, high, middle)
-        return np.where(at_zero, 0.0, (low + high) / 2)
+_RECORDS_A_BATCH = 8  # 64 in all, which place a term's bounds well enough for a list of the rest
 
 
 def marginals(
-    found: Exploration, columns: Indices, unit: Floats, factor: Floats, added: Floats
-) -> Marginals:
-    """In units of `unit`. A large effect's variance is times `factor`, plus `added`."""
+    found: IterativeFit,
+    columns: Indices,
+    unit: Floats,
+    factor: Floats,
+    added: Floats,
+    every: int = 1,
+) -> CoefficientMixture:
+    """In units of `unit`. A large effect's variance is times `factor`, plus `added`.
+
+    There are two components for `every` so many of the sampler's records.
+    """
     inside, score, information, rss = (
-        np.vstack([getattr(batch, name)[:, columns] for batch in found.batches]).astype(float)
+        np.vstack([getattr(batch, name)[::every, columns] for batch in found.batches]).astype(float)
         for name in ("chance", "score", "information", "rss")
     )
-    h = np.concatenate([batch.variance for batch in found.batches])[:, None]
+    h = np.concatenate([batch.variance[::every] for batch in found.batches])[:, None]
     slab, dof = found.problem.prior.variances[columns], found.problem.spectral.dof
     growth, unresolved = 1 + slab * information, np.maximum(1 - h * information, 0.0)
     left = np.maximum(rss - slab * score**2 / growth, 1e-6 * rss)
     with_large = (slab + h) * unresolved / growth * left / dof * factor + added
-    return Marginals(
+    return CoefficientMixture(
         np.vstack([inside, 1 - inside]) / len(inside),
         np.vstack([(slab + h) * score / growth, h * score]) * unit,
         np.sqrt(np.vstack([with_large, h * unresolved * rss / dof])) * unit,
@@ -94,7 +43,39 @@ def marginals(
     )
 
 
-def misfit(likelihood: Likelihood, found: Exploration, columns: Indices) -> Floats:
+def condensed_marginals(found: IterativeFit, columns: Indices, unit: Floats) -> CoefficientMixture:
+    """Small enough to keep for every term: a large effect, a small one or none, by moments."""
+    every = len(found.batches[0].variance) // _RECORDS_A_BATCH + 1
+    whole = marginals(found, columns, unit, np.ones(1), np.zeros(1), every)
+    large = np.arange(len(whole.weight))[:, None] < len(whole.weight) // 2
+    weights = whole.weight * np.array(
+        [large & (whole.scale >= 0), ~large & (whole.scale > 0), ~large & (whole.scale == 0)]
+    )
+    total = weights.sum(axis=1)
+    weights /= np.maximum(total, 1e-300)[:, None]
+    centre = np.einsum("cij,ij->cj", weights, whole.centre)
+    second = np.einsum("cij,ij->cj", weights, whole.centre**2 + whole.scale**2)
+    return CoefficientMixture(
+        total, centre, np.sqrt(np.maximum(second - centre**2, 0.0)), whole.dof
+    )
+
+
+def correlation(found: IterativeFit, columns: Indices, held: Indices) -> Floats:
+    """Between these coefficients, over the supports and within one. `held` has all that are in."""
+    means = np.vstack([batch.coef[:, columns] for batch in found.batches]).astype(float)
+    present, means = (means != 0) * 1.0, means - means.mean(axis=0)
+    own = np.searchsorted(held, columns)
+    within = np.linalg.inv(_information(found, held))[np.ix_(own, own)] * found.rows.inflation
+    within *= (
+        float(np.mean([batch.rss.min(axis=1) for batch in found.batches]))
+        / found.problem.spectral.dof
+    )
+    covariance = (means.T @ means + within * (present.T @ present + np.eye(len(own)))) / len(means)
+    sd = np.sqrt(np.diag(covariance))
+    return covariance / np.outer(sd, sd)
+
+
+def sandwich_ratio(likelihood: Likelihood, found: IterativeFit, columns: Indices) -> Floats:
     """How far the scatter of the rows' scores is from the information that the model claims.
 
     More scatter means heavy tails or uneven variance, for which this is the sandwich estimate.
@@ -123,7 +104,7 @@ def misfit(likelihood: Likelihood, found: Exploration, columns: Indices) -> Floa
 
 def calibration_variance(
     likelihood: Likelihood,
-    found: Exploration,
+    found: IterativeFit,
     unknown: Uncertainty,
     columns: Indices,
     noise: Noise,
@@ -146,8 +127,8 @@ def calibration_variance(
             both[:, :size] += rows.variances.piece(own, columns).T @ weighted**2 / np.sqrt(2)
         return both, mean.sum(axis=0) / n, mean.T @ mean / n, np.abs(u).sum()
 
-    both, centre, products, any_doubt = summed(task, rows.means.pieces)
-    if not any_doubt:
+    both, centre, products, any_uncertain = summed(task, rows.means.pieces)
+    if not any_uncertain:
         return np.zeros(size)
     moved = both[:, :size] - both[:, size:] * centre
     freely = np.diag(np.linalg.inv(products - np.outer(centre, centre) + 1e-6 * np.eye(size)))
@@ -162,7 +143,7 @@ def calibration_variance(
     return variance + ((1 - likelihood.freedom) * pairs + levels) / unit**2
 
 
-def _information(found: Exploration, columns: Indices) -> Floats:
+def _information(found: IterativeFit, columns: Indices) -> Floats:
     spectral = found.problem.spectral
     gram = spectral.columns[columns] @ spectral.columns[columns].T
     gram = gram * found.rows.inflation + np.diag(1 / found.problem.prior.variances[columns])

@@ -10,7 +10,7 @@ from cazn.arrays import Floats, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
-class Gaps:
+class MissingCells:
     """The extra error of readings that have none but their gaps, kept as a bit a cell."""
 
     bits: Any
@@ -23,8 +23,8 @@ class Gaps:
         return np.array([0, np.inf], np.float32).take(self.marks(rows).view(np.uint8))
 
 
-def doubtful_in(extra: Floats | Gaps, rows: slice) -> Mask:
-    return extra.marks(rows) if isinstance(extra, Gaps) else extra[rows] > 0
+def uncertain_in(extra: Floats | MissingCells, rows: slice) -> Mask:
+    return extra.marks(rows) if isinstance(extra, MissingCells) else extra[rows] > 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Readings:
 
     values: Floats  # (n, p), 0 in a gap until that is filled
     base: Floats  # (p,)
-    extra: Floats | Gaps  # (n, p), infinite in a gap
+    extra: Floats | MissingCells  # (n, p), infinite in a gap
     between: Floats | None = None  # the errors' covariances, off the diagonal
     side: Any = None  # (n, p): −1 where the reading is under `values`, +1 where it is over
 
@@ -45,15 +45,19 @@ class Readings:
     @cached_property
     def uneven(self) -> Mask:
         """The columns in which some cell has extra error."""
-        if isinstance(extra := self.extra, Gaps):
+        if isinstance(extra := self.extra, MissingCells):
             return np.unpackbits(np.bitwise_or.reduce(extra.bits), count=len(self.base)).view(bool)
         return np.asarray(extra.any(axis=0))
 
     def to_fill(self) -> Floats:
         """Where the doubtful cells' means go. A gap has no reading that must be kept."""
-        return self.values if isinstance(self.extra, Gaps) else self.values.copy()
+        return self.values if isinstance(self.extra, MissingCells) else self.values.copy()
 
     def rows(self, keep: slice) -> "Readings":
         values, extra = self.values[keep], self.extra
-        extra = Gaps(extra.bits[keep], values.shape) if isinstance(extra, Gaps) else extra[keep]
+        extra = (
+            MissingCells(extra.bits[keep], values.shape)
+            if isinstance(extra, MissingCells)
+            else extra[keep]
+        )
         return Readings(values, self.base, extra, self.between)

@@ -11,9 +11,10 @@ from threading import get_ident
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
+from cazn.joint.model.priors import inclusion_log_odds, small_effect_grid, small_effect_log_prior
+from cazn.joint.normal.column_prior import ColumnPrior
 from cazn.joint.normal.gibbs import Tables, Tally, new_state, run_sweeps
-from cazn.joint.normal.rows import Spectral
-from cazn.joint.prior import NONE_SMALL, Prior
+from cazn.joint.normal.least_squares import Spectral
 
 _MOST_RECORDS = 150
 _MOST_SLOTS = 1000
@@ -27,7 +28,9 @@ class Batch:
     mean: Floats  # (p,) E[β]; like the above, from each column's exact conditional
     square: Floats  # (p,) E[large²]
     large: Floats  # (p,) E[large], as a plain average, in which correlated columns still cancel
-    notable: Floats  # (p,) P(an effect that can be told): large, or one of many that are not small
+    detectable: (
+        Floats  # (p,) P(an effect that can be told): large, or one of many that are not small
+    )
     small: Floats  # (r,) the small effects are Spectral.columns @ this
     # A row a record. Given the other columns' states, each column's:
     chance: Floats  # probability of a large effect,
@@ -74,17 +77,15 @@ class Chain:
 class Problem:
     """A likelihood and a prior, with the small effects integrated out at each level of h."""
 
-    def __init__(self, spectral: Spectral, prior: Prior, rows: int) -> None:
+    def __init__(self, spectral: Spectral, prior: ColumnPrior, rows: int) -> None:
         self.spectral, self.prior = spectral, prior
-        levels, telling = prior.small_variances(spectral.spectrum)
+        levels, resolvable = small_effect_grid(spectral.spectrum, prior.searched * prior.small)
         self.levels = levels
         self.slots = min(int(prior.free.sum()), max(1, (rows - len(prior.fixed)) // 2), _MOST_SLOTS)
         kept, columns = 1 / (1 + levels[:, None] * spectral.spectrum), spectral.columns
         grams = np.empty((len(levels), len(columns), len(columns)))
         np.matmul(columns, columns.T, out=grams[0])
         self._made: dict[int, Mask] = {}
-        others = len(levels) - 1
-        log_prior = np.log([NONE_SMALL, *[(1 - NONE_SMALL) / max(others, 1)] * others])
         self.tables = Tables(
             columns=columns,
             target=spectral.target,
@@ -93,15 +94,15 @@ class Problem:
             diagonal=kept @ (columns**2).T,
             cross=(kept * spectral.target) @ columns.T,
             total=spectral.total - (1 - kept) @ spectral.target**2,
-            log_weight=log_prior + np.log(kept).sum(axis=1) / 2,
+            log_weight=small_effect_log_prior(len(levels)) + np.log(kept).sum(axis=1) / 2,
             grams=grams,
             ridge=1 / prior.variances,
             free=prior.free,
-            log_odds=prior.log_odds(self.slots),
+            log_odds=inclusion_log_odds(prior.searched, self.slots),
             slab=float(prior.slab),
             dof=float(spectral.dof),
             floor=1e-14 * float(spectral.total),
-            telling=float(telling),
+            resolvable=float(resolvable),
         )
 
     def made(self) -> Mask:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cazn.arrays import Floats, Indices
-from cazn.joint.normal.gauge import Gauge
-from cazn.joint.normal.structure import scores_from_rows
+from cazn.joint.normal.covariance_structure import scores_from_rows
+from cazn.joint.normal.standardisation import Standardisation
 from cazn.machine.parallel import in_parallel
 from cazn.measurement.columns import chunks
 
@@ -22,7 +22,7 @@ class WideTable:
         self,
         Z: Floats,
         columns: Indices,
-        gauge: Gauge,
+        standardisation: Standardisation,
         variance: Floats,
         unit: Floats,
         origin: Floats,
@@ -34,7 +34,7 @@ class WideTable:
         def task(part: slice) -> Floats:
             own = np.arange(*part.indices(p))
             cells = Z[:, part] if p == Z.shape[1] else Z[:, columns[own]]
-            readings = gauge.columns(own).read(cells, variance[..., own])
+            readings = standardisation.columns(own).read(cells, variance[..., own])
             block = self._values[part]
             np.divide(
                 readings.values,

@@ -9,8 +9,6 @@ from cazn.joint.outcomes.outcome import Outcome
 
 
 class Binomial(Outcome):
-    typical_effect = 1.0
-
     def __init__(self, y: Floats) -> None:
         self.y = y
 

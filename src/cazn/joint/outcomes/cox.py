@@ -22,7 +22,7 @@ _TINY = 1e-300
 
 
 class Cox(Outcome):
-    typical_effect, has_intercept = 0.4, False
+    has_intercept = False
 
     def __init__(
         self,
@@ -39,7 +39,7 @@ class Cox(Outcome):
         deaths = np.bincount(sets.stop[event] - 1, minlength=len(sets))
         at_risk = sets.sums((self._count > 0) * 1.0)
         # About twice the share by which Breslow's rule for ties would shrink an effect.
-        self.coarseness = float(deaths @ ((deaths - 1) / at_risk) / max(deaths.sum(), 1))
+        self.share_tied = float(deaths @ ((deaths - 1) / at_risk) / max(deaths.sum(), 1))
         self._marginal, self.event = sets.by_row(deaths / at_risk), event * 1.0
 
         # A span in which everyone has the event says nothing of who is at more risk.
@@ -49,7 +49,10 @@ class Cox(Outcome):
         self._sets_of_events = sets.stop[self._events] - 1
         self._deaths = np.bincount(self._sets_of_events, self._count[self._events], len(sets))
         self._tied = self._events[deaths[self._sets_of_events] > 1]
-        self._spans, self._unspent = sets.stop[self._tied] - 1, np.full(len(self._tied), 0.5)
+        self._spans, self._span_not_at_risk = (
+            sets.stop[self._tied] - 1,
+            np.full(len(self._tied), 0.5),
+        )
         self._untied = np.isin(range(len(time)), np.setdiff1d(self._events, self._tied)) * 1.0
         self._set_jumps(self._deaths / self._at_risk(self._count))
 
@@ -88,10 +91,12 @@ class Cox(Outcome):
         logarithm = np.log(self._marginal + 1 / len(self.y))
         return np.column_stack([self.event, self._marginal, logarithm])
 
-    def hold(self, eta: Floats, rng: np.random.Generator) -> None:
+    def augment(self, eta: Floats, rng: np.random.Generator) -> None:
         if self._tied.size:
             within = np.maximum(self._span_jump[self._tied] * np.exp(eta[self._tied]), _TINY)
-            self._unspent = 1 + np.log1p(rng.random(len(within)) * np.expm1(-within)) / within
+            self._span_not_at_risk = (
+                1 + np.log1p(rng.random(len(within)) * np.expm1(-within)) / within
+            )
 
     def log_likelihood(self, eta: Floats) -> float:
         eta = eta - eta.max()
@@ -121,15 +126,15 @@ class Cox(Outcome):
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:
         self._set_jumps(rng.standard_gamma(self._deaths) / self._at_risk(self._count * np.exp(eta)))
 
-    def settle(self, eta: Floats) -> None:
+    def fit_nuisance(self, eta: Floats) -> None:
         self._set_jumps(self._deaths / self._at_risk(self._count * np.exp(eta)))
         within = np.clip(self._span_jump[self._tied] * np.exp(eta[self._tied]), 1e-6, 500.0)
-        self._unspent = 1 - 1 / within + 1 / np.expm1(within)
+        self._span_not_at_risk = 1 - 1 / within + 1 / np.expm1(within)
 
     def parameters(self, intercept: float) -> dict[str, float | Floats]:
         return {"jumps": self._jumps * np.exp(intercept)}
 
-    def located(self, curves: dict[str, Floats], shift: float) -> tuple[float, dict[str, Any]]:
+    def baseline_at(self, curves: dict[str, Floats], shift: float) -> tuple[float, dict[str, Any]]:
         """The strata's baselines, and their average at every event time of the table."""
         sets, jumps = (
             self.sets,
@@ -164,12 +169,12 @@ class Cox(Outcome):
         found = self.sets.sums(values)
         if self._tied.size:
             for own, row in zip(np.atleast_2d(found), np.atleast_2d(values), strict=True):
-                own -= np.bincount(self._spans, row[self._tied] * self._unspent, len(own))
+                own -= np.bincount(self._spans, row[self._tied] * self._span_not_at_risk, len(own))
         return found
 
     def _exposure(self, jumps: Floats) -> Floats:
         found = self.sets.by_row(jumps)
-        found[..., self._tied] -= jumps[..., self._spans] * self._unspent
+        found[..., self._tied] -= jumps[..., self._spans] * self._span_not_at_risk
         return found
 
     def _set_jumps(self, jumps: Floats) -> None:

@@ -1,16 +1,16 @@
-"""y ~ N(η, σ²), on y in units of its SD, where σ is half-normal with scale 1."""
+"""y ~ N(η, σ²), on y in units of its SD."""
 
 from typing import Self
 
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Rows
+from cazn.joint.model.priors import RESIDUAL_SD
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.variance import draw_variance
 
 
 class Gaussian(Outcome):
-    typical_effect, largest_effect, forced_effect = 0.25, np.inf, 1e4
     normal = True
 
     def __init__(self, y: Floats, centre: bool = True) -> None:
@@ -29,9 +29,11 @@ class Gaussian(Outcome):
         return type(self)(self._given[keep], self._centre)
 
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:
-        self.variance = draw_variance(self.y - eta, self.variance, rng, weight=self.weight)
+        self.variance = draw_variance(
+            self.y - eta, self.variance, rng, RESIDUAL_SD, weight=self.weight
+        )
 
-    def settle(self, eta: Floats) -> None:
+    def fit_nuisance(self, eta: Floats) -> None:
         self.variance = float(np.average((self.y - eta) ** 2, weights=self.weight)) + 1e-14
 
     def simulate(self, eta: Floats, rows: Rows, rng: np.random.Generator) -> Floats:

@@ -15,7 +15,7 @@ from typing import Any, Self
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Rows
-from cazn.joint.groups import Groups
+from cazn.data.groups import Groups
 from cazn.joint.outcomes.binomial import Binomial, softplus
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.products import weighted_gram
@@ -26,7 +26,7 @@ _MOST_REJECTIONS = 1000  # only a set whose cases are certain to many digits has
 
 
 class Matched(Outcome):
-    typical_effect, has_intercept = Binomial.typical_effect, False
+    has_intercept = False
 
     def __init__(self, y: Floats, sets: Indices) -> None:
         self.y, self._sets = y, (groups := Groups(sets))
@@ -78,7 +78,7 @@ class Matched(Outcome):
     def parameters(self, intercept: float) -> dict[str, float | Floats]:
         return {"stratum_intercepts": self._level * self._sign[self._sets.first] + intercept}
 
-    def located(self, curves: dict[str, Floats], shift: float) -> tuple[float, dict[str, Any]]:
+    def baseline_at(self, curves: dict[str, Floats], shift: float) -> tuple[float, dict[str, Any]]:
         """At the intercept with which each set expects its own number of cases."""
         own, informs = curves["stratum_intercepts"] + shift, self._rarer > 0
         level = float(np.average(own[informs], weights=self._sets.sizes[informs]))

@@ -17,12 +17,10 @@ class Outcome(ABC):
     the true values by `log_density`.
     """
 
-    typical_effect: float  # the prior's first guess at β² per SD
-    largest_effect = 25.0  # the most for the slab's variance
-    forced_effect = 100.0  # the prior variance of a term that is always in
     normal = False  # whether the log density is quadratic in η
     has_intercept = True  # else its own parameters take any up
 
+    share_tied = 0.0  # for survival times, as in Cox
     y: Floats
     # In the user's units, the linear predictor is origin + unit × η.
     origin, unit = 0.0, 1.0
@@ -39,10 +37,9 @@ class Outcome(ABC):
     @abstractmethod
     def rows(self, keep: Indices) -> "Outcome": ...
 
-    def take_on(self, family: "Outcome") -> None:
-        """For a design that wraps a family: that family's priors and units."""
-        self.typical_effect, self.largest_effect = family.typical_effect, family.largest_effect
-        self.forced_effect, self.normal = family.forced_effect, family.normal
+    def inherit_from(self, family: "Outcome") -> None:
+        """For a design that wraps a family: that family's units."""
+        self.normal = family.normal
         self.origin, self.unit = family.origin, family.unit
 
     def weighted(self, weight: Floats) -> Self:
@@ -69,7 +66,7 @@ class Outcome(ABC):
         """In the user's units, if some are not known."""
         return None
 
-    def hold(self, eta: Floats, rng: np.random.Generator) -> None:  # noqa: B027
+    def augment(self, eta: Floats, rng: np.random.Generator) -> None:  # noqa: B027
         """Set whatever stays fixed while the coefficients move from this η."""
 
     def log_likelihood(self, eta: Floats) -> float:
@@ -91,7 +88,7 @@ class Outcome(ABC):
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:  # noqa: B027
         """Update the family's own parameters, if it has any."""
 
-    def settle(self, eta: Floats) -> None:  # noqa: B027
+    def fit_nuisance(self, eta: Floats) -> None:  # noqa: B027
         """For a maximum-likelihood fit: `draw` and `hold`, with estimates for their draws."""
 
     def tune(self) -> None:  # noqa: B027
@@ -101,7 +98,7 @@ class Outcome(ABC):
         """Those parameters in the user's units, by name."""
         return {}
 
-    def located(self, curves: dict[str, Floats], shift: float) -> tuple[float, dict[str, Any]]:
+    def baseline_at(self, curves: dict[str, Floats], shift: float) -> tuple[float, dict[str, Any]]:
         """With no intercept: an average row's linear predictor, and the curves that go with it.
 
         `curves` are the means of `parameters`, and that row lies `shift` above the terms' centres.

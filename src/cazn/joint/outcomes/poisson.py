@@ -1,7 +1,6 @@
 """y ~ Poisson with mean exposure × eᵑ × a gamma frailty, which takes up any overdispersion.
 
-The frailty has mean 1 and is integrated out, so y is negative binomial. Its SD is half-normal
-with scale 1.
+The frailty has mean 1 and is integrated out, so y is negative binomial.
 """
 
 from typing import Self
@@ -10,14 +9,13 @@ import numpy as np
 from scipy.special import gammaln
 
 from cazn.arrays import Floats, Indices, Rows
+from cazn.joint.model.priors import FRAILTY_SD
 from cazn.joint.outcomes.outcome import Outcome
 
 _LEAST_SD = 1e-4  # of the frailty; under it the counts are Poisson to any precision
 
 
 class Poisson(Outcome):
-    typical_effect = 0.25
-
     def __init__(self, y: Floats, exposure: Floats, centre: bool = True) -> None:
         self.y, self.exposure, self._centre = y, exposure, centre
         rate = max(y.sum(), 0.5) / exposure.sum()
@@ -59,7 +57,7 @@ class Poisson(Outcome):
             if gain > -rng.standard_exponential():
                 self.frailty_sd = proposed
 
-    def settle(self, eta: Floats) -> None:
+    def fit_nuisance(self, eta: Floats) -> None:
         """Plain Poisson regression, whose estimates hold under any overdispersion."""
         self.frailty_sd = _LEAST_SD
 
@@ -71,4 +69,6 @@ class Poisson(Outcome):
         shape = sd**-2
         constants = gammaln(self._counts + shape) - gammaln(shape) - self._counts * np.log(shape)
         rows = constants[self._places] - (self.y + shape) * np.log1p(mean / shape)
-        return float((rows.sum() if self.weight is None else self.weight @ rows) - sd**2 / 2)
+        return float(
+            (rows.sum() if self.weight is None else self.weight @ rows) - (sd / FRAILTY_SD) ** 2 / 2
+        )

@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Rows
-from cazn.joint.groups import Groups
+from cazn.data.groups import Groups
 from cazn.joint.outcomes.outcome import Outcome
-from cazn.joint.updates.intercepts import newton_step, step_intercepts
+from cazn.joint.updates.intercepts import newton_proposal, step_intercepts
 
 _NOTHING = -30.0  # the log rate of a stratum with no count, whose intercept has no posterior
-_CLIMBING_WINDOWS = 3  # of warm-up, in which the intercepts are first taken to their mode
+_MODE_FINDING_WINDOWS = 3  # of warm-up, in which the intercepts are first taken to their mode
 
 
 class Stratified(Outcome):
@@ -21,7 +21,7 @@ class Stratified(Outcome):
 
     def __init__(self, family: Outcome, strata: Indices) -> None:
         self._family, self._strata, self.y = family, Groups(strata), family.y
-        self.take_on(family)
+        self.inherit_from(family)
         self._informs = family.normal | (self._strata.sum(family.y) > 0)
         self._intercepts = self._held = np.where(self._informs, 0.0, _NOTHING)
         self._shares = self._latest = np.ones(len(strata)) if family.normal else family.y + 0.5
@@ -47,7 +47,7 @@ class Stratified(Outcome):
     def summaries(self) -> Floats:
         return self._family.summaries()
 
-    def hold(self, eta: Floats, rng: np.random.Generator) -> None:
+    def augment(self, eta: Floats, rng: np.random.Generator) -> None:
         """Each stratum's mean η, so that its intercept gives way as β moves."""
         self._held = np.where(self._informs, self._intercepts + self._means(eta), _NOTHING)
 
@@ -63,17 +63,17 @@ class Stratified(Outcome):
 
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:
         family, strata, values = self._family, self._strata, self._held - self._means(eta)
-        if self._windows < _CLIMBING_WINDOWS and not self.normal:
-            values = newton_step(family, strata, eta, values, np.inf)[1]
+        if self._windows < _MODE_FINDING_WINDOWS and not self.normal:
+            values = newton_proposal(family, strata, eta, values, np.inf)[1]
         values, information = step_intercepts(family, strata, eta, values, np.inf, rng)
         self._intercepts = np.where(self._informs, values, _NOTHING - self._means(eta))
         self._latest = information + 1e-12
         family.draw(eta + self._intercepts[strata.codes], rng)
 
-    def settle(self, eta: Floats) -> None:
+    def fit_nuisance(self, eta: Floats) -> None:
         family, codes = self._family, self._strata.codes
-        family.settle(eta + (values := self._held - self._means(eta))[codes])
-        _, values, _, information = newton_step(family, self._strata, eta, values, np.inf)
+        family.fit_nuisance(eta + (values := self._held - self._means(eta))[codes])
+        _, values, _, information = newton_proposal(family, self._strata, eta, values, np.inf)
         self._intercepts = np.where(self._informs, values, _NOTHING - self._means(eta))
         self._shares = information + 1e-12
         self._held = self._intercepts + self._means(eta)
@@ -85,7 +85,7 @@ class Stratified(Outcome):
         own = self.origin + self.unit * (self._intercepts + intercept)
         return self._family.parameters(intercept) | {"stratum_intercepts": own}
 
-    def located(self, curves: dict[str, Floats], shift: float) -> tuple[float, dict[str, Any]]:
+    def baseline_at(self, curves: dict[str, Floats], shift: float) -> tuple[float, dict[str, Any]]:
         own, sizes = curves["stratum_intercepts"] + shift, self._strata.sizes
         if self.normal:
             level = float(np.average(own, weights=sizes))

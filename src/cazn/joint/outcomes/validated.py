@@ -12,12 +12,12 @@ from typing import Any, Self
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask, Rows
+from cazn.joint.model.priors import PROXY_VARIANCE, SLOPE_SCALE
 from cazn.joint.outcomes.binomial import Binomial
 from cazn.joint.outcomes.gaussian import Gaussian
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.coefficients import Coefficients, Target
 
-_SLOPE_SCALE, _WIDE_VARIANCE = 0.1, 25.0
 _TRIES = 3  # Metropolis steps on each unknown response, where it has no normal draw
 
 
@@ -25,7 +25,7 @@ class Validated(Outcome):
     def __init__(self, family: Outcome, known: Mask, proxy: Floats, exact: Floats) -> None:
         """`family` holds a guess at each unknown response. `exact` is (columns, n)."""
         self._family, self._given, self.y = family, (family, known, proxy, exact), family.y
-        self.take_on(family)
+        self.inherit_from(family)
         self._read = read = np.flatnonzero(~np.isnan(proxy))
         self._unknown = np.flatnonzero(~known[read])  # among those
         two = len(np.unique(proxy[read])) == 2
@@ -68,12 +68,12 @@ class Validated(Outcome):
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:
         self._family.draw(eta, rng)
         design, coefficients = self._design, self._coefficients
-        prior = [1 / _WIDE_VARIANCE] * 2 + [1 / self._slope_variance] * (len(design) - 2)
+        prior = [1 / PROXY_VARIANCE] * 2 + [1 / self._slope_variance] * (len(design) - 2)
         target = Target(self._proxy, design, 0.0, np.diag(prior))
         coefficients.draw(target, rng, None)
         self._proxy.draw(expected := target.eta(coefficients.coef), rng)
         slope, others = coefficients.coef[1], coefficients.coef[2:]
-        squares = _SLOPE_SCALE + float(others @ others) / 2
+        squares = SLOPE_SCALE + float(others @ others) / 2
         self._slope_variance = squares / rng.standard_gamma(1 + len(others) / 2)
 
         rows, y = self._read[self._unknown], self._family.y.copy()
@@ -82,8 +82,8 @@ class Validated(Outcome):
         design[1, self._unknown] = self._feature(y[rows])
         self._family.set_responses(y)
 
-    def settle(self, eta: Floats) -> None:
-        self._family.settle(eta)
+    def fit_nuisance(self, eta: Floats) -> None:
+        self._family.fit_nuisance(eta)
 
     def drawn_responses(self) -> Floats:
         return self.origin + self.unit * self._family.y if self.normal else self._family.y
@@ -115,13 +115,3 @@ class Validated(Outcome):
             taken = fit - level > -rng.standard_exponential(len(y))
             y, level = np.where(taken, proposed, y), np.where(taken, fit, level)
         return y
-
-
-def nearest_validated(known: Mask, proxy: Floats) -> Indices:
-    """For each row, itself if its response is known, and else such a row with a like proxy."""
-    donors = np.flatnonzero(known & ~np.isnan(proxy))
-    donors = donors[np.argsort(proxy[donors], kind="stable")]
-    first, last = (proxy[donors].searchsorted(proxy, side) for side in ("left", "right"))
-    # Rows with the same proxy take its donors in turn.
-    places = first + np.arange(len(proxy)) % np.maximum(last - first, 1)
-    return np.where(known, np.arange(len(proxy)), donors[np.minimum(places, len(donors) - 1)])

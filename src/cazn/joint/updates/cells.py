@@ -19,12 +19,12 @@ class CellProposal:
     def __init__(self, centre: Floats, sd: Floats, copies: int = 1) -> None:
         self._wide = self._fitted = np.array([centre, _PER_SD * sd], np.float32)
         self._sums = np.zeros((2, len(centre)), np.float32)
-        self.copies, self._turn, self._seen = copies, 0, 0
+        self.copies, self._turn, self._draws_counted = copies, 0, 0
 
     def propose(self, current: Floats, rng: Uniforms) -> tuple[Floats, Floats | float]:
         """New values, and Hastings' correction."""
         kind, self._turn = _CYCLE[self._turn % len(_CYCLE)], self._turn + 1
-        self._seen += 1
+        self._draws_counted += 1
         _accumulate(current, self._fitted[0], self._sums)
         # Single precision only rounds a proposal, and its exponential is vectorised.
         uniform = rng.random(len(current))
@@ -38,16 +38,19 @@ class CellProposal:
         return proposed, -distance - np.log(odds)
 
     def tune(self) -> None:
-        if not self._seen:
+        if not self._draws_counted:
             return
         pooled = self._sums.reshape(2, -1, self.copies).mean(axis=2).repeat(self.copies, axis=1)
-        mean, square = pooled / self._seen
+        mean, square = pooled / self._draws_counted
         centre, scale = self._fitted
-        draws, variance = self._seen * self.copies, np.maximum(square - mean**2, 0) * _PER_SD**2
+        draws, variance = (
+            self._draws_counted * self.copies,
+            np.maximum(square - mean**2, 0) * _PER_SD**2,
+        )
         variance = (draws * variance + _PRIOR_DRAWS * scale**2) / (draws + _PRIOR_DRAWS)
         self._fitted = np.array([centre + mean, np.sqrt(variance) + 1e-12], np.float32)
         self._sums.fill(0.0)
-        self._seen = 0
+        self._draws_counted = 0
 
 
 @kernel()

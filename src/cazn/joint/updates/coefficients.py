@@ -17,7 +17,7 @@ from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.normal import Normal, overrelaxed
 from cazn.joint.updates.products import combine
 
-_CLIMBING_WINDOWS = 4  # of warm-up, in which the anchor follows the mode
+_MODE_FINDING_WINDOWS = 4  # of warm-up, in which the anchor follows the mode
 _REACHES = (4.0, 1.0, 0.3, 0.3)
 _SLICE_EVERY, _MOST_SHRINKS = 8, 60
 
@@ -40,7 +40,7 @@ class Target:
         return self.outcome.log_likelihood(self.eta(coef)) + float(prior)
 
 
-class Chooser(Protocol):
+class ModelProposal(Protocol):
     def propose(
         self, precision: Floats, shift: Floats, reach: float, rng: np.random.Generator
     ) -> Mask:
@@ -73,16 +73,18 @@ class Coefficients:
     def __init__(self, active: Mask) -> None:
         self.active, self.coef = active, np.zeros(len(active))
         self._anchor, self._sum = np.zeros((2, len(active)))
-        self._seen = self._refused = self._turn = self._windows = 0
-        self._rough = True  # the expansion is poor, so every sweep takes a slice
+        self._draws_counted = self._refused = self._turn = self._windows = 0
+        self._poor_expansion = True  # the expansion is poor, so every sweep takes a slice
 
-    def draw(self, target: Target, rng: np.random.Generator, chooser: Chooser | None) -> None:
-        if self._windows < _CLIMBING_WINDOWS and not target.outcome.normal:
-            if chooser:
+    def draw(
+        self, target: Target, rng: np.random.Generator, selection: ModelProposal | None
+    ) -> None:
+        if self._windows < _MODE_FINDING_WINDOWS and not target.outcome.normal:
+            if selection:
                 # Unchecked, since a strong effect's first guess may overshoot and never be taken.
-                self.active = chooser.propose(*self._expand(target), _REACHES[0], rng)
-                chooser.accept()
-            self.climb(target)
+                self.active = selection.propose(*self._expand(target), _REACHES[0], rng)
+                selection.accept()
+            self.newton_step(target)
         precision, shift = self._expand(target)
         subset, noise = _Subset(precision, shift, self.active), rng.standard_normal(len(shift))
 
@@ -94,28 +96,28 @@ class Coefficients:
 
         noise[self.active], level = subset.noise_of(self.coef), excess(self.coef)
         # A poor expansion gets a long jump between models refused, so short ones are tried too.
-        for reach in _REACHES[: 1 if target.outcome.normal else None] if chooser else ():
-            assert chooser is not None
-            if ((active := chooser.propose(precision, shift, reach, rng)) != subset.active).any():
+        for reach in _REACHES[: 1 if target.outcome.normal else None] if selection else ():
+            assert selection is not None
+            if ((active := selection.propose(precision, shift, reach, rng)) != subset.active).any():
                 # The columns that stay keep their noise, so most of the expansion's error cancels.
                 other = _Subset(precision, shift, active)
                 proposed = excess(other.place(noise))
                 if not proposed - level > -rng.standard_exponential():
                     continue
                 subset, level = other, proposed
-            chooser.accept()
+            selection.accept()
         self.coef = subset.place(overrelaxed(noise, rng))
         if not excess(self.coef) - level > -rng.standard_exponential():
             self.coef, self._refused = subset.place(noise), self._refused + 1
         self._turn += 1
-        if not target.outcome.normal and (self._rough or not self._turn % _SLICE_EVERY):
+        if not target.outcome.normal and (self._poor_expansion or not self._turn % _SLICE_EVERY):
             noise[subset.active] = subset.noise_of(self.coef)
             self.coef = _slice(subset, noise, excess, excess(self.coef), rng)
         self.active = subset.active
         self._sum += self.coef
-        self._seen += 1
+        self._draws_counted += 1
 
-    def climb(self, target: Target) -> None:
+    def newton_step(self, target: Target) -> None:
         """Move the anchor, and the coefficients with it, by a damped Newton step."""
         self._anchor = self._anchor * self.active
         mode = _Subset(*self._expand(target), self.active).place(np.zeros(len(self.coef)))
@@ -128,10 +130,17 @@ class Coefficients:
         self.coef = self._anchor
 
     def tune(self) -> None:
-        if self._seen:
-            self._anchor, self._rough = self._sum / self._seen, self._refused > self._seen / 3
+        if self._draws_counted:
+            self._anchor, self._poor_expansion = (
+                self._sum / self._draws_counted,
+                self._refused > self._draws_counted / 3,
+            )
         self._refused = 0
-        self._sum, self._seen, self._windows = np.zeros(len(self.coef)), 0, self._windows + 1
+        self._sum, self._draws_counted, self._windows = (
+            np.zeros(len(self.coef)),
+            0,
+            self._windows + 1,
+        )
 
     def _expand(self, target: Target) -> tuple[Floats, Floats]:
         gradient, information = target.outcome.expand(target.eta(self._anchor), target.design)

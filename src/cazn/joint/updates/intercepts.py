@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from cazn.arrays import Floats
-from cazn.joint.groups import Groups
+from cazn.data.groups import Groups
+from cazn.joint.model.priors import RANDOM_INTERCEPT_SD
 from cazn.joint.outcomes.outcome import Outcome
-from cazn.joint.updates.coefficients import Chooser, Coefficients, Target
+from cazn.joint.updates.coefficients import Coefficients, ModelProposal, Target
 from cazn.joint.updates.variance import draw_variance
 
-_PRIOR_SD = 2.5  # of the intercepts' SD: in log odds or log rates, or in SDs of a normal y
 _LONGEST_STEP = 2.0  # of Newton's, which overshoots far from the mode
 _LEAST_PRECISION = 0.1  # of a proposal, where the prior is flat and the likelihood nearly so
 
@@ -30,7 +30,7 @@ class Intercepts:
         coefficients: Coefficients,
         target: Target,
         rng: np.random.Generator,
-        chooser: Chooser | None = None,
+        selection: ModelProposal | None = None,
     ) -> None:
         """With each intercept giving way as it would if it were integrated out.
 
@@ -45,7 +45,7 @@ class Intercepts:
             precision=target.precision + absorbed @ absorbed.T / self.variance,
             shift=absorbed @ held / self.variance,
         )
-        coefficients.draw(sheared, rng, chooser)
+        coefficients.draw(sheared, rng, selection)
         self.values = held - coefficients.coef @ absorbed
 
     def absorbed(self, change: Floats) -> Floats:
@@ -58,13 +58,13 @@ class Intercepts:
         self.values, self._latest_weight = step_intercepts(
             outcome, self.groups, rest, self.values, self.variance, rng
         )
-        self.variance = draw_variance(self.values, self.variance, rng, _PRIOR_SD)
+        self.variance = draw_variance(self.values, self.variance, rng, RANDOM_INTERCEPT_SD)
 
         # Small intercepts and a small variance would hold each other there, so scale both at once.
         factor = np.exp(0.5 * rng.random() * rng.standard_normal())
         own = self.by_row()
         change = outcome.log_density(rest + factor * own) - outcome.log_density(rest + own)
-        prior = np.log(factor) - (factor**2 - 1) * self.variance / (2 * _PRIOR_SD**2)
+        prior = np.log(factor) - (factor**2 - 1) * self.variance / (2 * RANDOM_INTERCEPT_SD**2)
         if change.sum() + prior > -rng.standard_exponential():
             self.values, self.variance = self.values * factor, self.variance * factor**2
 
@@ -81,15 +81,17 @@ def step_intercepts(
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
     """A Metropolis step on each, under a normal prior. Returns them, and the rows' information."""
-    density, centre, precision, information = newton_step(outcome, groups, rest, values, variance)
+    density, centre, precision, information = newton_proposal(
+        outcome, groups, rest, values, variance
+    )
     proposed = centre + rng.standard_normal(len(centre)) / np.sqrt(precision)
-    gain, back, back_precision, _ = newton_step(outcome, groups, rest, proposed, variance)
+    gain, back, back_precision, _ = newton_proposal(outcome, groups, rest, proposed, variance)
     gain += _log_normal(values, back, back_precision)
     gain -= density + _log_normal(proposed, centre, precision)
     return np.where(gain > -rng.standard_exponential(len(gain)), proposed, values), information
 
 
-def newton_step(
+def newton_proposal(
     outcome: Outcome, groups: Groups, rest: Floats, values: Floats, variance: float
 ) -> tuple[Floats, ...]:
     """Each group's log posterior, the normal that a step proposes, and the rows' information."""

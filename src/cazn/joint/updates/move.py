@@ -90,7 +90,7 @@ class Factor:
         return {}
 
 
-class Law(Factor):
+class CovariateModel(Factor):
     """The factor that is a variable's own law. It proposes that variable's moves."""
 
     initial: Floats  # the values that the chain starts from
@@ -99,9 +99,9 @@ class Law(Factor):
         """Each is judged before the next is asked for."""
         raise NotImplementedError
 
-    def parameters(self) -> dict[str, Floats]:
+    def parameters(self) -> Any:
         """Enough to restore the law for new rows."""
         raise NotImplementedError
 
-    def restore(self, parameters: dict[str, Floats]) -> None:
+    def restore(self, parameters: Any) -> None:
         raise NotImplementedError

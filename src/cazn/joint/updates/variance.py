@@ -11,7 +11,7 @@ def draw_variance(
     deviations: Floats,
     current: float,
     rng: np.random.Generator,
-    scale: float = 1.0,
+    scale: float,
     weight: Floats | None = None,
 ) -> float:
     """Propose from the posterior under a flat prior on the SD, and accept by the real prior."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from cazn.arrays import Floats
 from cazn.errors import InputError
-from cazn.joint.terms.formula import parse_formula, terms_in_table
-from cazn.joint.terms.term import Term, design_of
+from cazn.formula.parsing import parse_formula, terms_in_table
+from cazn.formula.term import Term, design_of
 from cazn.measurement.layout import Layout
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from cazn.arrays import Floats
-from cazn.joint.normal.families.family import Family, Slopes
+from cazn.joint.normal.families.family import Derivatives, Family
 from cazn.joint.outcomes.outcome import Outcome
 
 
@@ -16,18 +16,20 @@ def _rule(variance: Floats) -> tuple[Floats, Floats]:
 
 
 class Binomial(Family):
-    def __init__(self, law: Outcome, intercept: bool = True) -> None:
-        super().__init__(law, intercept)
-        self._y = y = law.y
+    def __init__(self, distribution: Outcome, intercept: bool = True) -> None:
+        super().__init__(distribution, intercept)
+        self._y = y = distribution.y
         self.location += np.log((y.sum() + 0.5) / (len(y) - y.sum() + 0.5))
 
-    def slopes(self, mean: Floats, variance: Floats) -> Slopes:
+    def derivatives(self, mean: Floats, variance: Floats) -> Derivatives:
         mean = np.clip(mean + self.location.sum(), -100, 100)
         # Worked out for the less likely class, whose small chance keeps its digits.
         sign, (nodes, weights) = np.where(mean > 0, -1.0, 1.0), _rule(variance)
         chances = expit(np.sqrt(variance)[:, None] * nodes + (sign * mean)[:, None])
         rises = chances * (1 - chances)
-        chance, rise, bend = chances @ weights, rises @ weights, (rises * chances) @ weights
+        chance, rise, curvature = chances @ weights, rises @ weights, (rises * chances) @ weights
         scale = rise / (chance * (1 - chance))
         rarer = np.where(sign > 0, self._y, 1 - self._y)
-        return Slopes(sign * (rarer - chance) * scale, rise * scale, sign * (1 - 2 * bend / rise))
+        return Derivatives(
+            sign * (rarer - chance) * scale, rise * scale, sign * (1 - 2 * curvature / rise)
+        )

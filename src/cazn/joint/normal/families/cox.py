@@ -8,17 +8,17 @@ estimator, and it treats ties as he does. A row is then a Poisson count of 0 or 
 import numpy as np
 
 from cazn.arrays import Floats
-from cazn.joint.normal.families.family import Baseline, Family, Slopes
-from cazn.joint.normal.families.poisson import count_slopes
+from cazn.joint.normal.families.family import Baseline, Derivatives, Family
+from cazn.joint.normal.families.poisson import count_derivatives
 from cazn.joint.outcomes import cox
 
 _MOST_SPANS = 60
 
 
 class Cox(Family):
-    def __init__(self, law: cox.Cox, intercept: bool = False) -> None:
-        super().__init__(law, False)
-        self._event, event, time = law.event, law.event > 0, law.y
+    def __init__(self, distribution: cox.Cox, intercept: bool = False) -> None:
+        super().__init__(distribution, False)
+        self._event, event, time = distribution.event, distribution.event > 0, distribution.y
         self.times, deaths = np.unique(time[event], return_counts=True)
         self._jumps = deaths / (len(time) - np.searchsorted(np.sort(time), self.times))
         self._span = np.arange(len(self.times))
@@ -36,12 +36,12 @@ class Cox(Family):
         ]
         self._at_risk = np.clip(self._marginal[:, None] - (ends - lengths), 0.0, lengths)
 
-    def slopes(self, mean: Floats, variance: Floats) -> Slopes:
-        return count_slopes(self._event, mean + np.log(self._hazard()), variance)
+    def derivatives(self, mean: Floats, variance: Floats) -> Derivatives:
+        return count_derivatives(self._event, mean + np.log(self._hazard()), variance)
 
-    def baseline(self, slopes: Slopes) -> Baseline:
+    def baseline(self, derivatives: Derivatives) -> Baseline:
         shares = self._at_risk * np.exp(self.location) / self._hazard()[:, None]
-        expected = np.maximum(self._event - slopes.score, 0.0)
+        expected = np.maximum(self._event - derivatives.score, 0.0)
         information = np.diag(expected @ shares) - (shares.T * expected) @ shares
         return Baseline(shares, self._deaths - self._event @ shares, information)
 

@@ -14,12 +14,12 @@ from cazn.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Slopes:
+class Derivatives:
     """One value a row. 2 ∂ℓ/∂variance = lean × score + spread_score."""
 
     score: Floats  # ∂ℓ/∂mean
     weight: Floats  # its information
-    lean: Floats | None = None  # how far a larger variance acts as a larger mean
+    variance_slope: Floats | None = None  # how far a larger variance acts as a larger mean
     spread_score: Floats | None = None  # what the row says of the variance besides
     spread_weight: Floats | None = None  # and its information
 
@@ -38,15 +38,15 @@ class Family(ABC):
 
     variance = 0.0  # of a normal term that the family adds to each row's linear predictor
 
-    def __init__(self, law: Any, intercept: bool) -> None:
-        self.law, self.n = law, len(law.y)
+    def __init__(self, distribution: Any, intercept: bool) -> None:
+        self.distribution, self.n = distribution, len(distribution.y)
         self.location = np.zeros(int(intercept))
 
     @abstractmethod
-    def slopes(self, mean: Floats, variance: Floats) -> Slopes:
+    def derivatives(self, mean: Floats, variance: Floats) -> Derivatives:
         """For Xβ with this mean and variance; the family adds its own parameters."""
 
-    def baseline(self, slopes: Slopes) -> Baseline:
+    def baseline(self, derivatives: Derivatives) -> Baseline:
         return Baseline(np.ones((self.n, len(self.location))))
 
     def least_variance(self, others: Floats) -> float | None:

@@ -1,7 +1,7 @@
 """y given X is normal, so y given Z is N(mᵀβ, σ² + βᵀVβ)."""
 
 from cazn.arrays import Floats
-from cazn.joint.normal.families.family import Family, Slopes
+from cazn.joint.normal.families.family import Derivatives, Family
 
 
 class Gaussian(Family):
@@ -10,18 +10,18 @@ class Gaussian(Family):
     free_scale = True
     variance = 1.0
 
-    def slopes(self, mean: Floats, variance: Floats) -> Slopes:
+    def derivatives(self, mean: Floats, variance: Floats) -> Derivatives:
         weight = 1 / (self.variance + variance)
-        score = (self.law.y - mean - self.location.sum()) * weight
-        return Slopes(score, weight, None, score**2 - weight, 2 * weight**2)
+        score = (self.distribution.y - mean - self.location.sum()) * weight
+        return Derivatives(score, weight, None, score**2 - weight, 2 * weight**2)
 
     def least_variance(self, others: Floats) -> float:
         # Below zero, σ² takes up an overstated error, which would else bias β.
         return 1e-10 - 0.9 * float(others.min())
 
     def parameters(self) -> dict[str, float]:
-        return {"residual_sd": self.law.unit * max(self.variance, 0.0) ** 0.5}
+        return {"residual_sd": self.distribution.unit * max(self.variance, 0.0) ** 0.5}
 
     @property
     def intercept(self) -> float:
-        return self.law.origin / self.law.unit + float(self.location.sum())
+        return self.distribution.origin / self.distribution.unit + float(self.location.sum())

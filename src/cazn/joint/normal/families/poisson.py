@@ -4,14 +4,14 @@ import numpy as np
 from scipy.special import wrightomega
 
 from cazn.arrays import Floats
-from cazn.joint.normal.families.family import Family, Slopes
+from cazn.joint.normal.families.family import Derivatives, Family
 from cazn.joint.outcomes import poisson
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _LARGEST = 50.0  # log rate
 
 
-def count_slopes(y: Floats, mean: Floats, variance: Floats) -> Slopes:
+def count_derivatives(y: Floats, mean: Floats, variance: Floats) -> Derivatives:
     """For counts whose log rate is N(mean, variance), by quadrature about each row's mode."""
     mean = np.clip(mean, -4 * _LARGEST, _LARGEST)
     score, weight = y - np.exp(mean), np.exp(mean)
@@ -26,22 +26,26 @@ def count_slopes(y: Floats, mean: Floats, variance: Floats) -> Slopes:
         score[unsure] = count - rate * (1 + mean_growth)
         growth -= mean_growth[:, None]
         weight[unsure] = rate * np.einsum("ij,ij,ij->i", mass, growth, steps) / spread
-    lean = (1 - variance * weight) ** 2
-    return Slopes(score, weight, lean, score**2 - weight - lean * score, 2 * weight**2)
+    variance_slope = (1 - variance * weight) ** 2
+    return Derivatives(
+        score, weight, variance_slope, score**2 - weight - variance_slope * score, 2 * weight**2
+    )
 
 
 class Poisson(Family):
-    def __init__(self, law: poisson.Poisson, intercept: bool = True) -> None:
-        super().__init__(law, intercept)
-        self._y, self._offset = law.y, np.log(law.exposure)
-        expected = law.exposure * max(law.y.sum(), 0.5) / law.exposure.sum()
-        self.location += np.log(expected[0] / law.exposure[0])
-        excess = np.sum((law.y - expected) ** 2 - law.y) / np.sum(expected**2)
+    def __init__(self, distribution: poisson.Poisson, intercept: bool = True) -> None:
+        super().__init__(distribution, intercept)
+        self._y, self._offset = distribution.y, np.log(distribution.exposure)
+        expected = (
+            distribution.exposure * max(distribution.y.sum(), 0.5) / distribution.exposure.sum()
+        )
+        self.location += np.log(expected[0] / distribution.exposure[0])
+        excess = np.sum((distribution.y - expected) ** 2 - distribution.y) / np.sum(expected**2)
         self.variance = float(np.log1p(max(excess, 0.0)))
 
-    def slopes(self, mean: Floats, variance: Floats) -> Slopes:
+    def derivatives(self, mean: Floats, variance: Floats) -> Derivatives:
         mean = mean + self._offset + self.location.sum()
-        return count_slopes(self._y, mean, variance + self.variance)
+        return count_derivatives(self._y, mean, variance + self.variance)
 
     def least_variance(self, others: Floats) -> float:
         return -0.9 * float(others.min())  # below zero, it takes up an overstated error

@@ -1,0 +1,77 @@
+"""Notice a column that marks clusters of rows whose residuals are alike."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.special import fdtrc
+
+from cazn.arrays import Floats, Indices
+from cazn.data.observations import Observations
+from cazn.findings import Finding, Option
+
+_FEWEST_CLUSTERS = 6
+_LEAST_SHARE = 0.05
+_MOST_COLUMNS = 200
+
+
+def shared_share(labels: Any, residual: Floats, tried: int, *, ordered: bool) -> float:
+    """The residuals' intraclass correlation, or 0 unless it is clear.
+
+    If the labels are `ordered`, only what differs between neighbouring ones counts, so that a
+    curved effect of age is not taken for clusters.
+    """
+    _, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    n, count = len(codes), len(sizes)
+    if count < _FEWEST_CLUSTERS or n < 1.8 * count:
+        return 0.0
+    residual = np.clip(residual, *np.quantile(residual, [0.01, 0.99]))
+    means = np.bincount(codes, residual) / sizes
+    within = float(np.sum((residual - means[codes]) ** 2)) / (n - count)
+    between, degrees = float(sizes @ (means - residual.mean()) ** 2) / (count - 1), count - 1.0
+    size = (n - sizes @ sizes / n) / (count - 1)
+    if ordered:
+        bends = np.diff(means, 2) ** 2 / np.convolve(1 / sizes, [1, 4, 1], "valid")
+        between, degrees = min(between, float(np.median(bends)) / 0.455), degrees / 3
+    if not within or fdtrc(degrees, n - count, between / within) > 1e-3 / tried:
+        return 0.0
+    share = (between - within) / (between + (size - 1) * within)
+    return float(share) if share >= _LEAST_SHARE else 0.0
+
+
+def clustered_rows(name: str, share: float) -> Finding:
+    return Finding(
+        "clustered_rows",
+        f"Rows with the same {name!r} are alike: they share {share:.0%} of the residual variance. "
+        "The fit took them as independent, so its terms look surer than they are.",
+        "If that column marks clusters, give {option}.",
+        columns=(name,),
+        figures={"intraclass_correlation": share},
+        option=Option("groups", column=name),
+    )
+
+
+def check_clusters(data: Observations, residual: Floats) -> Iterator[Finding]:
+    shares, columns = {}, _repeating(data.Z)[:_MOST_COLUMNS]
+    for column in columns.tolist():
+        seen = ~np.isnan(data.Z[:, column])
+        if seen.any():
+            shares[column] = shared_share(
+                data.Z[seen, column], residual[seen], len(columns), ordered=True
+            )
+    if any(shares.values()):
+        best = max(shares, key=shares.__getitem__)
+        yield clustered_rows(data.layout.name(best), shares[best])
+
+
+def _repeating(Z: Floats) -> Indices:
+    """The columns with several values that repeat, judged on the first rows."""
+    first = np.sort(Z[: max(2_000_000 // Z.shape[1], 100)][:2000], axis=0)
+    steps = np.diff(first, axis=0)
+    repeats, distinct = (steps == 0).sum(axis=0), (steps > 0).sum(axis=0) + 1
+    whole = ~(np.abs(first - np.round(first)) > 0).any(axis=0)
+    # Rounded measurements repeat too, but less than a cluster's own value does.
+    return np.flatnonzero(
+        (repeats >= np.where(whole, 0.8, 5) * distinct)
+        & ((distinct >= _FEWEST_CLUSTERS) | (len(first) < len(Z)))
+    )

@@ -1,0 +1,47 @@
+"""A fit's terms with no missing values, as several checks need them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices
+from cazn.formula.term import design_of, owners_of, starts_of
+from cazn.joint.model.data import ModelData
+from cazn.joint.posterior import Posterior
+from cazn.measurement.columns import summarise
+
+
+@dataclass(frozen=True, eq=False)
+class CompletedTerms:
+    values: Floats  # (coefficients, n), centred, with 0 where a value is still missing
+    names: list[str]
+    drawn: Indices  # those that are exact, or drawn from the posterior, and not mere readings
+
+
+def completed_terms(posterior: Posterior, data: ModelData, coefficients: Indices) -> CompletedTerms:
+    assert posterior.rows is not None
+    spec, values = posterior.spec, completed_values(posterior, data, coefficients).T
+    as_read = set(data.columns[data.uncertain].tolist()) - posterior.rows.completed.keys()
+    return CompletedTerms(
+        values=np.nan_to_num(values - summarise(values).mean).T,
+        names=[spec.name(j) for j in coefficients],
+        drawn=np.flatnonzero([as_read.isdisjoint(spec.columns_of(j[None])) for j in coefficients]),
+    )
+
+
+def completed_values(
+    posterior: Posterior, data: ModelData, coefficients: Indices, rows: slice = slice(None)
+) -> Floats:
+    """(coefficients, rows), from the sampler's last draw, or else from the readings with NaN."""
+    assert posterior.rows is not None
+    drawn, terms = posterior.rows.completed, posterior.spec.terms
+    values = {
+        j: drawn[j][-1, rows] if j in drawn else data.Z[rows, j].astype(float)
+        for j in posterior.spec.columns_of(coefficients)
+    }
+    if terms is None or not values:
+        return np.array([*values.values()]).reshape(len(values), len(data.Z[rows]))
+    owners, starts = owners_of(terms, coefficients), starts_of(terms)
+    every = np.concatenate([np.arange(starts[t], starts[t + 1]) for t in owners])
+    design = design_of([terms[t] for t in owners], values)[np.isin(every, coefficients)]
+    return np.where(np.isfinite(design), design, np.nan)

@@ -1,0 +1,59 @@
+"""Every check of a SparseEIV model, before and after its posterior is computed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cazn.checks.clusters import check_clusters
+from cazn.checks.collinearity import check_collinearity
+from cazn.checks.derived_columns import check_derived
+from cazn.checks.design import check_design
+from cazn.checks.normal_approximation import check_normal_engine
+from cazn.checks.outcome import check_outcome
+from cazn.checks.residuals import check_residuals
+from cazn.checks.stated_errors import check_sample
+from cazn.checks.suspect_columns import check_columns
+from cazn.data.observations import Observations
+from cazn.findings import Finding
+from cazn.joint.model.binding import bind
+from cazn.joint.model.spec import ModelSpec
+from cazn.joint.posterior import Posterior
+from cazn.measurement.sample import Sample
+
+
+def check_spec(spec: ModelSpec, data: Observations) -> Iterator[Finding]:
+    bound = bind(spec, data)
+    sample = Sample(
+        data.Z, data.y, bound.noise, center=True, columns=spec.columns, summary=bound.summary
+    )
+    yield from check_sample(sample, data.Z, spec.columns, data.layout)
+    covariates = np.setdiff1d(spec.columns, spec.auxiliary)
+    yield from check_columns(data, covariates, by_name=spec.options.formula is None)
+
+
+def check_posterior(posterior: Posterior, data: Observations) -> Iterator[Finding]:
+    assert posterior.rows is not None
+    bound, diagnostics = bind(posterior.spec, data), posterior.diagnostics
+    yield from check_outcome(posterior, data)
+    if diagnostics.fault:
+        figures = {"sweeps": diagnostics.sweeps, "probability_error": diagnostics.probability_error}
+        yield Finding(
+            "not_converged", f"The fit did not converge: {diagnostics.fault}.", figures=figures
+        )
+    if posterior.engine == "normal":
+        yield from check_normal_engine(posterior, bound)
+    yield from check_collinearity(posterior, bound)
+    yield from check_residuals(posterior, bound)
+    if bound.designed and diagnostics.shortlist:
+        yield Finding(
+            "shortlist_ignores_design",
+            f"There are too many terms to sample them all, so {diagnostics.shortlist} were "
+            "shortlisted by a fit that ignores the study's design.",
+            "A term whose effect only the design reveals may have been left off: name it in "
+            "always.",
+            figures={"shortlisted": diagnostics.shortlist},
+        )
+    yield from check_derived(posterior, data, bound)
+    yield from check_design(posterior, bound)
+    if posterior.spec.design.groups is None and data.design.strata is None:
+        yield from check_clusters(data, posterior.rows.residual)

@@ -1,0 +1,52 @@
+"""All that a fit is given, after it has been checked and turned into numbers."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices, Mask
+from cazn.data.sampling import SamplingDesign
+from cazn.errors import InputError
+from cazn.measurement.columns import ColumnSummary, summarise
+from cazn.measurement.layout import Layout
+from cazn.measurement.noise import Noise
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    Z: Floats  # (n, p) the measured covariates, with NaN where a value is missing
+    y: Floats  # with a proxy, an unknown response holds a first guess
+    noise: Noise
+    layout: Layout
+    response: str = "y"
+    classes: tuple[Any, ...] = ()  # a binary outcome's labels for 0 and 1
+    exposure: Floats | None = None  # of a count
+    event: Mask | None = None  # whether the time y ends in an event
+    entry: Floats | None = None  # the time from which a row was at risk
+    groups: Any = None  # each row's label. A survey's clusters are in `design`.
+    design: SamplingDesign = field(default_factory=SamplingDesign)
+
+    @cached_property
+    def summary(self) -> ColumnSummary:
+        summary = summarise(self.noise.censor(self.Z)[0])
+        if not np.isfinite(summary.variance).all() or not np.isfinite(self.y @ self.y):
+            raise InputError("Some values are too large to square. Rescale them.")
+        return summary
+
+    def rows(self, keep: Indices) -> Self:
+        def kept(values: Any) -> Any:
+            return None if values is None else np.asarray(values)[keep]
+
+        return replace(
+            self,
+            Z=self.Z[keep],
+            y=self.y[keep],
+            noise=self.noise.rows(keep),
+            exposure=kept(self.exposure),
+            event=kept(self.event),
+            entry=kept(self.entry),
+            groups=kept(self.groups),
+            design=self.design.rows(keep),
+        )

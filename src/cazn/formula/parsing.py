@@ -1,0 +1,187 @@
+"""A formula to terms. formulaic parses it and gives the names; it never evaluates anything."""
+
+import keyword
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, combinations, product
+from typing import Any
+
+from cazn.arrays import Floats
+from cazn.errors import InputError, suggest
+from cazn.findings import Finding
+from cazn.formula.bases import Indicators
+from cazn.formula.factors import Factor, Source, names_in, read_factor
+from cazn.formula.term import Term
+from cazn.measurement.layout import Layout
+
+_MOST_TERMS = 5000  # far more than the sampler can take, so a formula with more is a mistake
+_DISGUISE = "_cazn_column_"
+
+
+@dataclass(frozen=True)
+class Formula:
+    response: str | None
+    intercept: bool
+    terms: tuple[tuple[tuple[str, bool], ...], ...]  # each factor's text, and if it is a bare name
+    mentioned: tuple[str, ...] = ()  # every name on the right side, a removed one too
+    numerals: tuple[str, ...] = ()  # the bare 1 or 0 that adds or removes the intercept
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that the terms name."""
+        factors = dict.fromkeys(factor for term in self.terms for factor in term)
+        found = (name for text, bare in factors for name in ([text] if bare else names_in(text)))
+        return list(dict.fromkeys(found))
+
+    @property
+    def removed(self) -> list[str]:
+        used = {*self.names, self.response}
+        return [name for name in self.mentioned if name not in used]
+
+    def doubts(self, columns: Collection[str]) -> list[Finding]:
+        """Where the formula may not say of these columns what its writer meant."""
+        findings = []
+        for name in (one for one in self.removed if one not in columns):
+            if alike := [one for one in columns if one.casefold() == name.casefold()]:
+                raise InputError(f"The formula removes {name!r}, but the column is {alike[0]!r}.")
+            observation = f"The formula removes {name!r}, which is not a column."
+            advice = suggest(name, columns).strip()
+            findings.append(Finding("unknown_removed_column", observation, advice, (name,)))
+        for name in (one for one in self.numerals if one in columns and one not in self.names):
+            observation = f"In the formula, {name} refers to the intercept, not to that column."
+            advice = f"For the column, write `{name}` in backticks."
+            findings.append(Finding("numeral_column", observation, advice, (name,)))
+        return findings
+
+
+def parse_formula(text: Any, columns: Sequence[str]) -> Formula:
+    """`columns` are what a dot stands for."""
+    import formulaic  # slow to load
+    from formulaic.parser.algos import tokenize
+
+    if not isinstance(text, str):
+        raise InputError(f"formula must be text, such as 'a * b + log(c)', not {text!r}.")
+    if "|" in re.sub(r"`[^`]*`", "", text):
+        raise InputError(f"The formula {text!r} has a |. For random intercepts, give groups.")
+    disguised = re.sub(r"`([^`]*)`", lambda name: f"`{_disguised(name[1])}`", text)
+    try:
+        context = {"__formulaic_variables_available__": list(map(_disguised, columns))}
+        parsed: Any = formulaic.Formula(disguised, _context=context)
+    except (formulaic.errors.FormulaicError, SyntaxError, RecursionError, ValueError) as error:
+        cause = _restored(re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0])
+        raise InputError(f"The formula {text!r} cannot be read: {cause}") from None
+    left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", parsed)
+    if not isinstance(right, formulaic.SimpleFormula):
+        raise InputError(f"The formula {text!r} has more than two sides.")
+    response = None
+    if left is not None:
+        factors = [f for term in left for f in getattr(term, "factors", [None, None])]
+        if len(factors) != 1 or factors[0].eval_method.name != "LOOKUP":
+            raise InputError(f"The left side of {text!r} must be one column's name.")
+        response = _restored(factors[0].expr)
+    terms = tuple(
+        tuple((_restored(one.expr), one.eval_method.name == "LOOKUP") for one in term.factors)
+        for term in right
+        if term != "1"
+    )
+    if not 0 < len(terms) <= _MOST_TERMS:
+        raise InputError(f"The formula {text!r} has {len(terms)} terms; give 1 to {_MOST_TERMS}.")
+    tokens = [(one.kind.name, one.token) for one in tokenize(text) if one.kind]
+    names = (
+        [token] if kind == "NAME" else names_in(token)
+        for kind, token in tokens
+        if kind in ("NAME", "PYTHON")
+    )
+    return Formula(
+        response=response,
+        intercept=len(terms) < len(right),
+        terms=terms,
+        mentioned=tuple(dict.fromkeys(chain.from_iterable(names))),
+        numerals=tuple({token for kind, token in tokens if kind == "VALUE"} & {"0", "1"}),
+    )
+
+
+def _disguised(name: str) -> str:
+    """formulaic takes a column named 1 for the intercept, and a keyword in a call for Python's."""
+    return _DISGUISE + name if name in ("0", "1") or keyword.iskeyword(name) else name
+
+
+def _restored(text: str) -> str:
+    return text.replace(_DISGUISE, "")
+
+
+def source_of(Z: Floats, layout: Layout) -> Source:
+    values = dict(enumerate(Z.T))
+    return Source(lambda name: layout.find([name], "The formula")[0], values, layout.levels)
+
+
+def terms_in_table(formula: Formula, Z: Floats, layout: Layout, *, intercept: bool) -> list[Term]:
+    return formula_terms(formula, source_of(Z, layout), intercept)
+
+
+def formula_terms(formula: Formula, source: Source, intercept: bool) -> list[Term]:
+    texts = dict.fromkeys(factor for term in formula.terms for factor in term)
+    factors = {key: read_factor(*key, source) for key in texts}
+    spanned: set[frozenset[str]] = {frozenset()} if intercept else set()
+    terms = []
+    for keys in formula.terms:
+        own = [factors[key] for key in keys]
+        label = ":".join(factor.text for factor in own)
+        terms += [_product(label, coded) for coded in _full_rank(own, spanned)]
+    return terms
+
+
+def _full_rank(factors: list[Factor], spanned: set[frozenset[str]]) -> list[list[Factor]]:
+    """The term as products that add no column which earlier terms span, as patsy codes it.
+
+    A category is the constant plus its contrasts, so the term is a sum over subsets of its
+    categories. Subsets that are new are kept, and two that differ by one category are merged
+    into a product that has all of that category's levels.
+    """
+    categories = [factor.text for factor in factors if factor.reference is not None]
+    numeric = {factor.text for factor in factors} - set(categories)
+    parts: list[dict[str, bool]] = []  # whether each category has all of its levels
+    for size in range(len(categories) + 1):
+        for subset in combinations(categories, size):
+            if (key := frozenset({*numeric, *subset})) not in spanned:
+                spanned.add(key)
+                parts.append(dict.fromkeys(subset, False))
+    while pair := _mergeable(parts):
+        short, long, added = pair
+        parts.remove(short)
+        long[added] = True
+    return [
+        [
+            factor if part.get(factor.text, True) else factor.contrasts()
+            for factor in factors
+            if factor.text in numeric or factor.text in part
+        ]
+        for part in parts
+    ]
+
+
+def _mergeable(parts: list[dict[str, bool]]) -> tuple[dict[str, bool], dict[str, bool], str] | None:
+    for short, long in product(parts, repeat=2):
+        if len(long) == len(short) + 1 and short.items() <= long.items():
+            (added,) = long.keys() - short.keys()
+            if not long[added]:
+                return short, long, added
+    return None
+
+
+def _product(label: str, factors: list[Factor]) -> Term:
+    names = product(*(factor.names for factor in reversed(factors)))
+    return Term(
+        label,
+        tuple(":".join(reversed(parts)) for parts in names),
+        tuple(factor.basis for factor in factors),
+    )
+
+
+def category_term(name: str, source: Source, pattern: str) -> Term:
+    """A column of categories in a model with no formula. `pattern` names column and level."""
+    factor = read_factor(name, True, source)
+    assert isinstance(factor.basis, Indicators)
+    names = tuple(pattern.format(name, label) for label in factor.labels[1:])
+    return replace(_product(name, [factor.contrasts()]), names=names)

@@ -1,0 +1,44 @@
+"""The concordance index of Harrell and others (1982)."""
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices, Mask
+from cazn.errors import InputError
+from cazn.machine.compiled import kernel
+
+
+def concordance(event: Mask, time: Floats, risk: Floats, weight: Floats | None = None) -> float:
+    """Of the pairs whose order of events is known, the share in which the first had more risk.
+
+    A pair counts by the product of its weights.
+    """
+    weight = np.ones(len(time)) if weight is None else weight
+    order = np.lexsort((event, -time))  # latest first; at one time, the censored outlast events
+    ranks = np.unique(risk, return_inverse=True)[1]
+    agreeing, pairs = _count_pairs(event[order], time[order], ranks[order], weight[order])
+    if not pairs:
+        raise InputError("No pair of rows has a known order of events, so there is no concordance.")
+    return agreeing / pairs
+
+
+@kernel()
+def _count_pairs(event: Mask, time: Floats, ranks: Indices, weight: Floats) -> tuple[float, float]:
+    """A Fenwick tree holds the risk ranks of the rows that outlast the present one."""
+    n = len(ranks)
+    tree, added, outlasting, agreeing, pairs = np.zeros(n + 1), 0, 0.0, 0.0, 0.0
+    for i in range(n):
+        if not event[i]:
+            continue
+        while time[added] > time[i] or not event[added]:
+            place = ranks[added] + 1
+            while place <= n:
+                tree[place] += weight[added]
+                place += place & -place
+            outlasting += weight[added]
+            added += 1
+        pairs += weight[i] * outlasting
+        for place in (ranks[i], ranks[i] + 1):  # those below, and those up to it: a tie is a half
+            while place > 0:
+                agreeing += weight[i] * tree[place] / 2
+                place -= place & -place
+    return agreeing, pairs

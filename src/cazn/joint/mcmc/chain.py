@@ -1,0 +1,69 @@
+"""One Markov chain. It knows its factors only by their interface."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cazn.joint.covariate_models.variable import LatentState
+from cazn.joint.updates.move import CovariateModel, Factor, Move, Uniforms
+
+_FULL_WINDOWS = 3  # of warm-up, in which every sweep visits every variable
+
+
+class Chain:
+    """A variable in `periods` is visited once in that many sweeps."""
+
+    def __init__(
+        self,
+        latent: LatentState,
+        covariate_models: Mapping[int, CovariateModel],
+        others: Sequence[Factor],
+        periods: Mapping[int, int] | None = None,
+    ) -> None:
+        self._periods, self._sweeps, self._windows = periods or {}, 0, 0
+        self.latent, self.covariate_models, self._others = latent, covariate_models, others
+        factors = [*covariate_models.values(), *others]
+        self._readers = {
+            j: [factor for factor in factors if j in factor.reads] for j in covariate_models
+        }
+
+    def start(self, rng: np.random.Generator) -> None:
+        """Give the factors parameters that suit the first values."""
+        for factor in (*self.covariate_models.values(), *self._others):
+            factor.draw(rng)
+
+    def sweep(self, rng: np.random.Generator) -> None:
+        self._sweeps += 1
+        for column, covariate_model in self.covariate_models.items():
+            if self._windows < _FULL_WINDOWS or not self._sweeps % self._periods.get(column, 1):
+                self.move(column, rng)
+                covariate_model.draw(rng)
+        for factor in self._others:
+            factor.draw(rng)
+
+    def move(self, column: int, rng: Uniforms) -> None:
+        """Metropolis steps on one variable's true values, against every factor that reads it."""
+        latent, readers = self.latent, self._readers[column]
+        for move in self.covariate_models[column].moves(rng):
+            move.before, move.shift_of = latent.values[column][move.rows], latent.shift_of
+            ratio = move.log_ratio
+            for factor in readers:
+                ratio = ratio + factor.log_ratio(move)
+            self._decide(move, ratio, rng)
+            for factor in readers:
+                factor.commit(move)
+            latent.commit(move)
+
+    def tune(self) -> None:
+        self._windows += 1
+        for factor in (*self.covariate_models.values(), *self._others):
+            factor.tune()
+
+    def _decide(self, move: Move, ratio: np.ndarray, rng: Uniforms) -> None:
+        """A ratio that is not a number, as of a logarithm of a negative value, is refused."""
+        if move.scope == "row":
+            move.accepted = ratio > np.log(rng.random(len(ratio)).astype(np.float32))
+        elif move.scope == "group" and (groups := self.latent.groups):
+            move.accepted = (groups.sum(ratio) > np.log(rng.random(len(groups))))[groups.codes]
+        else:
+            move.accepted = np.full(len(ratio), ratio.sum() > np.log(rng.random(1)[0]))

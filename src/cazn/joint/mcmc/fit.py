@@ -1,0 +1,161 @@
+"""Sample one table's posterior, and summarise it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices, Mask
+from cazn.formula.term import coefficients_of, design_of, starts_of
+from cazn.joint.coefficients import CoefficientDraws, rescale_draws
+from cazn.joint.covariate_models.shapes import Shape
+from cazn.joint.covariate_models.variable import Variable
+from cazn.joint.credible_sets import credible_sets, diffuse_share
+from cazn.joint.mcmc.factor_graph import FactorGraph
+from cazn.joint.mcmc.prediction import SampledPredictor, models_for_new_rows
+from cazn.joint.mcmc.running import STANDARD_DEVIATIONS, Run, run_chains
+from cazn.joint.mcmc.survey_weights import SUMS, design_variances
+from cazn.joint.model.data import ModelData
+from cazn.joint.model.spec import CovariateModelSpec
+from cazn.joint.posterior import Posterior, RowResults
+from cazn.joint.selection_rule import select
+from cazn.joint.settings import Settings
+from cazn.machine.memory import require_memory
+
+_SWEEPS_ON_A_HALF = 30
+
+
+def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Posterior:
+    terms, (n, q) = data.all_terms, (len(data.Z), int(data.uncertain.sum()))
+    starts = starts_of(terms)
+    needed = 8.0 * (n * (50 * q + 12 * starts[-1] + 60) + 12 * starts[-1] ** 2)
+    require_memory(needed, "The exact engine", "Keep fewer rows or terms.")
+    graph = FactorGraph(data)
+    run = run_chains(graph, settings.sweeps, settings.seed, brief)
+    sizes, names = np.diff(starts), [name for term in terms for name in term.names]
+    selected, forced = _selected(graph, run, settings), graph.selection.forced
+    sparse = graph.equation.scaling.without(run.draws["coef"], ~selected.repeat(sizes))
+    run, sparse = _by_design(graph, run, selected, sparse)
+    coefs, sparse = (one.reshape(-1, starts[-1]) for one in (run.draws["coef"], sparse))
+    mean, inclusion = coefs.mean(axis=0), run.draws["included"].mean(axis=(0, 1))
+    coef = np.where(selected.repeat(sizes), sparse.mean(axis=0), 0.0)
+
+    design, variance = np.zeros((starts[-1], n)), np.zeros(starts[-1])
+    for snapshot in run.snapshots:
+        completed = design_of(terms, graph.variables.known | snapshot)
+        design += completed / len(run.snapshots)
+        variance += completed.var(axis=1) / len(run.snapshots)
+    average = design.mean(axis=1)
+    baseline, parameters, parameter_draws = _outcome_parameters(graph, run, mean, average)
+    # With the other terms at their means, the sparse form predicts what the whole does.
+    intercept = baseline + float((mean - coef) @ average + np.mean(data.offset))
+    weight = run.weight / data.outcome.unit**2
+    supports = run.draws["included"].reshape(-1, len(terms)) & ~forced
+    sets = credible_sets(supports, inclusion * ~forced, design[starts[:-1]].T)
+    variables, degrees = graph.variables, data.survey.degrees_of_freedom if data.survey else None
+    places = np.array([data.place[variable.column] for variable in variables.ordered])
+    models = {
+        variable.column: CovariateModelSpec(_in_words(variable), variable.parents)
+        for variable in variables.ordered
+        if variable.column in variables.observed_columns
+    }
+    return Posterior(
+        spec=replace(data.spec, covariate_models=models),
+        settings=settings,
+        engine="exact",
+        diagnostics=run.diagnostics,
+        coef=coef,
+        mean=mean,
+        intercept=intercept if data.center else 0.0,
+        scale=np.sqrt(variance),
+        inclusion=inclusion.repeat(sizes),
+        forced=forced.repeat(sizes),
+        confounders=coefficients_of(terms, graph.confounders),
+        sets=tuple(replace(one, columns=coefficients_of(terms, one.columns)) for one in sets),
+        diffuse_share=diffuse_share(
+            *(_centred(one @ design + data.offset) * weight**0.5 for one in (mean, mean - coef))
+        ),
+        coefficients=CoefficientDraws(sparse[:, coef != 0], degrees),
+        others=np.flatnonzero(coef == 0),
+        other_coefficients=CoefficientDraws(coefs[:, coef == 0], degrees),
+        parameters=parameters,
+        coefficient_draws={name: run.draws["coef"][:, :, j] for j, name in enumerate(names)},
+        parameter_draws=parameter_draws,
+        predictor=SampledPredictor(
+            variables=tuple(variables.ordered),
+            parameters=() if brief else models_for_new_rows(variables, run.snapshots),
+            noise=data.noise.for_new_rows(data.summary.count).columns(places),
+            terms=tuple(terms),
+            coef=mean,
+            intercept=baseline,
+            group_variance=parameters.get("group_sd", 0.0) ** 2,
+        ),
+        rows=RowResults(
+            residual=run.residuals.mean(axis=0),
+            selector=lambda rows, seed: _on_rows(graph, settings, rows, seed),
+            completed={j: np.array([one[j] for one in run.snapshots]) for j in run.snapshots[0]},
+            last_residual=run.residuals[-1],
+            aliased=np.flatnonzero(graph.equation.scaling.aliased),
+        ),
+    )
+
+
+def _outcome_parameters(
+    graph: FactorGraph, run: Run, mean: Floats, average: Floats
+) -> tuple[float, dict[str, Any], dict[str, Floats]]:
+    """The intercept, the other estimates and their draws, from the terms' `average` values."""
+    centre = graph.equation.scaling.centre
+    draws = {name: run.draws[name] for name in run.draws if name in STANDARD_DEVIATIONS}
+    parameters: dict[str, Any] = {k: float(np.sqrt(np.mean(one**2))) for k, one in draws.items()}
+    if not graph.data.outcome.has_intercept:
+        shift = float(mean @ (average - centre))
+        level, curves = graph.equation.outcome.baseline_at(run.means, shift)
+        return level - float(mean @ average), parameters | curves, draws
+    intercepts = run.draws["intercept"] - run.draws["coef"] @ centre
+    draws = ({"Intercept": intercepts} if graph.data.center else {}) | draws
+    return float(intercepts.mean()), parameters | run.means, draws
+
+
+def _selected(graph: FactorGraph, run: Run, settings: Settings) -> Mask:
+    """A term that a selected term brings is at least as likely, so it is selected too."""
+    always = np.isin(range(len(graph.terms)), [*graph.data.always, *graph.data.held])
+    inclusion = run.draws["included"].mean(axis=(0, 1)) * ~graph.selection.forced
+    chosen = select(inclusion, settings.threshold, settings.fdr) | always
+    return graph.selection.included(chosen)
+
+
+def _by_design(graph: FactorGraph, run: Run, selected: Mask, sparse: Floats) -> tuple[Run, Floats]:
+    """With both sets of draws spread as a survey's design says, if there is one."""
+    if (survey := graph.data.survey) is None or graph.weight is None:
+        return run, sparse
+    basis, coef = graph.equation.scaling.basis * graph.data.outcome.unit, run.draws["coef"]
+    basis = np.vstack([np.zeros((int(graph.data.center), len(basis))), basis])
+    active = graph.selection.columns(selected | graph.selection.forced)
+    by_design, by_model = design_variances(survey, graph.weight, run.means, active, basis)
+    if not (graph.variables.observed_columns or graph.selection.searches):
+        by_model = coef.var(axis=(0, 1), ddof=1)  # which is the same but for Monte Carlo error
+    factor = np.sqrt(np.divide(by_design, by_model, out=np.ones(len(by_model)), where=by_model > 0))
+    means = {name: one for name, one in run.means.items() if name not in SUMS}
+    draws = run.draws | {"coef": rescale_draws(coef, factor)}
+    return replace(run, draws=draws, means=means), rescale_draws(sparse, factor)
+
+
+def _on_rows(graph: FactorGraph, settings: Settings, rows: Indices, seed: int) -> Indices:
+    data, terms = graph.data, graph.terms
+    if not graph.selection.searches:
+        return coefficients_of(terms, range(len(terms)))
+    half = FactorGraph(replace(data.rows(rows), held=np.flatnonzero(graph.selection.forced)))
+    run = run_chains(half, _SWEEPS_ON_A_HALF, seed, brief=True)
+    return coefficients_of(terms, np.flatnonzero(_selected(half, run, settings)))
+
+
+def _centred(values: Floats) -> Floats:
+    return values - values.mean()
+
+
+def _in_words(variable: Variable) -> str:
+    if isinstance(kind := variable.kind, Shape):
+        words = "normal" if str(kind) == "normal" else f"continuous, {kind}"
+    else:
+        words = "binary" if len(kind) == 2 else f"a category with {len(kind)} levels"
+    return words + ", with one value a group" * variable.per_group

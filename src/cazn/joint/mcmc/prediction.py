@@ -1,0 +1,174 @@
+"""New rows' linear predictors, averaged over their unknown true values.
+
+Each row is copied, and the copies run the sampler's own moves with no outcome. Every row gets the
+same evenly spread random numbers, so a prediction repeats, and does not depend on its batch.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices
+from cazn.formula.term import Term, design_of
+from cazn.joint.covariate_models.choosing import Variables
+from cazn.joint.covariate_models.parameters import Parameters
+from cazn.joint.covariate_models.shapes import Shape
+from cazn.joint.covariate_models.starting import start_covariate_models
+from cazn.joint.covariate_models.variable import LatentState, Variable
+from cazn.joint.error_models.factors import measurement_factors
+from cazn.joint.error_models.observed import ObservedColumn, observed_column
+from cazn.joint.mcmc.chain import Chain
+from cazn.joint.normal.terms import TermPredictor
+from cazn.joint.updates.move import Start
+from cazn.machine.parallel import in_parallel
+from cazn.measurement.noise import Noise
+from cazn.regression.linear_predictor import LinearPredictor
+
+_COPIES, _TUNED_AT, _WARM_UP, _KEPT = 64, (2, 4, 7, 10), 12, 12
+_COMPONENTS = 16  # that a row's draws are summarised by
+_CELLS_AT_ONCE = 2**18
+_STACKED_ROWS, _FITTING_SWEEPS = 16_000, 40
+
+
+@dataclass(frozen=True, eq=False)
+class SampledPredictor:
+    variables: tuple[Variable, ...]
+    parameters: tuple[tuple[Parameters, ...], ...]  # draws of each variable's model
+    noise: Noise  # of the variables, in their order
+    terms: tuple[Term, ...]
+    coef: Floats  # the posterior mean
+    intercept: float
+    group_variance: float = 0.0  # which a row of a new group has besides
+    rest: TermPredictor | None = None  # the effects of the terms that a shortlist left out
+
+    @property
+    def columns(self) -> Indices:
+        own = [variable.column for variable in self.variables]
+        return np.union1d(own, self.rest.columns if self.rest else own)
+
+    def linear(
+        self, Z: Floats, cell_sd: Floats | None = None, side: Any = None, *, spread: bool = True
+    ) -> LinearPredictor:
+        def cut(columns: Any) -> list[Any]:
+            places = np.searchsorted(self.columns, columns)
+            return [None if cells is None else cells[:, places] for cells in (Z, cell_sd, side)]
+
+        cells, sd, sides = cut([variable.column for variable in self.variables])
+        noise = self.noise
+        if sd is not None:
+            noise = replace(noise, variance=np.where(np.isnan(sd), noise.variance, sd**2))
+        sides = np.zeros(cells.shape, np.int8) if sides is None else sides
+        observed_columns = self._observed_columns(cells, noise, sides)
+        unknown = np.flatnonzero(
+            np.any([observed.unknown for observed in observed_columns.values()], axis=0)
+        )
+        means, variances = np.zeros((2, _COMPONENTS if unknown.size else 1, len(Z)))
+        means += self.coef @ design_of(
+            self.terms, {j: observed.read for j, observed in observed_columns.items()}
+        )
+
+        def task(rows: Indices) -> None:
+            copies = rows.repeat(_COPIES)
+            draws = self._draws(cells[copies], noise.rows(copies), sides[copies])
+            ranked = np.sort(draws.reshape(len(rows), -1)).reshape(len(rows), _COMPONENTS, -1)
+            means[:, rows], variances[:, rows] = ranked.mean(axis=2).T, ranked.var(axis=2).T
+
+        step = max(_CELLS_AT_ONCE // _COPIES // len(self.variables), 64)
+        in_parallel(task, [unknown[first : first + step] for first in range(0, len(unknown), step)])
+        if self.rest:
+            rest = self.rest.linear(*cut(self.rest.columns), spread=spread)
+            means, variances = means + rest.means, variances + rest.variances
+        return LinearPredictor(means + self.intercept, variances + self.group_variance)
+
+    def _observed_columns(
+        self, cells: Floats, noise: Noise, sides: Any
+    ) -> dict[int, ObservedColumn]:
+        observed_columns = {}
+        for k, variable in enumerate(self.variables):
+            observed = observed_column(cells[:, k], noise.columns(np.array([k])), sides[:, k])
+            observed_columns[variable.column] = _as_modelled(observed, variable)
+        return observed_columns
+
+    @np.errstate(all="ignore")
+    def _draws(self, cells: Floats, noise: Noise, sides: Any) -> Floats:
+        observed_columns = self._observed_columns(cells, noise, sides)
+        moving = {j for j, observed in observed_columns.items() if observed.unknown.any()}
+        modelled = [v for v in self.variables if moving & {v.column, *v.parents}]
+        own = {variable.column: observed_columns.pop(variable.column) for variable in modelled}
+        latent = LatentState(
+            self.variables,
+            {j: observed.read for j, observed in observed_columns.items()},
+            None,
+            modelled,
+        )
+        starts = {j: Start(_Stratified(j), copies=_COPIES) for j in own}
+        covariate_models = start_covariate_models(modelled, own, latent, starts)
+        place = {variable.column: k for k, variable in enumerate(self.variables)}
+        for column, covariate_model in covariate_models.items():
+            covariate_model.restore(self.parameters[place[column]][0])
+        chain, draws = (
+            Chain(latent, covariate_models, measurement_factors(own, noise, place, latent.values)),
+            [],
+        )
+        for sweep in range(1, _WARM_UP + _KEPT + 1):
+            for column in covariate_models:
+                chain.move(column, starts[column].rng)
+            if sweep in _TUNED_AT:
+                chain.tune()
+            if sweep > _WARM_UP:
+                draws.append(self.coef @ design_of(self.terms, latent.values))
+        return np.column_stack(draws)
+
+
+class _Stratified:
+    """The same shuffled quantiles for the copies of every row."""
+
+    def __init__(self, seed: int) -> None:
+        self._rng = np.random.default_rng(seed)
+
+    def random(self, size: int) -> Floats:
+        quantiles = (self._rng.permutation(_COPIES) + self._rng.random(_COPIES)) / _COPIES
+        return np.tile(quantiles, size // _COPIES)
+
+
+def _as_modelled(observed: ObservedColumn, variable: Variable) -> ObservedColumn:
+    kind = variable.kind
+    if isinstance(kind, Shape):
+        return observed if kind.floor is None else observed.with_point_mass_at(kind.floor)
+    if variable.features.indicators is None and not observed.misreading:
+        return replace(
+            observed, side=0 * observed.side, noisy=np.zeros_like(observed.noisy), error=None
+        )
+    return replace(observed, read=np.where(np.isin(observed.read, kind), observed.read, np.nan))
+
+
+@np.errstate(all="ignore")
+def models_for_new_rows(
+    variables: Variables, snapshots: Sequence[dict[int, Floats]]
+) -> tuple[tuple[Parameters, ...], ...]:
+    """Each variable's law for a row of a new group, fitted to the stacked completed tables."""
+    tables = [variables.known | snapshot for snapshot in snapshots]
+    step = sum(len(next(iter(table.values()))) for table in tables) // _STACKED_ROWS
+    step = min(max(step, 1), len(tables))
+    stacked = {j: np.concatenate([table[j] for table in tables[::step]]) for j in tables[0]}
+    rng, found = np.random.default_rng(0), []
+    for variable in variables.ordered:
+        values, column = stacked[variable.column], variable.column
+        none = np.zeros(len(values), bool)
+        observed = _as_modelled(ObservedColumn(values, none.astype(np.int8), none), variable)
+        latent = LatentState(
+            variables.ordered, {j: stacked[j] for j in variable.parents}, None, [variable]
+        )
+        covariate_models = start_covariate_models(
+            [variable], {column: observed}, latent, {column: Start(rng)}
+        )
+        factors = measurement_factors({column: observed}, Noise.none(1), {column: 0}, latent.values)
+        chain, kind = Chain(latent, covariate_models, factors), variable.kind
+        simple = isinstance(kind, Shape) and not (kind.transforms or observed.side.any())
+        chain.start(rng)
+        for _ in range(2 if simple else _FITTING_SWEEPS if isinstance(kind, Shape) else 8):
+            chain.sweep(rng)
+        found.append((covariate_models[column].parameters(),))
+    return tuple(found)

@@ -1,0 +1,152 @@
+"""The outcome's factor: y given terms that are computed from the chain's true values."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cazn.arrays import Floats, Mask
+from cazn.formula.scaling import Scaling
+from cazn.formula.term import Term, starts_of
+from cazn.joint.covariate_models.variable import LatentState
+from cazn.joint.mcmc.selection import Selection
+from cazn.joint.mcmc.survey_weights import sweep_sums
+from cazn.joint.model.priors import CoefficientPrior, draw_slab
+from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.updates.coefficients import Coefficients, Target
+from cazn.joint.updates.intercepts import Intercepts
+from cazn.joint.updates.move import Factor, Move
+from cazn.joint.updates.products import combine
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """η = offset + intercept + β · scaling(terms). All chains share it."""
+
+    outcome: Outcome
+    prior: CoefficientPrior
+    terms: Sequence[Term]
+    scaling: Scaling
+    intercept: bool
+    offset: Floats | float
+    random_intercepts: bool = True  # if the rows have groups
+
+    def design(self, values: Any) -> Floats:
+        raw = np.concatenate([term(values) for term in self.terms])
+        design = np.ones((self.intercept + len(raw), raw.shape[1]))
+        raw -= self.scaling.centre[:, None]
+        np.matmul(self.scaling.basis, raw, out=design[int(self.intercept) :])
+        return design
+
+    def prior_precision(self, free: Mask, slab: float) -> Floats:
+        return np.where(free, 1 / slab, 1 / self.prior.wide_variance)
+
+
+class Regression(Factor):
+    _density: Floats | None  # each row's at `eta`, once a move has needed it
+
+    def __init__(
+        self,
+        equation: Equation,
+        selection: Selection,
+        slab: float,
+        latent: LatentState,
+        moving: set[int],
+    ) -> None:
+        self.outcome, self._equation, self._latent = copy(equation.outcome), equation, latent
+        self._selection, self._free = selection, selection.columns(~selection.forced, False)
+        self._slab, self._largest = slab, max(equation.prior.largest_slab, slab)
+        self._coefficients = Coefficients(selection.columns(selection.included()))
+        self._intercepts = (
+            Intercepts(latent.groups) if latent.groups and equation.random_intercepts else None
+        )
+        starts, self._using = starts_of(equation.terms).tolist(), dict[int, list[Any]]()
+        for place, term in enumerate(equation.terms):
+            for column in term.columns & moving:
+                slot = slice(starts[place], starts[place + 1])
+                self._using.setdefault(column, []).append((term, slot))
+        self.eta: Floats = np.zeros(len(self.outcome.y)) + equation.offset
+        self.reads = list(self._using)
+        self._fixed_design = None if self.reads else equation.design(latent.values)
+
+    def log_ratio(self, move: Move) -> Floats:
+        rows, values, self._change = move.rows, self._latent.values, None
+        for term, slot in self._using[move.column]:
+            if (coef := self._coef[slot]).any():
+                own = {j: values[j][rows] for j in term.columns if j != move.column}
+                change = term(own | {move.column: move.values}) - term(
+                    own | {move.column: move.before}
+                )
+                change = combine(coef, change)
+                self._change = change if self._change is None else self._change + change
+            elif not term.is_column:  # a term that is out must still have a value
+                own = {j: values[j][rows] for j in term.columns} | {move.column: move.values}
+                change = 0 * term(own)[0]
+                self._change = change if self._change is None else self._change + change
+        if self._change is None:
+            return np.zeros(len(move.values))
+        ratio: Floats | float = 0.0
+        if move.scope == "group" and (intercepts := self._intercepts):
+            # The group's intercept gives way, or it would pin a value that the group shares.
+            self._given, groups = intercepts.absorbed(self._change), intercepts.groups
+            self._change -= self._given[groups.codes]
+            prior = self._given * (intercepts.values - self._given / 2) / intercepts.variance
+            ratio = (prior / groups.sizes)[groups.codes]
+        if self._density is None:
+            self._density = self.outcome.log_density(self.eta)
+        self._proposed = self.outcome.log_density(self.eta[rows] + self._change, rows)
+        return self._proposed - self._density[rows] + ratio
+
+    def commit(self, move: Move) -> None:
+        if self._change is None or self._density is None:
+            return
+        move.add(self.eta, self._change)
+        move.write(self._density, self._proposed)
+        if move.scope == "group" and (intercepts := self._intercepts):
+            taken = move.accepted[intercepts.groups.first]
+            intercepts.values = intercepts.values - np.where(taken, self._given, 0.0)
+
+    def draw(self, rng: np.random.Generator) -> None:
+        equation, coefficients, intercepts = self._equation, self._coefficients, self._intercepts
+        design = equation.design(self._latent.values) if self.reads else self._fixed_design
+        assert design is not None
+        prior = equation.prior_precision(self._free, self._slab)
+        self._selection.prior_precision = prior
+        target = Target(self.outcome, design, equation.offset, np.diag(prior))
+        selection = self._selection if self._selection.searches else None
+        self.outcome.augment(self.eta, rng)
+        if intercepts:
+            intercepts.draw_coefficients(coefficients, target, rng, selection)
+        else:
+            coefficients.draw(target, rng, selection)
+        self.eta = rest = target.eta(coefficients.coef)
+        self.outcome.draw(rest + intercepts.by_row() if intercepts else rest, rng)
+        if intercepts:
+            intercepts.draw(self.outcome, rest, rng)
+            self.eta = rest + intercepts.by_row()
+        if selection:
+            effects = coefficients.coef[self._free & coefficients.active]
+            slab = draw_slab(effects, equation.prior, rng)
+            self._slab = slab if slab <= self._largest else self._slab
+        self._coef: Floats = coefficients.coef[int(equation.intercept) :] @ equation.scaling.basis
+        self._density, self._design = None, design
+
+    def tune(self) -> None:
+        self.outcome.tune()
+        self._coefficients.tune()
+        if self._intercepts:
+            self._intercepts.tune()
+
+    def record(self) -> dict[str, Any]:
+        """In the user's units. The intercept is that where each term is at its scaling's centre."""
+        outcome, unit = self.outcome, self.outcome.unit
+        intercept = float(self._coefficients.coef[0]) if self._equation.intercept else 0.0
+        found = {"coef": self._coef * unit, "intercept": outcome.origin + intercept * unit}
+        found["included"] = self._selection.included()
+        if self._intercepts:
+            found["group_sd"] = self._intercepts.variance**0.5 * unit
+        if outcome.weight is not None:
+            found |= sweep_sums(outcome, self.eta, self._design)
+        return found | outcome.parameters(intercept)

@@ -1,0 +1,210 @@
+"""Run chains from dispersed starts until they agree, or up to a limit."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cazn.arrays import Floats
+from cazn.formula.term import starts_of
+from cazn.joint.convergence import bulk_size, mean_error, r_hat
+from cazn.joint.diagnostics import (
+    AIM,
+    AIMED_DRAWS,
+    AIMED_R_HAT,
+    CHAINS,
+    MOST_LENGTHENING,
+    Diagnostics,
+)
+from cazn.joint.mcmc.factor_graph import FactorGraph
+from cazn.machine.forks import forked
+from cazn.machine.parallel import as_done
+from cazn.output.progress import counting
+
+_WINDOWS = (0.05, 0.1, 0.2, 0.4, 1.0)  # the shares of a warm-up at which proposals are tuned
+_DRAWS_A_SWEEP = 2  # a chain first draws this many times `sweeps`
+_STEP = 50  # sweeps between looks at the progress bar and at Ctrl-C
+_THREADED_ROWS = 4000  # where there can be no fork: with fewer, threads queue for Python's lock
+_SNAPSHOTS = 2  # of the true values, from each chain
+_VISITS = 5  # to each variable, at least, between two imputations
+_RARE = 0.1  # a coefficient that is in less often is judged by its probability alone
+STANDARD_DEVIATIONS = ("residual_sd", "group_sd", "overdispersion")  # that an outcome may have
+
+
+class _Runner:
+    def __init__(self, graph: FactorGraph, rng: np.random.Generator, side: float) -> None:
+        self._rng, (self.chain, self._regression) = rng, graph.chain(rng, side)
+        self.forget()
+
+    def forget(self) -> None:
+        self.records: list[dict[str, Any]] = []
+        self.snapshots: list[dict[int, Floats]] = []
+        self.sums: dict[str, Any] = {}
+
+    @np.errstate(all="ignore")
+    def advance(self, sweeps: int, snapshot: bool) -> None:
+        regression = self._regression
+        for _ in range(sweeps):
+            self.chain.sweep(self._rng)
+            record = regression.record()
+            for name in record.keys() - {"coef", "included"}:
+                if np.ndim(record[name]):  # a curve, of which only the mean is kept
+                    self.sums[name] = self.sums.get(name, 0.0) + record.pop(name)
+            self.records.append(record)
+        if snapshot:
+            values = self.chain.latent.values
+            found = {column: values[column].copy() for column in self.chain.covariate_models}
+            self.snapshots = [*self.snapshots, found][-_SNAPSHOTS:]
+
+    def responses(self) -> dict[int, Floats]:
+        drawn = self._regression.outcome.drawn_responses()
+        return {} if drawn is None else {-1: drawn}
+
+    def tune(self) -> None:
+        self.chain.tune()
+        self.forget()
+
+    def draws(self) -> dict[str, Floats]:
+        return {name: np.array([one[name] for one in self.records]) for name in self.records[0]}
+
+    def ending(self) -> tuple[dict[str, Any], list[dict[int, Floats]], Floats]:
+        """The curves' sums, the snapshots, and the rows' scores and weights."""
+        derivatives = self._regression.outcome.derivatives(self._regression.eta)
+        return self.sums, self.snapshots, np.array(derivatives)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    draws: dict[str, np.ndarray]  # (chains, draws, ...) by name
+    means: dict[str, Floats]  # of the outcome's curves
+    snapshots: list[dict[int, Floats]]  # completed columns
+    residuals: Floats  # (chains, rows), each at its chain's last snapshot
+    weight: float  # a row's mean information on its linear predictor
+    diagnostics: Diagnostics
+
+
+def run_chains(graph: FactorGraph, sweeps: int, seed: int, brief: bool) -> Run:
+    """A `brief` run is one chain of fixed length, for a refit whose precision is not reported."""
+    sides = [0.0] if brief else np.linspace(-1, 1, CHAINS).tolist()
+    streams = np.random.default_rng(seed).spawn(len(sides))
+    with np.errstate(all="ignore"):
+        runners = list(map(partial(_Runner, graph), streams, sides))
+    for runner in runners:  # before any fork, so that all share the compiled code
+        runner.advance(_windows(sweeps)[0], False)
+
+    def task(order: tuple) -> Any:
+        place, method, *arguments = order
+        return method(runners[place], *arguments)
+
+    threaded = partial(as_done if len(graph.data.Z) >= _THREADED_ROWS else map, task)
+    with forked(task, len(runners), 0.0, threaded) as mapped:
+
+        def each(*order: Any) -> list[Any]:
+            return list(mapped((place, *order) for place in range(len(runners))))
+
+        draws, diagnostics = _until_agreed(each, graph, sweeps, brief)
+        sums, snapshots, derivatives = zip(*each(_Runner.ending), strict=True)
+    means = {k: np.mean([one[k] for one in sums], axis=0) / diagnostics.sweeps for k in sums[0]}
+    score, weight = np.stack(derivatives, axis=1)
+    residuals, tables = score / np.sqrt(weight + 1e-12), [one for own in snapshots for one in own]
+    return Run(draws, means, tables, residuals, float(weight.mean()), diagnostics)
+
+
+def _until_agreed(
+    each: Callable[..., list[Any]], graph: FactorGraph, sweeps: int, brief: bool
+) -> tuple[dict[str, Floats], Diagnostics]:
+    """`each` calls a method of every runner. They have been through the warm-up's first window."""
+    warm_up, length, drawn = sweeps, _DRAWS_A_SWEEP * sweeps, 0
+    longest, (first, *windows) = MOST_LENGTHENING * length, _windows(warm_up)
+    with counting("Sampling", "sweeps", not brief) as progress:
+
+        def advance(count: int, *, snapshot: bool = False) -> None:
+            for done in range(0, count, _STEP):
+                step = min(_STEP, count - done)
+                each(_Runner.advance, step, snapshot and done + step == count)
+                progress(step, warm_up + length)
+
+        progress(first, warm_up + length)
+        for window in windows:
+            each(_Runner.tune)
+            advance(window)
+        each(_Runner.tune)
+        while True:
+            left, drawn = length - drawn, length
+            advance(left // 2, snapshot=True)
+            advance(left - left // 2, snapshot=True)
+            found = each(_Runner.draws)
+            draws = {name: np.array([one[name] for one in found]) for name in found[0]}
+            diagnostics = Diagnostics(1, length) if brief else _diagnose(draws, graph)
+            if brief or (need := _shortfall(diagnostics)) <= 1 or length >= longest:
+                return draws, diagnostics
+            if need > 8:  # the chains were far from agreeing, so what they drew is more warm-up
+                warm_up, drawn = warm_up + length, 0
+                each(_Runner.tune)
+            length = min(int(length * _growth(diagnostics)), longest)
+
+
+def spaced_draws(graph: FactorGraph, sweeps: int, seed: int, count: int) -> list[dict[int, Floats]]:
+    """True values from one chain, far enough apart to be about independent.
+
+    Responses that the outcome draws come under the key −1.
+    """
+    with np.errstate(all="ignore"):
+        runner = _Runner(graph, np.random.default_rng(seed), 0.0)
+    for window in _windows(sweeps):
+        runner.advance(window, False)
+        runner.tune()
+    runner.advance(sweeps, False)
+    coef = runner.draws()["coef"][None]
+    sizes = [bulk_size(one) for one in np.moveaxis(coef, 2, 0) if np.mean(one != 0) >= _RARE]
+    spacing = max(
+        2 * sweeps / min(sizes, default=sweeps), _VISITS * max(graph.periods().values(), default=1)
+    )
+    tables = []
+    with counting("Imputing", "tables", True) as progress:
+        for _ in range(count):
+            runner.forget()
+            runner.advance(math.ceil(min(spacing, sweeps)), True)
+            tables.append(runner.snapshots[0] | runner.responses())
+            progress(1, count)
+    return tables
+
+
+def _windows(warm_up: int) -> list[int]:
+    return [max(int(size), 2) for size in np.diff(np.ceil(warm_up * np.array([0, *_WINDOWS])))]
+
+
+def _diagnose(draws: dict[str, Floats], graph: FactorGraph) -> Diagnostics:
+    included, coef = draws["included"], draws["coef"]
+    often = (included.mean(axis=(0, 1)) >= _RARE).repeat(np.diff(starts_of(graph.terms)))
+    names = [name for term in graph.terms for name in term.names]
+    watched = {repr(names[j]): coef[:, :, j] for j in np.flatnonzero(often)}
+    if graph.data.outcome.has_intercept:
+        watched["the intercept"] = draws["intercept"]
+    sizes = {name: bulk_size(one) for name, one in watched.items()}
+    slowest = min(sizes, key=sizes.__getitem__, default="")
+    return Diagnostics(
+        chains=len(coef),
+        sweeps=coef.shape[1],
+        probability_error=max(map(mean_error, np.moveaxis(included, 2, 0))),
+        r_hat=max(map(r_hat, watched.values()), default=1.0),
+        effective_draws=sizes.get(slowest, float(included[..., 0].size)),
+        slowest=slowest,
+    )
+
+
+def _shortfall(found: Diagnostics) -> float:
+    """About how many times longer the chains must be to meet every aim."""
+    return max(_for_precision(found), ((found.r_hat or 1.0) - 1) / (AIMED_R_HAT - 1))
+
+
+def _growth(found: Diagnostics) -> float:
+    """R̂ is too noisy to say how far to go, so it only keeps the chains going."""
+    return min(max(_for_precision(found), 1.25), 3.0)
+
+
+def _for_precision(found: Diagnostics) -> float:
+    return max(AIMED_DRAWS / (found.effective_draws or 1.0), (found.probability_error / AIM) ** 2)

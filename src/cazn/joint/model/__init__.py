@@ -1,0 +1,1 @@
+"""What SparseEIV assumes: the specification of a model, and its priors."""

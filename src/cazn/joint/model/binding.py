@@ -1,0 +1,115 @@
+"""Bind a specification to its data: the outcome's likelihood under the study's design."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cazn.arrays import Floats, Indices, Mask
+from cazn.data.observations import Observations
+from cazn.errors import InputError
+from cazn.formula.term import coefficients_of
+from cazn.joint.model.data import ModelData
+from cazn.joint.model.spec import ModelSpec
+from cazn.joint.outcomes.binomial import Binomial
+from cazn.joint.outcomes.cox import Cox
+from cazn.joint.outcomes.gaussian import Gaussian
+from cazn.joint.outcomes.matched import Matched
+from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.outcomes.poisson import Poisson
+from cazn.joint.outcomes.stratified import Stratified
+from cazn.joint.outcomes.validated import Validated
+
+_ROWS_A_COLUMN = 5  # validated rows for each covariate that the proxy's error may depend on
+
+
+def bind(spec: ModelSpec, data: Observations) -> ModelData:
+    columns, design = spec.columns, data.design
+    listed = columns if spec.terms is None else spec.estimable
+    bound = ModelData(
+        spec=spec,
+        Z=data.Z,
+        columns=columns,
+        noise=data.noise.columns(columns),
+        summary=data.summary.columns(columns),
+        outcome=outcome_of(spec.family, data, spec.intercept),
+        layout=data.layout,
+        terms=None if spec.terms is None else [spec.terms[t] for t in listed.tolist()],
+        groups=None if data.groups is None else pd.factorize(np.ravel(data.groups))[0],
+        always=np.flatnonzero(np.isin(listed, spec.always)),
+        auxiliary=np.flatnonzero(np.isin(columns, spec.auxiliary)),
+        survey=design.survey,
+    )
+    discrete = {*bound.categories, *columns[list(bound.noise.misreadings)]}
+    if both := discrete & set(columns[bound.noise.noisy | bound.past_limits]):
+        raise InputError(
+            f"Column {data.layout.listed(both)} is a category, so it cannot have a limit or a "
+            "numeric error. Misclassified states how a category is misread."
+        )
+    if design.strata is not None:
+        outcome = stratified(bound.outcome, design.strata)
+        bound = replace(bound, outcome=outcome, strata=design.strata)
+    if design.proxy is not None and design.known is not None:
+        bound = _with_proxy(bound, design.known, design.proxy)
+    return bound
+
+
+def bound_coefficients(spec: ModelSpec) -> Indices:
+    """Where the coefficients of `bind`'s terms stand among all of the specification's."""
+    return spec.columns if spec.terms is None else coefficients_of(spec.terms, spec.estimable)
+
+
+def outcome_of(family: str, data: Observations, intercept: bool) -> Outcome:
+    """The family's likelihood, with no strata, weights or proxy."""
+    if family == "binomial":
+        return _binomial(data)
+    if family == "poisson":
+        return _poisson(data, intercept)
+    return _cox(data) if family == "cox" else Gaussian(data.y, intercept)
+
+
+def stratified(family: Outcome, strata: Indices) -> Outcome:
+    if isinstance(family, Cox):
+        return family.in_strata(strata)
+    return Matched(family.y, strata) if isinstance(family, Binomial) else Stratified(family, strata)
+
+
+def _binomial(data: Observations) -> Binomial:
+    if (strata := data.design.strata) is not None:
+        cases = np.bincount(strata, data.y)
+        if not ((cases > 0) & (cases < np.bincount(strata))).any():
+            raise InputError("No stratum has both classes, so nothing can be compared within one.")
+    return Binomial(data.y)
+
+
+def _poisson(data: Observations, intercept: bool) -> Poisson:
+    y, whole = data.y, np.round(data.y)
+    for fault, wrong in (("negative", y < 0), ("fractional", np.abs(y - whole) > 1e-8)):
+        if wrong.any():
+            raise InputError(
+                f"Counts cannot be {fault}, but {data.response} is {y[wrong][0]:g} in "
+                f"{data.layout.row(int(np.argmax(wrong)))}. For a rate, give the whole counts "
+                "and their exposure."
+            )
+    if not y.any():
+        raise InputError("Every count is zero: with no events there is nothing to fit.")
+    return Poisson(whole, np.ones(len(y)) if data.exposure is None else data.exposure, intercept)
+
+
+def _cox(data: Observations) -> Cox:
+    assert data.event is not None
+    if not (data.event & (True if data.entry is None else data.entry < data.y)).any():
+        raise InputError("There are no events: every time is censored, so nothing can be fitted.")
+    return Cox(data.event, data.y, data.entry)
+
+
+def _with_proxy(data: ModelData, known: Mask, proxy: Floats) -> ModelData:
+    """Of many exact covariates, those that correlate most with the proxy may bias it."""
+    blocks = [np.empty((0, len(proxy)))]
+    for column in data.columns[~data.uncertain].tolist():
+        cells, levels = data.Z[:, column].astype(float), data.categories.get(column)
+        blocks.append(cells[None] if levels is None else (cells == levels[1:, None]) * 1.0)
+    exact, read = np.vstack(blocks), np.nan_to_num(proxy - np.nanmean(proxy))
+    likeness = np.abs(exact @ read) / (exact.std(axis=1) + 1e-300)
+    kept = np.sort(np.argsort(-likeness, kind="stable")[: known.sum() // _ROWS_A_COLUMN])
+    return replace(data, outcome=Validated(data.outcome, known, proxy, exact[kept]))

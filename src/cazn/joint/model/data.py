@@ -1,0 +1,101 @@
+"""A specification bound to its data, as an engine works on it. A shortlist takes a part of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices, Mask
+from cazn.data.survey import Survey
+from cazn.formula.term import Term, column_term, numeric_categories
+from cazn.joint.model.spec import ModelSpec
+from cazn.joint.outcomes.outcome import Outcome
+from cazn.measurement.columns import ColumnSummary, summarise
+from cazn.measurement.layout import Layout
+from cazn.measurement.noise import Noise
+
+
+def _none() -> Indices:
+    return np.empty(0, np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelData:
+    """`noise`, `summary` and `auxiliary` refer to `columns`, and the terms to Z itself."""
+
+    spec: ModelSpec
+    Z: Floats
+    columns: Indices
+    noise: Noise
+    summary: ColumnSummary
+    outcome: Outcome
+    layout: Layout
+    terms: Sequence[Term] | None = None  # None makes a term of each of `columns`
+    groups: Indices | None = None  # each row's, counting from 0
+    strata: Indices | None = None  # likewise; the outcome allows for them
+    survey: Survey | None = None
+    always: Indices = field(default_factory=_none)  # of the terms
+    held: Indices = field(default_factory=_none)  # likewise, but with no search for confounders
+    auxiliary: Indices = field(default_factory=_none)
+    offset: Floats | float = 0.0  # of the linear predictor, in the user's units
+    unlisted: int = 0  # candidate terms that a shortlist left out, which the prior still counts
+
+    @property
+    def center(self) -> bool:
+        return self.spec.intercept
+
+    @property
+    def standardize(self) -> bool:
+        return self.spec.options.standardize
+
+    @cached_property
+    def all_terms(self) -> Sequence[Term]:
+        if self.terms is not None:
+            return self.terms
+        return [column_term(j, self.layout.name(j)) for j in self.columns.tolist()]
+
+    @property
+    def coefficients(self) -> int:
+        return len(self.columns) if self.terms is None else sum(len(t.names) for t in self.terms)
+
+    @cached_property
+    def designed(self) -> bool:
+        """Whether it has strata, late entry, weights or a proxy, which need the exact engine."""
+        return self.survey is not None or self.outcome.plain() is not self.outcome
+
+    @cached_property
+    def place(self) -> dict[int, int]:
+        """Where each of the table's columns is among `columns`."""
+        return {column: place for place, column in enumerate(self.columns.tolist())}
+
+    @cached_property
+    def uncertain(self) -> Mask:
+        """The columns with a true value that is not known."""
+        return self.noise.inexact | (self.summary.count < len(self.Z)) | self.past_limits
+
+    @cached_property
+    def past_limits(self) -> Mask:
+        side = self.noise.censor(self.Z[:, self.columns])[1] if self.noise.censored.any() else None
+        return np.zeros(len(self.columns), bool) if side is None else side.any(axis=0)
+
+    @cached_property
+    def categories(self) -> dict[int, Floats]:
+        """By the table's column: the values that a category takes."""
+        found = {j: np.arange(len(labels), dtype=float) for j, labels in self.layout.levels.items()}
+        found |= numeric_categories(self.terms or (), self.Z, found)
+        return {j: values for j, values in found.items() if j in self.place}
+
+    def rows(self, keep: Indices) -> Self:
+        return replace(
+            self,
+            Z=self.Z[keep],
+            noise=self.noise.rows(keep),
+            summary=summarise(self.Z[keep]).columns(self.columns),
+            outcome=self.outcome.rows(keep),
+            groups=None if self.groups is None else self.groups[keep],
+            strata=None if self.strata is None else self.strata[keep],
+            survey=self.survey and self.survey.rows(keep),
+            offset=self.offset[keep] if isinstance(self.offset, np.ndarray) else self.offset,
+        )

@@ -1,0 +1,105 @@
+"""Every prior of SparseEIV, for both engines.
+
+A coefficient, on the scale of its standardised term, is a large effect, which most terms lack,
+plus a small one, which all may have:
+
+    large ~ 0 or N(0, g)    the spike and slab of Mitchell and Beauchamp (1988)
+    small ~ N(0, h)         as in the sparse linear mixed model of Zhou and others (2013)
+
+    P(k terms have a large effect) ∝ 1 / (k + 1)², evenly over which terms those are
+    g ~ InvGamma(1, slab_scale), up to largest_slab
+    h = 0 with chance 0.8, and else uniform on a logarithmic grid
+
+That law of k favours no effect at all, yet has a long tail. Under a geometric one, ten real effects
+among correlated columns would lose to many small ones.
+
+The scales below are not estimated from any data set. They are weakly informative in the sense of
+Gelman and others (2008): on standardised variables, each rules out only implausible values.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cazn.arrays import Floats
+
+
+@dataclass(frozen=True)
+class CoefficientPrior:
+    """Variances per SD of a term: in log odds, rates or hazards, or in SDs of a normal outcome."""
+
+    slab_scale: float  # about the square of a typical large effect
+    largest_slab: float
+    wide_variance: float  # of the intercept, and of a term that is always in the model
+    small_effects: bool = True  # whether h may be above zero
+
+
+COEFFICIENT_PRIORS = {
+    "gaussian": CoefficientPrior(slab_scale=0.25, largest_slab=np.inf, wide_variance=1e4),
+    "binomial": CoefficientPrior(slab_scale=1.0, largest_slab=25.0, wide_variance=100.0),
+    "poisson": CoefficientPrior(slab_scale=0.25, largest_slab=25.0, wide_variance=100.0),
+    "cox": CoefficientPrior(slab_scale=0.4, largest_slab=25.0, wide_variance=100.0),
+}
+NO_SMALL_EFFECTS = 0.8  # P(h = 0)
+
+# The outcome's other parameters are SDs, with half-normal priors of these scales (Gelman, 2006).
+RESIDUAL_SD = 1.0  # in SDs of y
+FRAILTY_SD = 1.0  # of the gamma factor, with mean 1, in a count's rate
+RANDOM_INTERCEPT_SD = 2.5  # in log odds, rates or hazards, or in SDs of a normal y
+
+# A continuous covariate's model, on the scale of its standardised values.
+COMPONENT_MEAN_VARIANCE = 2.0
+COMPONENT_VARIANCE_SHAPE = 2.0  # InvGamma(2, s), where s ~ Exp(1)
+COMPONENT_SLOPE_VARIANCE = 0.09  # of a component's mean on the gate's index
+GATE_SD = 1.5  # of a component's log weight on that index
+SLOPE_SCALE = 0.1  # slopes on other covariates are N(0, v), where v ~ InvGamma(1, 0.1)
+POWER_SD = 0.5  # the Yeo–Johnson power is N(1, 0.5²), within (0, 2)
+COVARIATE_GROUP_SD = 1.0  # the half-normal scale of the SD of its group effects
+# A discrete covariate's model, in log odds.
+LEVEL_INTERCEPT_SD, LEVEL_SLOPE_SD = 5.0, 1.5
+# The intercept of a proxy's model, and its slope on the response. Its other slopes are as above.
+PROXY_VARIANCE = 25.0
+
+# The grid of h is laid out by how many degrees of freedom the small effects would take up.
+_LEVELS, _HIGH_LEVELS = 8, 4
+_MOST_RESOLVED = 0.6  # up to this share resolved by the data, they cannot be told one by one
+_FEW_TERMS = 60  # among fewer, "many small effects" would only hide a moderate one
+_FEWEST_FOR_HIGH = 20  # among fewer terms, the slab can hold every effect
+
+
+def inclusion_log_odds(searched: int, most: int) -> Floats:
+    """Of one more large effect in a given term, by how many there are, up to `most`."""
+    sizes = np.arange(most + 1)
+    return np.log((sizes + 1) ** 3 / (sizes + 2) ** 2 / np.maximum(searched - sizes, 1))
+
+
+def small_effect_grid(spectrum: Floats, searched: int) -> tuple[Floats, float]:
+    """The values of h, zero first, and the h above which single small effects can be told apart.
+
+    `spectrum` holds the eigenvalues of the information on the coefficients.
+    """
+    spectrum = spectrum[spectrum > 1e-10 * spectrum.max(initial=0.0)]
+    if not searched or not spectrum.size:
+        return np.zeros(1), 0.0
+    trial = np.logspace(-4, 12, 300) / spectrum.sum()
+    resolved = (1 - 1 / (1 + trial[:, None] * spectrum)).sum(axis=1)
+    share = _MOST_RESOLVED * searched / (searched + _FEW_TERMS)
+    most = min(share * searched, 0.95 * len(spectrum))
+    ends = np.interp([min(1.0, most / 10), most], resolved, np.log(trial))
+    levels = np.append(0.0, np.exp(np.linspace(ends[0], ends[1], _LEVELS)))
+    highest = np.interp(0.97 * len(spectrum), resolved, np.log(trial))
+    if searched < _FEWEST_FOR_HIGH or highest < ends[1] + 1:
+        return levels, levels[-1]
+    high = np.exp(np.linspace(ends[1], highest, _HIGH_LEVELS + 1)[1:])
+    return np.append(levels, high), levels[-1]
+
+
+def small_effect_log_prior(levels: int) -> Floats:
+    """Of each value of h on a grid of this length."""
+    others = levels - 1
+    return np.log([NO_SMALL_EFFECTS, *[(1 - NO_SMALL_EFFECTS) / max(others, 1)] * others])
+
+
+def draw_slab(large: Floats, prior: CoefficientPrior, rng: np.random.Generator) -> float:
+    """g from its law given the large effects, before its upper bound."""
+    return (prior.slab_scale + float(large @ large) / 2) / rng.standard_gamma(1 + len(large) / 2)

@@ -1,0 +1,54 @@
+"""A normal random intercept for each group of rows.
+
+A family sees its group's intercept as the other rows estimate it, with their uncertainty
+(expectation propagation). That is exact for a normal outcome.
+"""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.sparse import csr_array
+
+from cazn.arrays import Floats, Indices
+
+
+class RandomIntercepts:
+    def __init__(self, codes: Indices) -> None:
+        n = len(codes)
+        self._codes = codes
+        self._sum = csr_array((np.ones(n), (codes, np.arange(n))))
+        self.variance = 0.0
+        self.mean, self.conditional_variance = np.zeros(
+            (2, n)
+        )  # of each row's intercept, from the other rows
+
+    def update(self, residual: Floats, weight: Floats, deviations: Floats) -> Floats:
+        """Fit to working residuals; return `deviations`, less what the intercepts take up.
+
+        Those stand for β's uncertainty. Counting them keeps the variance from shrinking when
+        terms are constant within groups, as REML does.
+        """
+        size, total = self._sum @ weight, self._sum @ (weight * residual)
+        moved = self._sum @ (weight[:, None] * deviations)
+        squares = total**2 + (moved**2).sum(axis=1)
+
+        def deviance(log_variance: float) -> float:
+            variance = np.exp(log_variance)
+            logs = np.log1p(variance * size)
+            # The common intercept costs one group.
+            restricted = np.log(np.sum(size / (1 + variance * size)))
+            return float(np.sum(logs - variance * squares / (1 + variance * size)) + restricted)
+
+        bounds = np.log(1e-4 / size.max()), np.log(1e2)
+        self.variance = float(np.exp(minimize_scalar(deviance, bounds=bounds).x))
+        self.conditional_variance = 1 / (1 / self.variance + size[self._codes] - weight)
+        self.mean = self.conditional_variance * (total[self._codes] - weight * residual)
+        others = moved[self._codes] - weight[:, None] * deviations
+        return deviations - self.conditional_variance[:, None] * others
+
+    def whiten(self, rows: Floats, root: Floats) -> Floats:
+        """Make rows, already times the weights' `root`, independent within their groups."""
+        size = self._sum @ root**2
+        removed = (1 - 1 / np.sqrt(1 + self.variance * size)) / size
+        sums = (self._sum * root) @ rows
+        rows -= root[:, None] * (removed[:, None] * sums)[self._codes]
+        return rows

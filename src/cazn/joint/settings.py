@@ -1,0 +1,25 @@
+"""How a posterior is computed, and by what rule its terms are selected."""
+
+from dataclasses import dataclass
+
+from cazn.errors import InputError, check_choice, check_count, check_number
+
+ENGINES = ("auto", "exact", "normal")
+
+
+@dataclass(frozen=True)
+class Settings:
+    threshold: float = 0.3  # the least inclusion probability of a selected term
+    sweeps: int = 150  # the unit of a chain's length, before any lengthening
+    seed: int = 0
+    fdr: float | None = None
+    engine: str = "auto"
+
+    def __post_init__(self) -> None:
+        for name in ("threshold", *["fdr"] * (self.fdr is not None)):
+            check_number(name, getattr(self, name), 0, strict=True)
+            if getattr(self, name) >= 1:
+                raise InputError(f"{name} must be below 1, not {getattr(self, name)}.")
+        check_count("sweeps", self.sweeps, 10)
+        check_count("seed", self.seed, 0)
+        check_choice("engine", self.engine, ENGINES)

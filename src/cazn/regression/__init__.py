@@ -1,0 +1,1 @@
+"""What every fitted regression has, whichever estimator made it."""

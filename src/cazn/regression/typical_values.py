@@ -1,0 +1,28 @@
+"""A fit's record of where each column's values lie, for plots that are drawn without the data."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cazn.arrays import Floats, Mask
+from cazn.data.observations import Observations
+
+SHARES = (np.arange(200) + 0.5) / 200  # at which a continuous column's quantiles are kept
+_FEW_VALUES = 6  # a column with no more is drawn as discrete
+_ALL_KEPT = 50  # columns; a wider table keeps only those in use, so that a stored fit stays small
+_MOST_ROWS = 20_000  # which fix a quantile to within a plotted line's width
+
+
+def typical_values(
+    data: Observations, in_use: Mask, true: Mapping[int, Floats]
+) -> dict[int, Floats]:
+    """By column: its few values, or its quantiles, which are of the `true` values where given."""
+    layout, found, step = data.layout, {}, len(data.y) // _MOST_ROWS + 1
+    for j in range(layout.p) if layout.p <= _ALL_KEPT else np.flatnonzero(in_use).tolist():
+        values = true.get(j, data.Z[::step, j] / data.noise.factor_mean[j])
+        distinct = np.unique(values := values[~np.isnan(values)])
+        if j in layout.levels:
+            found[j] = np.arange(min(len(layout.levels[j]), len(SHARES) - 1), dtype=float)
+        elif distinct.size:
+            found[j] = distinct if len(distinct) <= _FEW_VALUES else np.quantile(values, SHARES)
+    return found

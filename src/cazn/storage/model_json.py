@@ -1,0 +1,107 @@
+"""The fitted model inside model.json, and the readers of its earlier versions.
+
+1  the predictor of the paper's estimators
+2  adds the family, and SparseEIV's own predictor
+3  adds a formula's terms and any strata, and holds that predictor as a record of the schema
+4  adds the levels of numeric categories, and several draws of each covariate model
+"""
+
+import base64
+import json
+from typing import Any
+
+import numpy as np
+
+from cazn.arrays import Floats
+from cazn.calibration.predictor import Predictor
+from cazn.joint.baselines import Baselines
+from cazn.joint.normal.covariates import CovariateDistribution
+from cazn.joint.normal.prediction import NormalPredictor
+from cazn.joint.posterior import Posterior
+from cazn.regression.estimate import Estimate
+from cazn.storage.records import from_stored, to_stored
+
+FORMAT, FORMAT_VERSION = "cazn-model", 4
+
+
+def model_text(estimate: Estimate, facts: dict[str, Any]) -> str:
+    """With a line for each key. `facts` are those of the table and the command."""
+    spec, predictor = estimate.spec, estimate.predictor
+    content = {"format": FORMAT, "format_version": FORMAT_VERSION, "family": spec.family, **facts}
+    content |= {"engine": None, "diffuse_share": 0.0, "credible_sets": []}
+    if isinstance(estimate, Posterior):
+        content |= _of_posterior(estimate)
+    content |= {
+        "intercept": estimate.intercept,
+        "coefficient_names": spec.names,
+        "coefficients": estimate.coef.tolist(),
+        "model_terms": to_stored(spec.terms, text=True),
+        "categories": to_stored(spec.categories, text=True),
+        "predictor": predictor.to_json()
+        if isinstance(predictor, Predictor)
+        else to_stored(predictor, text=True),
+    }
+    lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in content.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _of_posterior(posterior: Posterior) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        "engine": posterior.engine,
+        "diffuse_share": posterior.diffuse_share,
+        "credible_sets": posterior.credible_sets,
+    }
+    if strata := posterior.baselines:
+        arrays = {"intercepts": strata.intercepts, "jumps": strata.jumps}
+        found["strata"] = {"labels": list(strata.labels)}
+        found["strata"] |= {name: one.tolist() for name, one in arrays.items() if one is not None}
+    if posterior.spec.family == "cox":
+        curve = (posterior.parameters[name] for name in ("event_times", "cumulative_hazard"))
+        found["baseline"] = [one.tolist() for one in curve]
+    return found
+
+
+def baselines_from_json(stored: dict[str, Any]) -> Baselines:
+    shapes = {"intercepts": (len(stored["labels"]),), "jumps": (3, -1)}
+    arrays = {name: finite_array(stored[name], *shapes[name]) for name in shapes if name in stored}
+    return Baselines(tuple(stored["labels"]), **arrays)
+
+
+def predictor_from_json(stored: dict[str, Any], columns: int) -> Any:
+    if "record" not in stored:
+        predictor = (_joint_of_version_2 if "gauge" in stored else Predictor.from_json)(stored)
+    else:
+        predictor = from_stored(stored)
+        predictor.linear(np.full((1, len(predictor.columns)), np.nan))  # its parts must fit
+    if not np.isin(predictor.columns, range(columns)).all():
+        raise ValueError("a term is missing")
+    return predictor
+
+
+def _joint_of_version_2(stored: dict[str, Any]) -> NormalPredictor:
+    columns, linked = (np.array(stored[key], np.intp) for key in ("columns", "linked"))
+    p, k = len(columns), len(linked)
+    if not np.isin(linked, range(p)).all():
+        raise ValueError("a term is missing")
+    between = None if stored["between"] is None else _unpacked(stored["between"], p)
+    vectors = {name: finite_array(values, p) for name, values in stored["gauge"].items()}
+    standardisation = from_stored({"record": "normal readings", **vectors, "between": between})
+    law = CovariateDistribution(
+        linked, finite_array(stored["mean"], k), _unpacked(stored["covariance"], k)
+    )
+    scalars = float(stored["baseline"]), float(stored["group_variance"])
+    return NormalPredictor(
+        columns, standardisation, law, finite_array(stored["effect"], p), *scalars
+    )
+
+
+def finite_array(values: Any, *shape: int) -> Floats:
+    return np.asarray_chkfinite(values, dtype=float).reshape(shape)
+
+
+def _unpacked(text: str, size: int) -> Floats:
+    """A symmetric matrix from its lower triangle, by rows, as little-endian doubles in base64."""
+    values = finite_array(np.frombuffer(base64.b64decode(text), "<f8"), size * (size + 1) // 2)
+    matrix, lower = np.zeros((size, size)), np.tri(size, dtype=bool)
+    matrix[lower] = matrix.T[lower] = values
+    return matrix

@@ -1,0 +1,179 @@
+"""The schema of a stored fit, for pickles and for model.json.
+
+Only the records listed here can be built, so a stored model cannot run code. The stored names are
+the schema's own: renaming or moving a class or a field changes only the right side of a line here.
+A field that is added later needs a default, which earlier files then get.
+"""
+
+import base64
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cazn.calibration.predictor import Predictor
+from cazn.data.fingerprint import Fingerprint
+from cazn.findings import Finding, Option
+from cazn.formula.bases import Indicators, Plain, Polynomial, Spline
+from cazn.formula.expressions import Expression
+from cazn.formula.term import Term
+from cazn.joint.baselines import Baselines
+from cazn.joint.coefficients import CoefficientDraws, CoefficientMixture
+from cazn.joint.covariate_models.gate import Gate
+from cazn.joint.covariate_models.parameters import ContinuousParameters, DiscreteParameters
+from cazn.joint.covariate_models.shapes import Shape
+from cazn.joint.covariate_models.variable import Features, Variable
+from cazn.joint.credible_sets import CredibleSet
+from cazn.joint.diagnostics import Diagnostics
+from cazn.joint.mcmc.prediction import SampledPredictor
+from cazn.joint.model.priors import CoefficientPrior
+from cazn.joint.model.spec import CovariateModelSpec, DesignSpec, ModelOptions, ModelSpec
+from cazn.joint.normal.covariates import CovariateDistribution
+from cazn.joint.normal.prediction import NormalPredictor
+from cazn.joint.normal.standardisation import Standardisation
+from cazn.joint.normal.terms import TermPredictor
+from cazn.joint.posterior import Posterior
+from cazn.joint.settings import Settings
+from cazn.measurement.layout import Layout
+from cazn.measurement.noise import Misreading, Noise
+from cazn.regression.estimate import Estimate
+from cazn.regression.spec import RegressionSpec
+
+
+def _record(kind: type, same: str, **renamed: str) -> tuple[type, dict[str, str]]:
+    """A class, and its attribute for each stored name. `same` lists those where the two agree."""
+    return kind, {name: name for name in same.split()} | renamed
+
+
+_REGRESSION = "layout family intercept terms categories"
+_ESTIMATE = "spec coef intercept scale predictor findings typical_values fingerprint"
+SCHEMA = {
+    # What was fitted
+    "layout": _record(Layout, "n p names levels references unused"),
+    "expression": _record(Expression, "operation arguments number"),
+    "plain": _record(Plain, "of"),
+    "indicators": _record(Indicators, "of levels"),
+    "spline": _record(Spline, "of knots degree"),
+    "polynomial": _record(Polynomial, "of centres norms"),
+    "term": _record(Term, "label names factors"),
+    "misreading": _record(Misreading, "levels chances"),
+    "noise": _record(
+        Noise,
+        "variance factor_mean factor_variance lognormal observed between factor_between lower "
+        "upper estimated_on misreadings occasions occasion_correlation",
+    ),
+    "regression": _record(RegressionSpec, _REGRESSION),
+    "options": _record(
+        ModelOptions, "family formula select always auxiliary intercept standardize level_name"
+    ),
+    "design": _record(DesignSpec, "rows groups strata weighted exposure late_entry validated"),
+    "prior": _record(CoefficientPrior, "slab_scale largest_slab wide_variance small_effects"),
+    "covariate model": _record(CovariateModelSpec, "distribution parents"),
+    "specification": _record(
+        ModelSpec,
+        f"{_REGRESSION} options response response_sd design prior noise missing columns auxiliary "
+        "duplicates estimable always covariate_models",
+    ),
+    "settings": _record(Settings, "threshold sweeps seed fdr engine"),
+    # What was found
+    "option": _record(Option, "name text column"),
+    "finding": _record(Finding, "code observation advice columns figures option"),
+    "fingerprint": _record(Fingerprint, "moments pairing design"),
+    "diagnostics": _record(
+        Diagnostics,
+        "chains sweeps probability_error expansions settled covariance_settled saturated r_hat "
+        "effective_draws slowest shortlist",
+    ),
+    "draws": _record(CoefficientDraws, "values degrees"),
+    "normal marginals": _record(CoefficientMixture, "weight centre scale dof correlation"),
+    "credible set": _record(CredibleSet, "columns probability least_correlation"),
+    "baselines": _record(Baselines, "labels intercepts jumps"),
+    "estimate": _record(Estimate, _ESTIMATE),
+    "posterior": _record(
+        Posterior,
+        f"{_ESTIMATE} settings engine diagnostics mean inclusion forced confounders sets "
+        "diffuse_share coefficients others other_coefficients parameters baselines modelled "
+        "coefficient_draws parameter_draws",
+    ),
+    # What predicts for new rows
+    "calibrated predictor": _record(
+        Predictor, "columns baseline effect centre unit signal error additive"
+    ),
+    "normal law": _record(CovariateDistribution, "linked mean covariance freedom converged"),
+    "normal readings": _record(
+        Standardisation,
+        "centre gain mean sd error per_variance variance growth between",
+        knee="asinh_scale",
+    ),
+    "normal predictor": _record(
+        NormalPredictor,
+        "columns effect baseline group_variance",
+        gauge="standardisation",
+        law="covariates",
+    ),
+    "flat predictor": _record(TermPredictor, "terms inner"),
+    "shape": _record(
+        Shape, "centre scale bound floor components least greatest", bends="transforms"
+    ),
+    "features": _record(Features, "centre scale indicators", tamed="asinh_scale"),
+    "gate": _record(Gate, "slopes edges centres"),
+    "variable": _record(Variable, "column kind features parents per_group gate"),
+    "continuous parameters": _record(
+        ContinuousParameters, "power slopes means variances component_slopes gate_coefficients"
+    ),
+    "discrete parameters": _record(DiscreteParameters, "coefficients"),
+    "exact predictor": _record(
+        SampledPredictor, "variables parameters noise terms coef intercept group_variance rest"
+    ),
+}
+_NAMES = {kind: name for name, (kind, _) in SCHEMA.items()}
+_ELEMENTS = {"f": "<f8", "i": "<i8", "b": "?"}
+
+
+def to_stored(value: Any, *, text: bool = False) -> Any:
+    """As dicts, lists and arrays. With `text`, an array is its little-endian bytes in base64."""
+    if type(value) in _NAMES:
+        fields = SCHEMA[record := _NAMES[type(value)]][1].items()
+        own = {name: to_stored(getattr(value, field), text=text) for name, field in fields}
+        return {"record": record, **own}
+    if isinstance(value, Mapping):
+        return {"pairs": [[to_stored(k), to_stored(one, text=text)] for k, one in value.items()]}
+    if isinstance(value, tuple | list):
+        return [to_stored(one, text=text) for one in value]
+    if isinstance(value, np.ndarray) and text:
+        element = value.dtype.kind
+        encoded = base64.b64encode(value.astype(_ELEMENTS[element]).tobytes()).decode()
+        return {"array": element, "shape": list(value.shape), "bytes": encoded}
+    return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+
+
+def from_stored(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(from_stored, value))
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        found = np.frombuffer(base64.b64decode(value["bytes"]), _ELEMENTS[value["array"]])
+        return found.reshape(value["shape"]).copy()
+    if "pairs" in value:
+        return dict(from_stored(value["pairs"]))
+    kind, fields = SCHEMA[value["record"]]
+    stored = {name: from_stored(one) for name, one in value.items() if name != "record"}
+    if "laws" in stored:
+        stored["parameters"] = tuple(map(_parameters_of_format_3, stored.pop("laws")))
+    return kind(**{fields[name]: one for name, one in stored.items()})
+
+
+def _parameters_of_format_3(stored: dict[str, Any]) -> tuple[Any]:
+    """It kept one draw of each covariate model, as a dict."""
+    if "coefficients" in stored:
+        return (DiscreteParameters(stored["coefficients"]),)
+    draw = ContinuousParameters(
+        power=float(stored["power"][0]),
+        slopes=stored["slopes"],
+        means=stored["means"],
+        variances=stored["variances"],
+        component_slopes=stored["tilts"],
+        gate_coefficients=stored["lines"],
+    )
+    return (draw,)
