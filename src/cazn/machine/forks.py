@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection, Pipe
+from traceback import walk_stack
+from types import FrameType
 from typing import Any, NoReturn
 
 from cazn.machine.compiled import stop_saving
@@ -21,11 +23,26 @@ from cazn.machine.parallel import alone, workers_for
 Map = Callable[[Iterable[Any]], Iterator[Any]]
 
 
+# Their threads only draw a progress bar or pass a notebook's or a test runner's messages.
+_BACKGROUND = {"tqdm", "ipykernel", "IPython", "zmq", "tornado", "decorator", "execnet"}
+
+
 def can_fork() -> bool:
-    """macOS's libraries do not survive a fork, and another thread might hold a lock."""
-    others = (one for one in threading.enumerate() if one is not threading.main_thread())
-    is_main = threading.current_thread() is threading.main_thread()
-    return sys.platform == "linux" and is_main and all(one.daemon for one in others)
+    """macOS's libraries do not survive a fork, and one made while BLAS is at work never returns.
+
+    Nothing tells whether another thread is inside BLAS, so any thread of the user's rules it out.
+    """
+    if sys.platform != "linux" or threading.current_thread() is not threading.main_thread():
+        return False
+    frames = sys._current_frames()
+    del frames[threading.get_ident()]
+    return all(map(_is_background, frames.values()))
+
+
+def _is_background(innermost: FrameType) -> bool:
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(innermost))
+    packages = {module.partition(".")[0] for module in modules} - sys.stdlib_module_names
+    return bool(packages) and packages <= _BACKGROUND
 
 
 @contextmanager
