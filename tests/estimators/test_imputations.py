@@ -56,7 +56,7 @@ def test_the_file_has_the_long_form_of_mice_and_keeps_text_as_text(fit):
         Z.isna().sum(), a=100
     )
     assert found[100:].notna().all(axis=None)
-    assert set(found["arm"][100:]) == {"'-old", "new"}
+    assert set(found["arm"][100:]) == {"-old", "new"}
 
 
 def test_an_estimator_with_no_model_of_the_true_values_names_one():

@@ -12,7 +12,7 @@ from cazn.analysis.account import Account, account_for
 from cazn.analysis.assumptions import error_models, terms_named
 from cazn.analysis.clusters import find_clusters, label_columns
 from cazn.analysis.coefficients import coefficient_table
-from cazn.analysis.imputations import as_frame, long_form
+from cazn.analysis.imputations import as_frame, file_notices, long_form
 from cazn.analysis.methods import has_fixed_penalty, make_estimator
 from cazn.analysis.options import FitOptions, check_options
 from cazn.analysis.preparing import prepared
@@ -183,6 +183,7 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
             varied = at_multiples(refits, MULTIPLES, True, options.level)
         if frame is not None:
             imputations = long_form(refits, frame, terms, options.imputations, response.classes)
+            notices += file_notices(imputations)
         corrected = (
             models or options.proxy or coefficients["missing_share"][coefficients["selected"]].any()
         )

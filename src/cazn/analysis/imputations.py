@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from cazn.analysis.terms import Term
+from cazn.errors import list_names
 from cazn.inference.imputing import completions
 from cazn.inference.refits import Refits
+from cazn.output.spreadsheet import as_data, to_csv
 from cazn.tables.table import Table
 
 
@@ -43,3 +45,28 @@ def long_form(
         part.insert(0, ".id", np.arange(len(part)) + 1, allow_duplicates=True)
         part.insert(0, ".imp", number, allow_duplicates=True)
     return pd.concat(parts, ignore_index=True).convert_dtypes()  # 7, not 7.0
+
+
+def file_text(long: pd.DataFrame) -> str:
+    return to_csv(long, gap="" if "NA" in _labels(long) else "NA", escape=as_data)
+
+
+def file_notices(long: pd.DataFrame) -> list[str]:
+    """What a reader of the file must know to get every label back."""
+    labels, notices = _labels(long), []
+    if "NA" in labels:
+        notices.append(
+            "A category has a level 'NA', so imputations.csv leaves missing cells empty. In R, "
+            'read it with read.csv("imputations.csv", na.strings = "").'
+        )
+    if escaped := sorted(one for one in labels.union(long.columns) if as_data(one) != one):
+        notices.append(
+            f"In imputations.csv an apostrophe stands before {list_names(escaped)}, which a "
+            "spreadsheet would otherwise run as a formula."
+        )
+    return notices
+
+
+def _labels(long: pd.DataFrame) -> set[str]:
+    cells = long.select_dtypes(exclude="number").items()
+    return {one for _, column in cells for one in column.unique() if isinstance(one, str)}

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from cazn.analysis.fit import Analysis
+from cazn.analysis.imputations import file_text
 from cazn.analysis.methods_text import cazn_version
 from cazn.analysis.report import report_page
 from cazn.errors import InputError
@@ -24,7 +25,7 @@ def write_outputs(analysis: Analysis, title: str, folder: Path) -> None:
     if analysis.options.draws:
         texts["draws.csv"] = _draws_csv(analysis)
     if analysis.imputations is not None:
-        texts["imputations.csv"] = to_csv(analysis.imputations, gap="NA")
+        texts["imputations.csv"] = file_text(analysis.imputations)
     with ExitStack() as stack:
         for name, text in texts.items():
             if (folder / name).is_dir():
