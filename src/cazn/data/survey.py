@@ -37,7 +37,9 @@ class Survey:
 
     @property
     def degrees_of_freedom(self) -> int:
-        return max(len(self.units) - len(self.layers), 1)
+        """Units less strata, of those with any weight, as by `degf` in R's survey package."""
+        weighted = self.units.sum(self.weight) > 0
+        return max(int(weighted.sum()) - len(np.unique(self.layers.codes[weighted])), 1)
 
     def covariance(self, values: Floats) -> Floats:
         """Of the sums of these (m, n) values, if units were drawn with replacement in each stratum.

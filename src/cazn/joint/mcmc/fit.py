@@ -7,14 +7,14 @@ import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.formula.term import coefficients_of, design_of, starts_of
-from cazn.joint.coefficients import CoefficientDraws, rescale_draws
+from cazn.joint.coefficients import CoefficientDraws
 from cazn.joint.covariate_models.shapes import Shape
 from cazn.joint.covariate_models.variable import Variable
 from cazn.joint.credible_sets import credible_sets, diffuse_share
 from cazn.joint.mcmc.factor_graph import FactorGraph
 from cazn.joint.mcmc.prediction import SampledPredictor, models_for_new_rows
 from cazn.joint.mcmc.running import STANDARD_DEVIATIONS, Run, run_chains
-from cazn.joint.mcmc.survey_weights import SUMS, design_variances
+from cazn.joint.mcmc.survey_weights import SUMS, design_adjustment
 from cazn.joint.model.data import ModelData
 from cazn.joint.model.spec import CovariateModelSpec
 from cazn.joint.posterior import Posterior, RowResults
@@ -34,8 +34,8 @@ def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Po
     run = run_chains(graph, settings.sweeps, settings.seed, brief)
     sizes, names = np.diff(starts), [name for term in terms for name in term.names]
     selected, forced = _selected(graph, run, settings), graph.selection.forced
+    run = _by_design(graph, run, selected)
     sparse = graph.equation.scaling.without(run.draws["coef"], ~selected.repeat(sizes))
-    run, sparse = _by_design(graph, run, selected, sparse)
     coefs, sparse = (one.reshape(-1, starts[-1]) for one in (run.draws["coef"], sparse))
     mean, inclusion = coefs.mean(axis=0), run.draws["included"].mean(axis=(0, 1))
     coef = np.where(selected.repeat(sizes), sparse.mean(axis=0), 0.0)
@@ -124,20 +124,30 @@ def _selected(graph: FactorGraph, run: Run, settings: Settings) -> Mask:
     return graph.selection.included(chosen)
 
 
-def _by_design(graph: FactorGraph, run: Run, selected: Mask, sparse: Floats) -> tuple[Run, Floats]:
-    """With both sets of draws spread as a survey's design says, if there is one."""
+def _by_design(graph: FactorGraph, run: Run, selected: Mask) -> Run:
+    """With the draws spread as a survey's design says, if there is one."""
     if (survey := graph.data.survey) is None or graph.weight is None:
-        return run, sparse
-    basis, coef = graph.equation.scaling.basis * graph.data.outcome.unit, run.draws["coef"]
-    basis = np.vstack([np.zeros((int(graph.data.center), len(basis))), basis])
-    active = graph.selection.columns(selected | graph.selection.forced)
-    by_design, by_model = design_variances(survey, graph.weight, run.means, active, basis)
-    if not (graph.variables.observed_columns or graph.selection.searches):
-        by_model = coef.var(axis=(0, 1), ddof=1)  # which is the same but for Monte Carlo error
-    factor = np.sqrt(np.divide(by_design, by_model, out=np.ones(len(by_model)), where=by_model > 0))
+        return run
+    selection, draws, unit = graph.selection, dict(run.draws), graph.data.outcome.unit
+    shape, working = draws["intercept"].shape, np.vstack(list(draws.pop("working")))
+    # A draw that leaves a term out stays where it is.
+    inside = np.array([selection.columns(one) for one in np.vstack(list(draws["included"]))])
+    centre = (working * inside).sum(axis=0) / np.maximum(inside.sum(axis=0), 1)
+    change = inside * design_adjustment(
+        survey,
+        graph.weight,
+        run.means,
+        active=selection.columns(selected | selection.forced),
+        deviations=(working - centre) * inside,
+        complete=not (graph.variables.observed_columns or selection.searches),
+    )
+    intercept, slopes = np.split(
+        unit * change.reshape(*shape, -1), [int(graph.data.center)], axis=2
+    )
+    draws["coef"] = draws["coef"] + slopes @ graph.equation.scaling.basis
+    draws["intercept"] = draws["intercept"] + intercept.sum(axis=2)
     means = {name: one for name, one in run.means.items() if name not in SUMS}
-    draws = run.draws | {"coef": rescale_draws(coef, factor)}
-    return replace(run, draws=draws, means=means), rescale_draws(sparse, factor)
+    return replace(run, draws=draws, means=means)
 
 
 def _on_rows(graph: FactorGraph, settings: Settings, rows: Indices, seed: int) -> Indices:

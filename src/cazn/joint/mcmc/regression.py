@@ -149,4 +149,5 @@ class Regression(Factor):
             found["group_sd"] = self._intercepts.variance**0.5 * unit
         if outcome.weight is not None:
             found |= sweep_sums(outcome, self.eta, self._design)
+            found["working"] = self._coefficients.coef
         return found | outcome.parameters(intercept)

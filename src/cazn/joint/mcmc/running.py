@@ -50,7 +50,7 @@ class _Runner:
         for _ in range(sweeps):
             self.chain.sweep(self._rng)
             record = regression.record()
-            for name in record.keys() - {"coef", "included"}:
+            for name in record.keys() - {"coef", "included", "working"}:
                 if np.ndim(record[name]):  # a curve, of which only the mean is kept
                     self.sums[name] = self.sums.get(name, 0.0) + record.pop(name)
             self.records.append(record)
