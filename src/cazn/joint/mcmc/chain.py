@@ -51,6 +51,8 @@ class Chain:
                 ratio = ratio + factor.log_ratio(move)
             self._decide(move, ratio, rng)
             for factor in readers:
+                factor.confirm(move, rng)
+            for factor in readers:
                 factor.commit(move)
             latent.commit(move)
 

@@ -17,7 +17,7 @@ from cazn.joint.model.priors import CoefficientPrior, draw_slab
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.coefficients import Coefficients, Target
 from cazn.joint.updates.intercepts import Intercepts
-from cazn.joint.updates.move import Factor, Move
+from cazn.joint.updates.move import Factor, Move, Uniforms
 from cazn.joint.updates.products import combine
 
 
@@ -98,6 +98,15 @@ class Regression(Factor):
             self._density = self.outcome.log_density(self.eta)
         self._proposed = self.outcome.log_density(self.eta[rows] + self._change, rows)
         return self._proposed - self._density[rows] + ratio
+
+    def confirm(self, move: Move, rng: Uniforms) -> None:
+        if self._change is None or not self.outcome.approximate:
+            return
+        after, units = self.eta.copy(), np.arange(len(self.eta)) * (move.scope == "row")
+        after[move.rows] += np.where(move.accepted, self._change, 0.0)
+        if move.scope == "group" and self._latent.groups:
+            units = self._latent.groups.codes
+        move.accepted = move.accepted & self.outcome.confirm(self.eta, after, units, rng)[move.rows]
 
     def commit(self, move: Move) -> None:
         if self._change is None or self._density is None:

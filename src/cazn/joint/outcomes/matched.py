@@ -7,17 +7,19 @@ of them the sum is exact. With more, a saddlepoint gives it, to an error that fa
 
 A true value moves given draws that make a set's rows independent. With up to three rarer rows these
 are exact: the choices that rejection sampling would have thrown away (Rao, Lin and Dunson, 2016),
-and a gamma total. A larger set gets an intercept whose prior is flat in the expected count.
+and a gamma total. A larger set gets an intercept whose prior is flat in the expected count. That
+is only close, so a second Metropolis stage corrects it set by set (Christen and Fox, 2005).
 """
 
 from typing import Any, Self
 
 import numpy as np
 
-from cazn.arrays import Floats, Indices, Rows
+from cazn.arrays import Floats, Indices, Mask, Rows
 from cazn.data.groups import Groups
 from cazn.joint.outcomes.binomial import Binomial, softplus
 from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.updates.move import Uniforms
 from cazn.joint.updates.products import weighted_gram
 from cazn.machine.compiled import kernel
 
@@ -36,6 +38,7 @@ class Matched(Outcome):
         self._marked = np.where(self._sign > 0, y, 1 - y)
         self._order, self._ends = np.argsort(groups.codes, kind="stable"), np.cumsum(groups.sizes)
         self._large = (self._rarer > _MOST_REJECTING)[groups.codes]
+        self.approximate = bool(self._large.any())
         # Given the draws, a row is a Poisson count or, in a large set, a binomial one.
         self._counts, self._trials = np.zeros((2, len(y)))
         self._offset = np.zeros(len(y))
@@ -44,7 +47,7 @@ class Matched(Outcome):
     def log_density(self, eta: Floats, rows: Rows = slice(None)) -> Floats:
         own = self._sign[rows] * eta + self._offset[rows]
         cumulant = np.exp(own)
-        if self._large.any():
+        if self.approximate:
             cumulant = np.where(self._large[rows], softplus(own), cumulant)
         return self._counts[rows] * own - self._trials[rows] * cumulant
 
@@ -57,6 +60,16 @@ class Matched(Outcome):
 
     def plain(self) -> Outcome:
         return Binomial(self.y)
+
+    def confirm(self, before: Floats, after: Floats, units: Indices, rng: Uniforms) -> Mask:
+        if not self.approximate:
+            return super().confirm(before, after, units, rng)
+        gain, sets = self._correction(after) - self._correction(before), self._sets
+        set_of_unit = np.empty(units.max() + 1, np.intp)
+        set_of_unit[units] = sets.codes
+        if (set_of_unit[units] != sets.codes).any():  # a unit spans sets, so all decide together
+            return np.full(len(units), gain.sum() > np.log(rng.random(1)[0]))
+        return (gain > np.log(rng.random(len(gain))))[sets.codes]
 
     def log_likelihood(self, eta: Floats) -> float:
         return float(self._marked @ (self._sign * eta) - self._conditional(eta, chances=False)[0])
@@ -83,6 +96,10 @@ class Matched(Outcome):
         own, informs = curves["stratum_intercepts"] + shift, self._rarer > 0
         level = float(np.average(own[informs], weights=self._sets.sizes[informs]))
         return level, {"stratum_intercepts": np.where(informs, own - level, 0.0)}
+
+    def _correction(self, eta: Floats) -> Floats:
+        own, intercepts = (self._sign * eta)[self._order], self._offset[self._sets.first]
+        return _log_corrections(own, self._ends, self._rarer, intercepts)
 
     def _conditional(self, eta: Floats, *, chances: bool) -> tuple[float, Floats]:
         total, found = _log_sums((self._sign * eta)[self._order], self._ends, self._rarer, chances)
@@ -111,6 +128,26 @@ def _log_sums(eta: Floats, ends: Indices, rarer: Indices, chances: bool) -> tupl
         elif count:
             total += _summed(own, count, out, chances)
     return total, chance
+
+
+@kernel(error_model="numpy")
+def _log_corrections(eta: Floats, ends: Indices, rarer: Indices, intercepts: Floats) -> Floats:
+    """For each large set, its likelihood times the density of `_augment`'s draws, over the
+    product of the rows' `log_density`, in logarithms and up to a constant."""
+    found, scratch = np.zeros(len(ends)), np.empty(len(eta))
+    for k in range(len(ends)):
+        own, count, intercept = eta[ends[k - 1] if k else 0 : ends[k]], rarer[k], intercepts[k]
+        if count <= _MOST_REJECTING:
+            continue
+        level, variance = _saddlepoint(own, count, scratch)
+        if count > _MOST_SUMMED:
+            log_sum = np.logaddexp(0.0, own + level).sum() - count * level - np.log(variance) / 2
+        else:
+            log_sum = _summed(own, count, scratch, False)
+        of_intercept = (np.log(variance) - variance * (intercept - level) ** 2) / 2
+        of_row = -np.log((1 / np.cosh((own + intercept) / 2) ** 2).sum())
+        found[k] = np.logaddexp(0.0, own + intercept).sum() - log_sum + of_intercept + of_row
+    return found
 
 
 @kernel(error_model="numpy")

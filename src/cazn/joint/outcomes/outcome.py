@@ -6,18 +6,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from cazn.arrays import Floats, Indices, Rows
+from cazn.arrays import Floats, Indices, Mask, Rows
+from cazn.joint.updates.move import Uniforms
 from cazn.joint.updates.products import weighted_gram
 
 
 class Outcome(ABC):
     """It holds the responses and the family's own parameters, so each chain has a copy.
 
-    A sweep calls `hold`, updates β by `log_likelihood` and `expand`, calls `draw`, and then moves
-    the true values by `log_density`.
+    A sweep calls `augment`, updates β by `log_likelihood` and `expand`, calls `draw`, and then
+    moves the true values by `log_density`.
     """
 
     normal = False  # whether the log density is quadratic in η
+    approximate = False  # whether `log_density` leaves something for `confirm` to correct
     has_intercept = True  # else its own parameters take any up
 
     share_tied = 0.0  # for survival times, as in Cox
@@ -69,6 +71,10 @@ class Outcome(ABC):
     def augment(self, eta: Floats, rng: np.random.Generator) -> None:  # noqa: B027
         """Set whatever stays fixed while the coefficients move from this η."""
 
+    def confirm(self, before: Floats, after: Floats, units: Indices, rng: Uniforms) -> Mask:
+        """Which rows keep a change of η that `log_density` accepted. Each unit decides as one."""
+        return np.ones(len(before), bool)
+
     def log_likelihood(self, eta: Floats) -> float:
         """For the coefficients' update. It may integrate out what `draw` then draws."""
         density = self.log_density(eta)
@@ -89,7 +95,7 @@ class Outcome(ABC):
         """Update the family's own parameters, if it has any."""
 
     def fit_nuisance(self, eta: Floats) -> None:  # noqa: B027
-        """For a maximum-likelihood fit: `draw` and `hold`, with estimates for their draws."""
+        """For a maximum-likelihood fit: `draw` and `augment`, with estimates for their draws."""
 
     def tune(self) -> None:  # noqa: B027
         """In warm-up only."""

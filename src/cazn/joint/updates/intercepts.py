@@ -55,17 +55,21 @@ class Intercepts:
 
     def draw(self, outcome: Outcome, rest: Floats, rng: np.random.Generator) -> None:
         """Given the `rest` of each row's η."""
-        self.values, self._latest_weight = step_intercepts(
-            outcome, self.groups, rest, self.values, self.variance, rng
+        groups, before = self.groups, rest + self.by_row()
+        values, self._latest_weight = step_intercepts(
+            outcome, groups, rest, self.values, self.variance, rng
         )
+        kept = outcome.confirm(before, rest + values[groups.codes], groups.codes, rng)
+        self.values = np.where(kept[groups.first], values, self.values)
         self.variance = draw_variance(self.values, self.variance, rng, RANDOM_INTERCEPT_SD)
 
         # Small intercepts and a small variance would hold each other there, so scale both at once.
         factor = np.exp(0.5 * rng.random() * rng.standard_normal())
-        own = self.by_row()
-        change = outcome.log_density(rest + factor * own) - outcome.log_density(rest + own)
+        before, after = rest + self.by_row(), rest + factor * self.by_row()
+        change = outcome.log_density(after) - outcome.log_density(before)
         prior = np.log(factor) - (factor**2 - 1) * self.variance / (2 * RANDOM_INTERCEPT_SD**2)
-        if change.sum() + prior > -rng.standard_exponential():
+        accepted = change.sum() + prior > -rng.standard_exponential()
+        if accepted and outcome.confirm(before, after, 0 * groups.codes, rng).all():
             self.values, self.variance = self.values * factor, self.variance * factor**2
 
     def tune(self) -> None:

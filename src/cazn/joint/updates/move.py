@@ -76,6 +76,9 @@ class Factor:
         """For each of the move's rows, the log density after it less that before."""
         raise NotImplementedError
 
+    def confirm(self, move: Move, rng: Uniforms) -> None:
+        """Withdraw some of the move's acceptances, if `log_ratio` was only an approximation."""
+
     def commit(self, move: Move) -> None:
         """Take note of the rows that were accepted, after `log_ratio` of the same move."""
 
