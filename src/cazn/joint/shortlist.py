@@ -51,8 +51,11 @@ def shortlist(
         np.array(sorted(modelled | as_read), np.intp),
     )
     places = np.searchsorted(data.columns, columns)
+    # A shortlist's terms were chosen for their size, so they say nothing of the small effects.
+    prior = replace(data.spec.prior, small_effects=len(chosen) == len(candidates))
     part = replace(
         data,
+        spec=replace(data.spec, prior=prior),
         columns=columns,
         noise=data.noise.columns(places).only(~np.isin(columns, list(as_read))),
         summary=data.summary.columns(places),
@@ -81,6 +84,7 @@ def finish(
     assert isinstance(found.predictor, SampledPredictor)
     return replace(
         found,
+        spec=replace(found.spec, prior=data.spec.prior),
         mean=np.where(off_list, first.mean, found.mean),
         inclusion=np.where(off_list, first.inclusion, found.inclusion),
         scale=np.where(off_list, first.scale, found.scale),

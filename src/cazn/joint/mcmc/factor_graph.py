@@ -23,9 +23,8 @@ from cazn.joint.model.data import ModelData
 from cazn.joint.updates.coefficients import Coefficients, Target
 from cazn.joint.updates.move import CovariateModel, Start
 
-_CLEARLY_NONZERO = (
-    5.0  # standard errors, in the fit of all terms, from which every chain starts with one
-)
+# Every chain starts with a term that is this many standard errors from zero in the fit of all.
+_CLEARLY_NONZERO = 5.0
 
 
 class FactorGraph:
@@ -40,7 +39,6 @@ class FactorGraph:
         offset = data.offset / data.outcome.unit
         self.equation = Equation(
             data.outcome,
-            data.spec.prior,
             self.terms,
             scaling,
             data.center,
@@ -50,7 +48,9 @@ class FactorGraph:
         design = self.equation.design(values)
         self.confounders = self._confounders(design[int(data.center) :])
         forced = np.isin(range(len(self.terms)), [*data.always, *data.held, *self.confounders])
-        self.selection = Selection(self.terms, forced, data.unlisted, design, int(data.center))
+        self.selection = Selection(
+            self.terms, data.spec.prior, forced, data.unlisted, design, int(data.center)
+        )
         if data.survey:
             columns, searches = design[int(data.center) :], self.selection.searches
             self.weight = chain_weights(data.survey, data.outcome, columns, searches)
@@ -58,14 +58,13 @@ class FactorGraph:
         self._clearly_nonzero, self._slab = self._initial_estimate(design)
 
     def chain(self, rng: np.random.Generator, side: float) -> tuple[Chain, Regression]:
-        """From −1 to 1, `side` goes from shrunk values and few terms to the opposite."""
+        """From −1 to 1, `side` goes from shrunk values and small effects to the opposite."""
         data, (latent, covariate_models) = self.data, self._start(Start(rng, side))
         selection = copy(self.selection)
         share = (side + 1) / 2 * min(len(data.Z) / 5 / len(self.equation.scaling.centre), 1.0)
-        selection.on = (
-            self._clearly_nonzero | (rng.random(len(self.terms)) < share)
-        ) & ~selection.forced
-        regression = Regression(self.equation, selection, self._slab, latent, set(covariate_models))
+        on = self._clearly_nonzero | (rng.random(len(self.terms)) < share)
+        selection.start(on, self._slab, level=max(-side, 0.0))
+        regression = Regression(self.equation, selection, latent, set(covariate_models))
         readings = measurement_factors(
             self.variables.observed_columns, data.noise, data.place, latent.values
         )

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from cazn.arrays import Floats, Mask
+from cazn.arrays import Floats
 from cazn.formula.scaling import Scaling
 from cazn.formula.term import Term, starts_of
 from cazn.joint.covariate_models.variable import LatentState
 from cazn.joint.mcmc.selection import Selection
 from cazn.joint.mcmc.survey_weights import sweep_sums
-from cazn.joint.model.priors import CoefficientPrior, draw_slab
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.coefficients import Coefficients, Target
 from cazn.joint.updates.intercepts import Intercepts
@@ -26,7 +25,6 @@ class Equation:
     """η = offset + intercept + β · scaling(terms). All chains share it."""
 
     outcome: Outcome
-    prior: CoefficientPrior
     terms: Sequence[Term]
     scaling: Scaling
     intercept: bool
@@ -40,9 +38,6 @@ class Equation:
         np.matmul(self.scaling.basis, raw, out=design[int(self.intercept) :])
         return design
 
-    def prior_precision(self, free: Mask, slab: float) -> Floats:
-        return np.where(free, 1 / slab, 1 / self.prior.wide_variance)
-
 
 class Regression(Factor):
     _density: Floats | None  # each row's at `eta`, once a move has needed it
@@ -51,14 +46,12 @@ class Regression(Factor):
         self,
         equation: Equation,
         selection: Selection,
-        slab: float,
         latent: LatentState,
         moving: set[int],
     ) -> None:
         self.outcome, self._equation, self._latent = copy(equation.outcome), equation, latent
-        self._selection, self._free = selection, selection.columns(~selection.forced, False)
-        self._slab, self._largest = slab, max(equation.prior.largest_slab, slab)
-        self._coefficients = Coefficients(selection.columns(selection.included()))
+        self.selection, self._included = selection, selection.included()
+        self._coefficients = Coefficients(selection.current().active)
         self._intercepts = (
             Intercepts(latent.groups) if latent.groups and equation.random_intercepts else None
         )
@@ -121,10 +114,9 @@ class Regression(Factor):
         equation, coefficients, intercepts = self._equation, self._coefficients, self._intercepts
         design = equation.design(self._latent.values) if self.reads else self._fixed_design
         assert design is not None
-        prior = equation.prior_precision(self._free, self._slab)
-        self._selection.prior_precision = prior
+        prior = self.selection.prior_precision
         target = Target(self.outcome, design, equation.offset, np.diag(prior))
-        selection = self._selection if self._selection.searches else None
+        selection = self.selection if self.selection.searches else None
         self.outcome.augment(self.eta, rng)
         if intercepts:
             intercepts.draw_coefficients(coefficients, target, rng, selection)
@@ -136,9 +128,8 @@ class Regression(Factor):
             intercepts.draw(self.outcome, rest, rng)
             self.eta = rest + intercepts.by_row()
         if selection:
-            effects = coefficients.coef[self._free & coefficients.active]
-            slab = draw_slab(effects, equation.prior, rng)
-            self._slab = slab if slab <= self._largest else self._slab
+            selection.draw_variances(coefficients.coef, rng)
+            self._included = selection.detectable(rng)
         self._coef: Floats = coefficients.coef[int(equation.intercept) :] @ equation.scaling.basis
         self._density, self._design = None, design
 
@@ -153,7 +144,7 @@ class Regression(Factor):
         outcome, unit = self.outcome, self.outcome.unit
         intercept = float(self._coefficients.coef[0]) if self._equation.intercept else 0.0
         found = {"coef": self._coef * unit, "intercept": outcome.origin + intercept * unit}
-        found["included"] = self._selection.included()
+        found["included"] = self._included
         if self._intercepts:
             found["group_sd"] = self._intercepts.variance**0.5 * unit
         if outcome.weight is not None:

@@ -63,9 +63,14 @@ class _Runner:
         drawn = self._regression.outcome.drawn_responses()
         return {} if drawn is None else {-1: drawn}
 
-    def tune(self) -> None:
+    def tune(self) -> Floats:
+        """Returns the spectrum that this chain would lay the small effects' grid by."""
         self.chain.tune()
         self.forget()
+        return self._regression.selection.spectrum()
+
+    def lay_grid(self, spectrum: Floats) -> None:
+        self._regression.selection.lay_grid(spectrum)
 
     def draws(self) -> dict[str, Floats]:
         return {name: np.array([one[name] for one in self.records]) for name in self.records[0]}
@@ -127,11 +132,14 @@ def _until_agreed(
                 each(_Runner.advance, step, snapshot and done + step == count)
                 progress(step, warm_up + length)
 
+        def tune() -> None:
+            each(_Runner.lay_grid, np.mean(each(_Runner.tune), axis=0))
+
         progress(first, warm_up + length)
         for window in windows:
-            each(_Runner.tune)
+            tune()
             advance(window)
-        each(_Runner.tune)
+        tune()
         while True:
             left, drawn = length - drawn, length
             advance(left // 2, snapshot=True)
@@ -143,7 +151,7 @@ def _until_agreed(
                 return draws, diagnostics
             if need > 8:  # the chains were far from agreeing, so what they drew is more warm-up
                 warm_up, drawn = warm_up + length, 0
-                each(_Runner.tune)
+                tune()
             length = min(int(length * _growth(diagnostics)), longest)
 
 
@@ -156,10 +164,10 @@ def spaced_draws(graph: FactorGraph, sweeps: int, seed: int, count: int) -> list
         runner = _Runner(graph, np.random.default_rng(seed), 0.0)
     for window in _windows(sweeps):
         runner.advance(window, False)
-        runner.tune()
+        runner.lay_grid(runner.tune())
     runner.advance(sweeps, False)
-    coef = runner.draws()["coef"][None]
-    sizes = [bulk_size(one) for one in np.moveaxis(coef, 2, 0) if np.mean(one != 0) >= _RARE]
+    draws = {name: one[None] for name, one in runner.draws().items()}
+    sizes = [bulk_size(one) for one in _often_included(draws, graph).values()]
     spacing = max(
         2 * sweeps / min(sizes, default=sweeps), _VISITS * max(graph.periods().values(), default=1)
     )
@@ -177,11 +185,14 @@ def _windows(warm_up: int) -> list[int]:
     return [max(int(size), 2) for size in np.diff(np.ceil(warm_up * np.array([0, *_WINDOWS])))]
 
 
-def _diagnose(draws: dict[str, Floats], graph: FactorGraph) -> Diagnostics:
-    included, coef = draws["included"], draws["coef"]
-    often = (included.mean(axis=(0, 1)) >= _RARE).repeat(np.diff(starts_of(graph.terms)))
+def _often_included(draws: dict[str, Floats], graph: FactorGraph) -> dict[str, Floats]:
+    often = (draws["included"].mean(axis=(0, 1)) >= _RARE).repeat(np.diff(starts_of(graph.terms)))
     names = [name for term in graph.terms for name in term.names]
-    watched = {repr(names[j]): coef[:, :, j] for j in np.flatnonzero(often)}
+    return {repr(names[j]): draws["coef"][:, :, j] for j in np.flatnonzero(often)}
+
+
+def _diagnose(draws: dict[str, Floats], graph: FactorGraph) -> Diagnostics:
+    included, coef, watched = draws["included"], draws["coef"], _often_included(draws, graph)
     if graph.data.outcome.has_intercept:
         watched["the intercept"] = draws["intercept"]
     sizes = {name: bulk_size(one) for name, one in watched.items()}

@@ -1,46 +1,87 @@
-"""Which terms are in: a Metropolis chain under a normal likelihood, with β integrated out.
+"""The state of the spike-and-slab prior: which terms have a large effect, and the variances.
 
-A term is in if its indicator is on, or that of a term that brings it. The prior of `prior.py`
-counts every term that is in, or an interaction would be a cheap way to have both of its main
-effects. The indicator of a term that is brought in anyway is a fair coin.
+Heredity is strong (Chipman, 1996): a term is in if its indicator is on, or that of a term which
+contains it. The prior of `model/priors.py` counts every term that is in, or an interaction would be
+a cheap way to have both of its main effects. The indicator of a term that is in anyway is a fair
+coin.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cazn.arrays import Floats, Indices, Mask
+from cazn.arrays import Floats, Mask
 from cazn.formula.term import Term, lower_terms, starts_of
-from cazn.joint.model.priors import inclusion_log_odds
-from cazn.machine.compiled import kernel
+from cazn.joint.mcmc.search import search
+from cazn.joint.mcmc.small_effects import draw_level, integrate_out, log_bayes_factors, refined
+from cazn.joint.model.priors import (
+    CoefficientPrior,
+    draw_slab,
+    inclusion_log_odds,
+    small_effect_grid,
+)
+from cazn.joint.updates.coefficients import Submodel
 
-_PARTNERS = 3
+# These three tune the proposals, and have no bearing on the posterior.
+_PARTNERS = 3  # the likest terms, with which a term may be flipped at once
+_REACHES = (4.0, 1.0, 0.3, 0.3)  # steps a term; if a long jump is refused, a short one may not be
+_MANY_COLUMNS, _MOST_OFTEN = 40, 0.4  # h is drawn in a share of sweeps that grows with the columns
 
 
 class Selection:
-    """The design's first `leading` columns, and the `forced` terms, are always in."""
+    """The design's first `leading` columns, and the `forced` terms, are always in.
+
+    Each chain has a shallow copy. Until `lay_grid`, there are no small effects.
+    """
+
+    levels: Floats  # the grid of h
 
     def __init__(
-        self, terms: Sequence[Term], forced: Mask, unlisted: int, design: Floats, leading: int
+        self,
+        terms: Sequence[Term],
+        prior: CoefficientPrior,
+        forced: Mask,
+        unlisted: int,
+        design: Floats,
+        leading: int,
     ) -> None:
-        self._starts, self._leading = starts_of(terms) + leading, leading
+        self._starts, self._leading, self._prior = starts_of(terms) + leading, leading, prior
         self._heredity = np.eye(len(terms), dtype=bool)
         for place, lower in enumerate(lower_terms(terms)):
             self._heredity[place, lower] = True
         self.forced: Mask = self._heredity[forced].sum(axis=0) > 0
         self._free = free = np.flatnonzero(~self.forced)
-        self._log_prior = np.cumsum([0.0, *inclusion_log_odds(len(free) + unlisted, len(free))])
+        self._free_columns = self.columns(~self.forced, leading=False)
+        self._log_odds = inclusion_log_odds(len(free) + unlisted, len(free))
+        self._log_prior = np.cumsum([0.0, *self._log_odds])
         # The terms likeliest to stand in for each, or to matter only beside it.
         firsts = design[self._starts[free]]
         likeness = np.abs(firsts @ firsts.T) - np.diag(np.full(len(free), np.inf))
         self._partners = free[np.argsort(-likeness, axis=1, kind="stable")[:, :_PARTNERS]]
-        self.on = self._proposed = np.zeros(len(terms), bool)
-        self.prior_precision: Floats = np.ones(len(design))
+        self.on, self.slab = np.zeros(len(terms), bool), prior.slab_scale
+        self._largest_slab, self._first_level = prior.largest_slab, 0.0
+        self.levels, self.level, self._resolvable = np.zeros(1), 0, 0.0
+        self._level_chance = min(self._free_columns.sum() / _MANY_COLUMNS, _MOST_OFTEN)
+        self._proposed = self.on, self.level
+        self._likelihood: tuple[Floats, Floats] = (
+            np.zeros((len(design),) * 2),
+            np.zeros(len(design)),
+        )
+
+    def start(self, on: Mask, slab: float, level: float) -> None:
+        """`level`, from 0 to 1, is where on its grid h will start."""
+        self.on, self.slab, self._first_level = on & ~self.forced, slab, level
+        self._largest_slab = max(self._largest_slab, slab)
 
     @property
     def searches(self) -> bool:
         return bool(self._free.size)
+
+    @property
+    def prior_precision(self) -> Floats:
+        """Of each coefficient, if its term is in and there are no small effects."""
+        return np.where(self._free_columns, 1 / self.slab, 1 / self._prior.wide_variance)
 
     def included(self, on: Mask | None = None) -> Mask:
         if not self.searches:
@@ -51,141 +92,85 @@ class Selection:
         own = terms.repeat(self._starts[1:] - self._starts[:-1])
         return np.concatenate([np.full(self._leading, leading), own])
 
-    def propose(
-        self, precision: Floats, shift: Floats, reach: float, rng: np.random.Generator
-    ) -> Mask:
+    def current(self) -> Submodel:
+        return self._submodel(self.included(), self.level)
+
+    def proposals(
+        self, precision: Floats, shift: Floats, checked: bool, rng: np.random.Generator
+    ) -> Iterator[Submodel]:
+        ridge, free = self.prior_precision, self._free_columns
+        self._likelihood = information, _ = precision - np.diag(ridge), shift
+        if len(self.levels) > 1 and rng.random() < self._level_chance:
+            included = self.included()
+            left, pull = integrate_out(information, shift, self.columns(included), ridge)
+            self._proposed = self.on, draw_level(self.levels, left[free][:, free], pull[free], rng)
+            yield self._submodel(included, self._proposed[1])
+        if small := self.levels[self.level]:
+            information, shift = integrate_out(information, shift, free, free / small)
+            precision = information + np.diag(ridge)
         size = len(shift)
-        swept = np.zeros((size + 1, size + 1))
-        swept[:size, :size], swept[size, :size], swept[:size, size] = precision, shift, shift
-        self._proposed = self.on.copy()
-        cover = self._heredity[self.on].sum(axis=0) + self.forced
-        _search(
-            swept,
-            self.prior_precision,
-            (self._starts, self._heredity, self._free, self._partners, self._log_prior),
-            self._proposed,
-            cover,
-            rng.random((math.ceil(reach * len(self._free)), 4)),
+        bordered = np.zeros((size + 1, size + 1))
+        bordered[:size, :size], bordered[size, :size], bordered[:size, size] = (
+            precision,
+            shift,
+            shift,
         )
-        return self.columns(cover > 0)
+        prior = self._starts, self._heredity, self._free, self._partners, self._log_prior
+        for reach in _REACHES if checked else _REACHES[:1]:
+            on, cover = self.on.copy(), self._heredity[self.on].sum(axis=0) + self.forced
+            uniforms = rng.random((math.ceil(reach * len(self._free)), 4))
+            search(bordered.copy(), ridge, prior, on, cover, uniforms)
+            self._proposed = on, self.level
+            yield self._submodel(cover > 0, self.level)
 
     def accept(self) -> None:
-        self.on = self._proposed
+        self.on, self.level = self._proposed
 
+    def draw_variances(self, coef: Floats, rng: np.random.Generator) -> None:
+        """Gibbs draws of g, and of h if it is not 0, given each effect's large and small parts."""
+        effects, inside = (
+            coef[self._free_columns],
+            self.columns(self.included())[self._free_columns],
+        )
+        large = effects[inside]
+        if small := self.levels[self.level]:
+            share = self.slab / (self.slab + small)
+            large = rng.normal(share * large, (share * small) ** 0.5)
+            effects[inside] -= large
+            levels = self.levels[1:]
+            log_density = -(effects @ effects / levels + len(effects) * np.log(levels)) / 2
+            self.level = 1 + int(np.argmax(log_density + rng.gumbel(size=len(levels))))
+        if (slab := draw_slab(large, self._prior, rng)) <= self._largest_slab:
+            self.slab = slab
 
-@kernel(error_model="numpy")
-def _search(
-    swept: Floats, ridge: Floats, prior: tuple, on: Mask, cover: Indices, uniforms: Floats
-) -> None:
-    """Each step flips one indicator, flips a term's and a partner's, or swaps one on for one off.
+    def detectable(self, rng: np.random.Generator) -> Mask:
+        """The terms that are in and, where the small effects are big enough to be told apart, each
+        other one with the chance that its effect would give it as a large one."""
+        included, small = self.included(), self.levels[self.level]
+        if small <= self._resolvable:
+            return included
+        information, shift = self._likelihood
+        prior = self.prior_precision + self.current().added_precision
+        covariance = np.linalg.inv(information + np.diag(prior))
+        own, sizes = slice(self._leading, None), np.diff(self._starts)
+        owner = np.repeat(np.arange(len(sizes)), sizes)
+        log_odds = log_bayes_factors((covariance @ shift)[own], covariance[own, own], owner, small)
+        log_odds += self._log_odds[included[self._free].sum()]
+        return self.included(included | (log_odds > rng.logistic(size=len(sizes))))
 
-    `cover` counts the reasons that each term has to be in.
-    """
-    starts, heredity, free, partners, log_prior = prior
-    inside = np.zeros(len(ridge), np.bool_)
-    changed, work = np.empty(len(swept), np.intp), np.empty(swept.shape)
-    for j in range(starts[0]):
-        _sweep(swept, j, inside, ridge)
-    for term in range(len(cover)):
-        for j in range(starts[term], starts[term + 1] if cover[term] else 0):
-            _sweep(swept, j, inside, ridge)
-    count = 0
-    for term in free:
-        count += on[term]
-    present = _log_prior(free, on, cover, log_prior)
-    for step in range(len(uniforms)):
-        kind, pick, other, chance = uniforms[step]
-        place = int(pick * len(free))
-        first, second = free[place], -1
-        if kind > 0.75 and 0 < count < len(free):
-            first = _nth(free, on, True, int(pick * count))
-            second = _nth(free, on, False, int(other * (len(free) - count)))
-        elif kind > 0.75:
-            continue
-        elif kind > 0.5:
-            second = partners[place, int(other * partners.shape[1])]
-            if second == first:
-                continue
-        before = count
-        for term in (first, second):
-            if term >= 0:
-                count += _flip(term, on, cover, heredity)
-        size = 0
-        for term in range(len(cover)):
-            if (cover[term] > 0) != inside[starts[term]]:
-                for j in range(starts[term], starts[term + 1]):
-                    changed[size], size = j, size + 1
-        proposed = _log_prior(free, on, cover, log_prior)
-        gain = proposed - present + _evidence(swept, changed, size, inside, ridge, work)
-        if np.log(chance) < gain:
-            present = proposed
-            for a in range(size):
-                _sweep(swept, changed[a], inside, ridge)
-        else:
-            for term in (first, second):
-                if term >= 0:
-                    _flip(term, on, cover, heredity)
-            count = before
+    def spectrum(self) -> Floats:
+        """Of the latest information on the coefficients that may have a small effect."""
+        free = self._free_columns & self._prior.small_effects
+        return np.linalg.eigvalsh(self._likelihood[0][free][:, free])
 
+    def lay_grid(self, spectrum: Floats) -> None:
+        """In warm-up only, and from one spectrum for all chains."""
+        place = self.level / (len(self.levels) - 1) if len(self.levels) > 1 else self._first_level
+        self.levels, self._resolvable = refined(*small_effect_grid(spectrum, len(spectrum)))
+        self.level = round(place * (len(self.levels) - 1))
 
-@kernel()
-def _log_prior(free: Indices, on: Mask, cover: Indices, by_size: Floats) -> float:
-    size = brought = 0
-    for term in free:
-        size += cover[term] > 0
-        brought += cover[term] > on[term]
-    return by_size[size] - brought * np.log(2.0)
-
-
-@kernel()
-def _nth(free: Indices, on: Mask, state: bool, skipped: int) -> int:
-    for term in free:
-        skipped -= on[term] == state
-        if skipped < 0:
-            return term
-    return -1
-
-
-@kernel()
-def _flip(term: int, on: Mask, cover: Indices, heredity: Mask) -> int:
-    on[term] = not on[term]
-    sign = 1 if on[term] else -1
-    for other in range(len(cover)):
-        cover[other] += sign * heredity[term, other]
-    return sign
-
-
-@kernel(error_model="numpy")
-def _evidence(
-    swept: Floats, changed: Indices, size: int, inside: Mask, ridge: Floats, work: Floats
-) -> float:
-    """The gain in log marginal likelihood from moving these columns in or out."""
-    changed[size] = len(ridge)
-    for a in range(size + 1):
-        for b in range(size + 1):
-            work[a, b] = swept[changed[a], changed[b]]
-    gain = 0.0
-    for a in range(size):
-        j = changed[a]
-        pivot = work[a, a] if inside[j] else max(work[a, a], ridge[j])
-        gain += work[a, size] ** 2 / pivot - np.log(abs(pivot))
-        gain += -np.log(ridge[j]) if inside[j] else np.log(ridge[j])
-        for b in range(a + 1, size):
-            for c in range(b, size + 1):
-                work[b, c] -= work[a, b] * work[a, c] / pivot
-    return gain / 2
-
-
-@kernel(error_model="numpy")
-def _sweep(swept: Floats, j: int, inside: Mask, ridge: Floats) -> None:
-    """The symmetric sweep operator on column j, or its inverse."""
-    pivot = swept[j, j] if inside[j] else max(swept[j, j], ridge[j])
-    row, sign = swept[j], -1.0 if inside[j] else 1.0
-    for a in range(len(swept)):
-        if a != j:
-            share, line = row[a] / pivot, swept[a]
-            for b in range(len(swept)):
-                line[b] -= share * row[b]
-    for a in range(len(swept)):
-        row[a] = swept[a, j] = sign * row[a] / pivot
-    row[j], inside[j] = -1 / pivot, not inside[j]
+    def _submodel(self, included: Mask, level: int) -> Submodel:
+        inside, free, small = self.columns(included), self._free_columns, self.levels[level]
+        if not small:
+            return Submodel(inside, np.zeros(len(inside)))
+        return Submodel(inside | free, free * (1 / (small + self.slab * inside) - 1 / self.slab))

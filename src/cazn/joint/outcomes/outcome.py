@@ -87,6 +87,11 @@ class Outcome(ABC):
             score, information = score * self.weight, information * self.weight
         return design @ score, weighted_gram(design, information)
 
+    def gradient(self, eta: Floats, design: Floats) -> Floats:
+        """The first half of `expand`."""
+        scores = self.row_scores(eta, design)
+        return scores.sum(axis=1) if self.weight is None else scores @ self.weight
+
     def row_scores(self, eta: Floats, design: Floats) -> Floats:
         """(m, n): each row's part in that gradient, before its weight."""
         return design * self.derivatives(eta)[0]

@@ -1,25 +1,26 @@
 """A regression's coefficients, for any family.
 
-The likelihood is expanded about an anchor that is fixed after warm-up. That normal law only
-proposes, and the true likelihood accepts, so the draws are exact however poor the expansion is. An
-elliptical slice (Murray, Adams and MacKay, 2010) keeps them moving where proposals fail.
+The likelihood is expanded about an anchor that is fixed after warm-up. That normal only
+proposes, and the true likelihood accepts, so the draws are exact however poor the expansion is. The
+updates of `ellipses.py` keep them moving where proposals fail.
 """
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cazn.arrays import Floats, Mask
 from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.updates.ellipses import elliptical_slice, split_hamiltonian
 from cazn.joint.updates.normal import Normal, overrelaxed
 from cazn.joint.updates.products import combine
 
 _MODE_FINDING_WINDOWS = 4  # of warm-up, in which the anchor follows the mode
-_REACHES = (4.0, 1.0, 0.3, 0.3)
-_SLICE_EVERY, _MOST_SHRINKS = 8, 60
+# These tune the proposals, and have no bearing on the posterior.
+_SLICE_EVERY = 8  # sweeps
+_MANY = 12  # coefficients, from which a gradient is worth its cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,32 +36,60 @@ class Target:
     def eta(self, coef: Floats) -> Floats:
         return combine(coef, self.design) + self.offset
 
+    def gradient(self, coef: Floats) -> Floats:
+        prior = self.shift - self.precision @ coef
+        return self.outcome.gradient(self.eta(coef), self.design) + prior
+
     def log_posterior(self, coef: Floats) -> float:
         prior = coef @ (self.shift - self.precision @ coef / 2)
         return self.outcome.log_likelihood(self.eta(coef)) + float(prior)
 
 
-class ModelProposal(Protocol):
-    def propose(
-        self, precision: Floats, shift: Floats, reach: float, rng: np.random.Generator
-    ) -> Mask:
-        """Columns from `reach` steps a term, reversible under this normal likelihood and prior."""
+class Submodel(NamedTuple):
+    """Which columns have a coefficient, and what it adds to the diagonal of the target's prior."""
 
-    def accept(self) -> None: ...
+    active: Mask
+    added_precision: Floats
+
+    def differs_from(self, other: "Submodel") -> bool:
+        return any(a.tobytes() != b.tobytes() for a, b in zip(self, other, strict=True))
+
+
+class ModelProposal(Protocol):
+    def current(self) -> Submodel: ...
+
+    def proposals(
+        self, precision: Floats, shift: Floats, checked: bool, rng: np.random.Generator
+    ) -> Iterator[Submodel]:
+        """Each by a step that is reversible under this normal posterior.
+
+        If they are `checked` against the true likelihood, some may not be accepted.
+        """
+
+    def accept(self) -> None:
+        """The latest proposal."""
 
 
 class _Subset:
-    """The expansion's posterior when only some columns have coefficients."""
+    """The expansion's posterior in one submodel."""
 
-    def __init__(self, precision: Floats, shift: Floats, active: Mask) -> None:
-        self.active, self._columns = active, active.nonzero()[0]
-        self._normal = Normal(precision.take(self._columns, 0).take(self._columns, 1))
+    def __init__(self, precision: Floats, shift: Floats, model: Submodel) -> None:
+        self.model, self._columns = model, model.active.nonzero()[0]
+        own = precision.take(self._columns, 0).take(self._columns, 1)
+        own.flat[:: len(own) + 1] += model.added_precision[self._columns]
+        self._normal = Normal(own)
         self._mean = self._normal.whiten(shift[self._columns])
 
     def place(self, noise: Floats) -> Floats:
         coef = np.zeros(len(noise))
         coef[self._columns] = self._normal.place(self._mean + noise[self._columns])
         return coef
+
+    def pull(self, gradient: Floats) -> Floats:
+        """A gradient in the coefficients, as one in the noise."""
+        found = np.zeros(len(gradient))
+        found[self._columns] = self._normal.whiten(gradient[self._columns])
+        return found
 
     def noise_of(self, coef: Floats) -> Floats:
         return self._normal.standardise(coef[self._columns]) - self._mean
@@ -71,22 +100,25 @@ class Coefficients:
     _anchor: Floats
 
     def __init__(self, active: Mask) -> None:
-        self.active, self.coef = active, np.zeros(len(active))
+        self._model, self.coef = Submodel(active, np.zeros(len(active))), np.zeros(len(active))
         self._anchor, self._sum = np.zeros((2, len(active)))
         self._draws_counted = self._refused = self._turn = self._windows = 0
-        self._poor_expansion = True  # the expansion is poor, so every sweep takes a slice
+        self._poor_expansion = True  # then every sweep follows an ellipse too
 
     def draw(
         self, target: Target, rng: np.random.Generator, selection: ModelProposal | None
     ) -> None:
+        if selection:
+            self._model = selection.current()
         if self._windows < _MODE_FINDING_WINDOWS and not target.outcome.normal:
             if selection:
                 # Unchecked, since a strong effect's first guess may overshoot and never be taken.
-                self.active = selection.propose(*self._expand(target), _REACHES[0], rng)
-                selection.accept()
+                for _ in selection.proposals(*self._expand(target), False, rng):
+                    selection.accept()
+                self._model = selection.current()
             self.newton_step(target)
         precision, shift = self._expand(target)
-        subset, noise = _Subset(precision, shift, self.active), rng.standard_normal(len(shift))
+        subset, noise = _Subset(precision, shift, self._model), rng.standard_normal(len(shift))
 
         def excess(coef: Floats) -> float:
             """The true log posterior less its expansion."""
@@ -94,13 +126,13 @@ class Coefficients:
                 return 0.0
             return target.log_posterior(coef) - float(coef @ (shift - precision @ coef / 2))
 
-        noise[self.active], level = subset.noise_of(self.coef), excess(self.coef)
-        # A poor expansion gets a long jump between models refused, so short ones are tried too.
-        for reach in _REACHES[: 1 if target.outcome.normal else None] if selection else ():
+        noise[self._model.active], level = subset.noise_of(self.coef), excess(self.coef)
+        checked = not target.outcome.normal
+        for model in selection.proposals(precision, shift, checked, rng) if selection else ():
             assert selection is not None
-            if ((active := selection.propose(precision, shift, reach, rng)) != subset.active).any():
+            if model.differs_from(subset.model):
                 # The columns that stay keep their noise, so most of the expansion's error cancels.
-                other = _Subset(precision, shift, active)
+                other = _Subset(precision, shift, model)
                 proposed = excess(other.place(noise))
                 if not proposed - level > -rng.standard_exponential():
                     continue
@@ -110,17 +142,29 @@ class Coefficients:
         if not excess(self.coef) - level > -rng.standard_exponential():
             self.coef, self._refused = subset.place(noise), self._refused + 1
         self._turn += 1
-        if not target.outcome.normal and (self._poor_expansion or not self._turn % _SLICE_EVERY):
-            noise[subset.active] = subset.noise_of(self.coef)
-            self.coef = _slice(subset, noise, excess, excess(self.coef), rng)
-        self.active = subset.active
+        if checked and (self._poor_expansion or not self._turn % _SLICE_EVERY):
+
+            def force(noise: Floats) -> Floats:
+                coef = subset.place(noise)
+                return subset.pull(target.gradient(coef) - shift + precision @ coef)
+
+            def at(noise: Floats) -> float:
+                return excess(subset.place(noise))
+
+            noise[subset.model.active] = subset.noise_of(self.coef)
+            if subset.model.active.sum() >= _MANY and self._turn % _SLICE_EVERY:
+                self.coef = subset.place(split_hamiltonian(noise, at, force, rng))
+            else:
+                self.coef = subset.place(elliptical_slice(noise, at, rng))
+        self._model = subset.model
         self._sum += self.coef
         self._draws_counted += 1
 
     def newton_step(self, target: Target) -> None:
         """Move the anchor, and the coefficients with it, by a damped Newton step."""
-        self._anchor = self._anchor * self.active
-        mode = _Subset(*self._expand(target), self.active).place(np.zeros(len(self.coef)))
+        self._anchor = self._anchor * self._model.active
+        mode = _Subset(*self._expand(target), self._model).place(np.zeros(len(self.coef)))
+        target = replace(target, precision=target.precision + np.diag(self._model.added_precision))
         step, before = mode - self._anchor, target.log_posterior(self._anchor)
         for _ in range(30):
             if target.log_posterior(self._anchor + step) >= before - 1e-9:
@@ -145,22 +189,3 @@ class Coefficients:
     def _expand(self, target: Target) -> tuple[Floats, Floats]:
         gradient, information = target.outcome.expand(target.eta(self._anchor), target.design)
         return information + target.precision, gradient + information @ self._anchor + target.shift
-
-
-def _slice(
-    subset: _Subset,
-    noise: Floats,
-    excess: Callable[[Floats], float],
-    level: float,
-    rng: np.random.Generator,
-) -> Floats:
-    other, level = rng.standard_normal(len(noise)), level - rng.standard_exponential()
-    angle = 2 * math.pi * rng.random()
-    low, high = angle - 2 * math.pi, angle
-    for _ in range(_MOST_SHRINKS):
-        coef = subset.place(noise * math.cos(angle) + other * math.sin(angle))
-        if excess(coef) > level:
-            return coef
-        low, high = (angle, high) if angle < 0 else (low, angle)
-        angle = low + (high - low) * rng.random()
-    return subset.place(noise)

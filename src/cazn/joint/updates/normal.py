@@ -30,6 +30,10 @@ class Normal:
         if failed:
             raise np.linalg.LinAlgError("a precision matrix is not finite")
 
+    @property
+    def pivots(self) -> Floats:
+        return np.diag(self._upper)
+
     def whiten(self, shift: Floats) -> Floats:
         """The mean in units of the noise. Half its squared length is the log evidence."""
         return dtrtrs(self._upper, shift, trans=1)[0] if shift.size else shift
