@@ -23,11 +23,12 @@ class Diagnostics:
     settled: bool = True  # the last expansion was at the posterior mean
     covariance_settled: bool = True
     saturated: bool = False
-    # The exact engine's, over the intercept and the coefficients:
+    # The exact engine's, over the intercept and the coefficients, and R̂ over the SDs too:
     r_hat: float | None = None  # the largest
     effective_draws: float | None = None  # the fewest
     slowest: str = ""  # which has the fewest
     shortlist: int = 0  # how many terms it was given, if not all
+    least_agreed: str = ""  # which has the largest R̂
 
     @property
     def fault(self) -> str:
@@ -37,7 +38,8 @@ class Diagnostics:
         if self.r_hat is not None and self.effective_draws is not None:  # noqa: SIM102
             if not (self.r_hat <= _TOLERATED_R_HAT and self.effective_draws >= _TOLERATED_DRAWS):
                 return (
-                    f"after {self.sweeps} sweeps R-hat is {self.r_hat:.3f}, and {self.slowest} has "
+                    f"after {self.sweeps} sweeps R-hat is {self.r_hat:.3f} for "
+                    f"{self.least_agreed or 'a coefficient'}, and {self.slowest} has "
                     f"{self.effective_draws:.0f} effective draws; raise sweeps"
                 )
         if self.probability_error > _TOLERATED:

@@ -82,7 +82,7 @@ SCHEMA = {
     "diagnostics": _record(
         Diagnostics,
         "chains sweeps probability_error expansions settled covariance_settled saturated r_hat "
-        "effective_draws slowest shortlist",
+        "effective_draws slowest shortlist least_agreed",
     ),
     "draws": _record(CoefficientDraws, "values degrees"),
     "normal marginals": _record(CoefficientMixture, "weight centre scale dof correlation"),

@@ -124,6 +124,9 @@ class ContinuousModel(CovariateModel):
             gate_coefficients=mixture.gate_coefficients.copy(),
         )
 
+    def linear_part(self) -> Floats:
+        return self._mixture.linear[None]
+
     def restore(self, parameters: ContinuousParameters) -> None:
         self._set_power(parameters.power)
         self._mixture.restore(parameters)

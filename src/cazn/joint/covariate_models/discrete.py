@@ -91,6 +91,9 @@ class DiscreteModel(CovariateModel):
     def parameters(self) -> DiscreteParameters:
         return DiscreteParameters(self._coef.copy())
 
+    def linear_part(self) -> Floats:
+        return self._eta
+
     def restore(self, parameters: DiscreteParameters) -> None:
         self._coef = parameters.coefficients
         self._eta = self._coef @ self._regressors.after(np.ones((1, len(self._codes))))

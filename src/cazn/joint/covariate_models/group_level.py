@@ -7,6 +7,7 @@ import numpy as np
 
 from cazn.arrays import Floats
 from cazn.data.groups import Groups
+from cazn.joint.covariate_models.parameters import Parameters
 from cazn.joint.error_models.observed import ObservedColumn
 from cazn.joint.updates.move import CovariateModel, Move, Uniforms
 
@@ -63,3 +64,9 @@ class GroupLevelModel(CovariateModel):
 
     def tune(self) -> None:
         self._covariate_model.tune()
+
+    def parameters(self) -> Parameters:
+        return self._covariate_model.parameters()
+
+    def linear_part(self) -> Floats:
+        return self._covariate_model.linear_part()[:, self._groups.codes]

@@ -78,6 +78,13 @@ class LatentState:
         if move.column in self._parents:
             move.add(self.features[move.column], move.shift)
 
+    def own_features(self, column: int) -> Floats:
+        """(features, rows) of a variable's parents, with nothing of the groups."""
+        parents = self._variables[column].parents
+        return np.vstack(
+            [np.empty((0, len(self.values[column]))), *(self.features[j] for j in parents)]
+        )
+
     def regressors(self, variable: Variable) -> "Regressors":
         """With groups, a known parent's mean in the group counts too, as it may act differently."""
         blocks = [self.features[parent] for parent in variable.parents]

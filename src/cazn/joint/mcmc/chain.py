@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from cazn.joint.covariate_models.parameters import Parameters, for_new_groups
 from cazn.joint.covariate_models.variable import LatentState
 from cazn.joint.updates.move import CovariateModel, Factor, Move, Uniforms
 
@@ -60,6 +61,18 @@ class Chain:
         self._windows += 1
         for factor in (*self.covariate_models.values(), *self._others):
             factor.tune()
+
+    def parameters(self) -> dict[int, Parameters]:
+        """The current draw of each covariate model, as it applies to a row of a new group."""
+        models, latent = self.covariate_models, self.latent
+        if not latent.groups:
+            return {column: model.parameters() for column, model in models.items()}
+        return {
+            column: for_new_groups(
+                model.parameters(), model.linear_part(), latent.own_features(column)
+            )
+            for column, model in models.items()
+        }
 
     def _decide(self, move: Move, ratio: np.ndarray, rng: Uniforms) -> None:
         """A ratio that is not a number, as of a logarithm of a negative value, is refused."""

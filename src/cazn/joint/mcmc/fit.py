@@ -42,7 +42,7 @@ def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Po
 
     design, variance = np.zeros((starts[-1], n)), np.zeros(starts[-1])
     for snapshot in run.snapshots:
-        completed = design_of(terms, graph.variables.known | snapshot)
+        completed = design_of(terms, graph.variables.known | snapshot.values)
         design += completed / len(run.snapshots)
         variance += completed.var(axis=1) / len(run.snapshots)
     average = design.mean(axis=1)
@@ -83,7 +83,9 @@ def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Po
         parameter_draws=parameter_draws,
         predictor=SampledPredictor(
             variables=tuple(variables.ordered),
-            parameters=() if brief else models_for_new_rows(variables, run.snapshots),
+            parameters=()
+            if brief
+            else models_for_new_rows(variables, [one.parameters for one in run.snapshots]),
             noise=data.noise.for_new_rows(data.summary.count).columns(places),
             terms=tuple(terms),
             coef=mean,
@@ -93,7 +95,10 @@ def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Po
         rows=RowResults(
             residual=run.residuals.mean(axis=0),
             selector=lambda rows, seed: _on_rows(graph, settings, rows, seed),
-            completed={j: np.array([one[j] for one in run.snapshots]) for j in run.snapshots[0]},
+            completed={
+                j: np.array([one.values[j] for one in run.snapshots])
+                for j in run.snapshots[0].values
+            },
             last_residual=run.residuals[-1],
             aliased=np.flatnonzero(graph.equation.scaling.aliased),
         ),

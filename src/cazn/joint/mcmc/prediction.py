@@ -1,7 +1,8 @@
 """New rows' linear predictors, averaged over their unknown true values.
 
-Each row is copied, and the copies run the sampler's own moves with no outcome. Every row gets the
-same evenly spread random numbers, so a prediction repeats, and does not depend on its batch.
+Each row is copied, and the copies run the sampler's own moves with no outcome, shared evenly among
+some posterior draws of the covariate models. Every row gets the same stratified random numbers, so
+a prediction repeats, and does not depend on its batch.
 """
 
 from collections.abc import Sequence
@@ -29,7 +30,7 @@ from cazn.regression.linear_predictor import LinearPredictor
 _COPIES, _TUNED_AT, _WARM_UP, _KEPT = 64, (2, 4, 7, 10), 12, 12
 _COMPONENTS = 16  # that a row's draws are summarised by
 _CELLS_AT_ONCE = 2**18
-_STACKED_ROWS, _FITTING_SWEEPS = 16_000, 40
+_NEWTON_STEPS = 8  # before a complete column's model is drawn; as for the chains' first estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +71,11 @@ class SampledPredictor:
         )
 
         def task(rows: Indices) -> None:
-            copies = rows.repeat(_COPIES)
-            draws = self._draws(cells[copies], noise.rows(copies), sides[copies])
-            ranked = np.sort(draws.reshape(len(rows), -1)).reshape(len(rows), _COMPONENTS, -1)
+            copies = rows.repeat(self._copies)
+            given = cells[copies], noise.rows(copies), sides[copies]
+            draws = [self._draws(*given, k) for k in range(_COPIES // self._copies)]
+            pooled = np.hstack([one.reshape(len(rows), -1) for one in draws])
+            ranked = np.sort(pooled).reshape(len(rows), _COMPONENTS, -1)
             means[:, rows], variances[:, rows] = ranked.mean(axis=2).T, ranked.var(axis=2).T
 
         step = max(_CELLS_AT_ONCE // _COPIES // len(self.variables), 64)
@@ -81,6 +84,11 @@ class SampledPredictor:
             rest = self.rest.linear(*cut(self.rest.columns), spread=spread)
             means, variances = means + rest.means, variances + rest.variances
         return LinearPredictor(means + self.intercept, variances + self.group_variance)
+
+    @property
+    def _copies(self) -> int:
+        """Of a row, under each draw of the covariate models."""
+        return _COPIES // len(self.parameters[0])
 
     def _observed_columns(
         self, cells: Floats, noise: Noise, sides: Any
@@ -92,7 +100,7 @@ class SampledPredictor:
         return observed_columns
 
     @np.errstate(all="ignore")
-    def _draws(self, cells: Floats, noise: Noise, sides: Any) -> Floats:
+    def _draws(self, cells: Floats, noise: Noise, sides: Any, draw: int) -> Floats:
         observed_columns = self._observed_columns(cells, noise, sides)
         moving = {j for j, observed in observed_columns.items() if observed.unknown.any()}
         modelled = [v for v in self.variables if moving & {v.column, *v.parents}]
@@ -103,11 +111,12 @@ class SampledPredictor:
             None,
             modelled,
         )
-        starts = {j: Start(_Stratified(j), copies=_COPIES) for j in own}
+        share = slice(draw * self._copies, (draw + 1) * self._copies)
+        starts = {j: Start(_Stratified(j, share), copies=self._copies) for j in own}
         covariate_models = start_covariate_models(modelled, own, latent, starts)
         place = {variable.column: k for k, variable in enumerate(self.variables)}
         for column, covariate_model in covariate_models.items():
-            covariate_model.restore(self.parameters[place[column]][0])
+            covariate_model.restore(self.parameters[place[column]][draw])
         chain, draws = (
             Chain(latent, covariate_models, measurement_factors(own, noise, place, latent.values)),
             [],
@@ -123,14 +132,15 @@ class SampledPredictor:
 
 
 class _Stratified:
-    """The same shuffled quantiles for the copies of every row."""
+    """The same shuffled quantiles for the copies of every row, of which this is one `share`."""
 
-    def __init__(self, seed: int) -> None:
-        self._rng = np.random.default_rng(seed)
+    def __init__(self, seed: int, share: slice) -> None:
+        self._rng, self._share = np.random.default_rng(seed), share
 
     def random(self, size: int) -> Floats:
         quantiles = (self._rng.permutation(_COPIES) + self._rng.random(_COPIES)) / _COPIES
-        return np.tile(quantiles, size // _COPIES)
+        own = quantiles[self._share]
+        return np.tile(own, size // len(own))
 
 
 def _as_modelled(observed: ObservedColumn, variable: Variable) -> ObservedColumn:
@@ -146,29 +156,42 @@ def _as_modelled(observed: ObservedColumn, variable: Variable) -> ObservedColumn
 
 @np.errstate(all="ignore")
 def models_for_new_rows(
-    variables: Variables, snapshots: Sequence[dict[int, Floats]]
+    variables: Variables, draws: Sequence[dict[int, Parameters]]
 ) -> tuple[tuple[Parameters, ...], ...]:
-    """Each variable's law for a row of a new group, fitted to the stacked completed tables."""
-    tables = [variables.known | snapshot for snapshot in snapshots]
-    step = sum(len(next(iter(table.values()))) for table in tables) // _STACKED_ROWS
-    step = min(max(step, 1), len(tables))
-    stacked = {j: np.concatenate([table[j] for table in tables[::step]]) for j in tables[0]}
-    rng, found = np.random.default_rng(0), []
-    for variable in variables.ordered:
-        values, column = stacked[variable.column], variable.column
-        none = np.zeros(len(values), bool)
-        observed = _as_modelled(ObservedColumn(values, none.astype(np.int8), none), variable)
-        latent = LatentState(
-            variables.ordered, {j: stacked[j] for j in variable.parents}, None, [variable]
-        )
-        covariate_models = start_covariate_models(
-            [variable], {column: observed}, latent, {column: Start(rng)}
-        )
-        factors = measurement_factors({column: observed}, Noise.none(1), {column: 0}, latent.values)
-        chain, kind = Chain(latent, covariate_models, factors), variable.kind
-        simple = isinstance(kind, Shape) and not (kind.transforms or observed.side.any())
-        chain.start(rng)
-        for _ in range(2 if simple else _FITTING_SWEEPS if isinstance(kind, Shape) else 8):
-            chain.sweep(rng)
-        found.append((covariate_models[column].parameters(),))
-    return tuple(found)
+    """Each variable's `draws` from the posterior.
+
+    The posterior only conditions on a complete column, so its model, for a new row that lacks it,
+    is drawn here. Its parents are complete too, so that is an ordinary regression.
+    """
+    rng, known = np.random.default_rng(0), variables.known
+    return tuple(
+        _regression_draws(variable, variables, len(draws), rng)
+        if variable.column in known
+        else tuple(one[variable.column] for one in draws)
+        for variable in variables.ordered
+    )
+
+
+def _regression_draws(
+    variable: Variable, variables: Variables, count: int, rng: np.random.Generator
+) -> tuple[Parameters, ...]:
+    column, known = variable.column, variables.known
+    none = np.zeros(len(known[column]), bool)
+    observed = {
+        column: _as_modelled(ObservedColumn(known[column], none.astype(np.int8), none), variable)
+    }
+    latent = LatentState(
+        variables.ordered, {j: known[j] for j in variable.parents}, None, [variable]
+    )
+    models = start_covariate_models([variable], observed, latent, {column: Start(rng)})
+    chain = Chain(
+        latent, models, measurement_factors(observed, Noise.none(1), {column: 0}, latent.values)
+    )
+    chain.start(rng)
+    draws = []
+    for _ in range(_NEWTON_STEPS + count):
+        if observed[column].unknown.any():
+            chain.move(column, rng)
+        models[column].draw(rng)
+        draws.append(models[column].parameters())
+    return tuple(draws[-count:])

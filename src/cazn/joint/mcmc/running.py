@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cazn.arrays import Floats
 from cazn.formula.term import starts_of
 from cazn.joint.convergence import bulk_size, mean_error, r_hat
+from cazn.joint.covariate_models.parameters import Parameters
 from cazn.joint.diagnostics import (
     AIM,
     AIMED_DRAWS,
@@ -34,6 +35,13 @@ _RARE = 0.1  # a coefficient that is in less often is judged by its probability 
 STANDARD_DEVIATIONS = ("residual_sd", "group_sd", "overdispersion")  # that an outcome may have
 
 
+class Snapshot(NamedTuple):
+    """One draw of the uncertain columns, and of their models."""
+
+    values: dict[int, Floats]
+    parameters: dict[int, Parameters]
+
+
 class _Runner:
     def __init__(self, graph: FactorGraph, rng: np.random.Generator, side: float) -> None:
         self._rng, (self.chain, self._regression) = rng, graph.chain(rng, side)
@@ -41,7 +49,7 @@ class _Runner:
 
     def forget(self) -> None:
         self.records: list[dict[str, Any]] = []
-        self.snapshots: list[dict[int, Floats]] = []
+        self.snapshots: list[Snapshot] = []
         self.sums: dict[str, Any] = {}
 
     @np.errstate(all="ignore")
@@ -57,7 +65,9 @@ class _Runner:
         if snapshot:
             values = self.chain.latent.values
             found = {column: values[column].copy() for column in self.chain.covariate_models}
-            self.snapshots = [*self.snapshots, found][-_SNAPSHOTS:]
+            self.snapshots = [*self.snapshots, Snapshot(found, self.chain.parameters())][
+                -_SNAPSHOTS:
+            ]
 
     def responses(self) -> dict[int, Floats]:
         drawn = self._regression.outcome.drawn_responses()
@@ -75,7 +85,7 @@ class _Runner:
     def draws(self) -> dict[str, Floats]:
         return {name: np.array([one[name] for one in self.records]) for name in self.records[0]}
 
-    def ending(self) -> tuple[dict[str, Any], list[dict[int, Floats]], Floats]:
+    def ending(self) -> tuple[dict[str, Any], list[Snapshot], Floats]:
         """The curves' sums, the snapshots, and the rows' scores and weights."""
         derivatives = self._regression.outcome.derivatives(self._regression.eta)
         return self.sums, self.snapshots, np.array(derivatives)
@@ -85,7 +95,7 @@ class _Runner:
 class Run:
     draws: dict[str, np.ndarray]  # (chains, draws, ...) by name
     means: dict[str, Floats]  # of the outcome's curves
-    snapshots: list[dict[int, Floats]]  # completed columns
+    snapshots: list[Snapshot]
     residuals: Floats  # (chains, rows), each at its chain's last snapshot
     weight: float  # a row's mean information on its linear predictor
     diagnostics: Diagnostics
@@ -176,7 +186,7 @@ def spaced_draws(graph: FactorGraph, sweeps: int, seed: int, count: int) -> list
         for _ in range(count):
             runner.forget()
             runner.advance(math.ceil(min(spacing, sweeps)), True)
-            tables.append(runner.snapshots[0] | runner.responses())
+            tables.append(runner.snapshots[0].values | runner.responses())
             progress(1, count)
     return tables
 
@@ -197,13 +207,16 @@ def _diagnose(draws: dict[str, Floats], graph: FactorGraph) -> Diagnostics:
         watched["the intercept"] = draws["intercept"]
     sizes = {name: bulk_size(one) for name, one in watched.items()}
     slowest = min(sizes, key=sizes.__getitem__, default="")
+    spreads = {name: draws[name] for name in STANDARD_DEVIATIONS if name in draws}
+    r_hats = {name: r_hat(one) for name, one in (watched | spreads).items()}
     return Diagnostics(
         chains=len(coef),
         sweeps=coef.shape[1],
         probability_error=max(map(mean_error, np.moveaxis(included, 2, 0))),
-        r_hat=max(map(r_hat, watched.values()), default=1.0),
+        r_hat=max(r_hats.values(), default=1.0),
         effective_draws=sizes.get(slowest, float(included[..., 0].size)),
         slowest=slowest,
+        least_agreed=max(r_hats, key=r_hats.__getitem__, default=""),
     )
 
 

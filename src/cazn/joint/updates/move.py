@@ -8,6 +8,7 @@ from typing import Any, Literal, Protocol, TypeAlias
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask, Rows
+from cazn.joint.covariate_models.parameters import Parameters
 from cazn.machine.compiled import kernel
 
 Scope: TypeAlias = Literal["row", "group", "column"]  # what is accepted or refused as one
@@ -102,8 +103,12 @@ class CovariateModel(Factor):
         """Each is judged before the next is asked for."""
         raise NotImplementedError
 
-    def parameters(self) -> Any:
-        """Enough to restore the law for new rows."""
+    def parameters(self) -> Parameters:
+        """The current draw, from which the model can be restored for new rows."""
+        raise NotImplementedError
+
+    def linear_part(self) -> Floats:
+        """(equations, rows): what the parents and the group contribute."""
         raise NotImplementedError
 
     def restore(self, parameters: Any) -> None:
