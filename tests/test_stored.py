@@ -1,6 +1,7 @@
 """What users stored with a release opens whole. tests/stored/ keeps a file of each version."""
 
 import pickle
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import cazn
+from cazn.storage.records import SCHEMA
 
 STORED = Path(__file__).with_name("stored")
 PICKLES = sorted(STORED.glob("pickles_*/*.pickle"))
@@ -39,7 +41,7 @@ def test_a_sparse_eiv_of_version_1_keeps_its_conditional_intervals():
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson", "cox"])
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_joint_model_predicts_the_same_from_its_file_and_its_pickle(version, family, cazn):
     folder = STORED / f"model_{version}"
     # The exact engine's averages take Metropolis steps, which rounding could now and then turn.
@@ -52,6 +54,26 @@ def test_a_joint_model_predicts_the_same_from_its_file_and_its_pickle(version, f
     found = model.predict_proba(Z)[:, 1] if family == "binomial" else model.predict(Z)
     assert_allclose(found, expected, **tolerance)
     assert model.engine_ and len(model.term_names_) == len(model.coef_)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("name", ["survey", "strata", "terms", "readings", "paper"])
+def test_other_kinds_of_fit_in_format_3_keep_their_predictions_and_intervals(name):
+    stored = pickle.loads((STORED / "designs_3" / f"{name}.pickle").read_bytes())
+    model, X = pickle.loads(pickle.dumps(stored)), pd.read_csv(STORED / "designs_3" / "rows.csv")
+    found = model.predict(X[model.feature_names_in_])
+    assert_allclose(found, X[name], atol=2e-3)
+    if name != "paper":
+        expected = pd.read_csv(STORED / "designs_3" / f"{name}.csv", index_col="term")
+        assert_allclose(model.summary().loc[expected.index].iloc[:, :4], expected)
+        assert "prior" in str(model.specification_)
+
+
+@pytest.mark.parametrize("record", SCHEMA)
+def test_the_schema_stores_every_field(record):
+    kind, stored = SCHEMA[record]
+    never_stored = {"rows"} if record == "posterior" else set()
+    assert set(stored.values()) == {field.name for field in fields(kind)} - never_stored
 
 
 def test_a_new_pickle_names_no_module_of_the_joint_model():

@@ -86,3 +86,16 @@ def test_an_effects_lines_and_bands_are_those_of_least_squares():
     band = ax.collections[-1].get_paths()[0].vertices[:, 1]
     bounds = expected.conf_int()
     assert_allclose([band.min(), band.max()], [bounds.min(), bounds.max()], atol=0.12)
+
+
+@pytest.mark.usefixtures("short_chains")
+def test_every_label_comes_back_from_the_file_or_a_note_says_how(fit):
+    rng, Z, eta = trial(150)
+    labels = {"NA", "+", "-", "=cmd|x"}
+    Z["arm"] = pd.Series(rng.choice(sorted(labels), 150)).mask(Z["arm"].isna())
+    Z.assign(y=eta + rng.normal(size=150)).to_csv("t.csv", index=False)
+    fit("t.csv", "--imputations", 1)
+    found = pd.read_csv("out/imputations.csv", keep_default_na=False, na_values=[""])
+    assert set(found["arm"][150:]) == {"NA", "+", "-", "'=cmd|x"}
+    assert found["arm"][:150].isna().equals(Z["arm"].isna())
+    assert 'na.strings = ""' in fit.output and "an apostrophe stands before '=cmd|x'" in fit.output

@@ -13,7 +13,7 @@ from cazn import (
     confidence_intervals,
 )
 from cazn.joint import diagnostics
-from cazn.joint.normal import iteration as exploring
+from cazn.joint.normal import iteration
 from tests.synthetic import KINDS, correlated, corrupt, noisy, regression
 
 
@@ -83,7 +83,7 @@ def test_chains_that_disagree_run_longer_and_then_warn(monkeypatch):
     Z[:, 3:6] = Z[:, :3] + np.random.default_rng(0).normal(0, 0.01, (60, 3))
     error = None
     assert SparseEIVRegressor(error=error, sweeps=10).fit(Z, y).n_iter_ > 10
-    monkeypatch.setattr(exploring, "AIM", 1e-9)
+    monkeypatch.setattr(iteration, "AIM", 1e-9)
     monkeypatch.setattr(diagnostics, "_TOLERATED", 1e-9)
     with pytest.warns(ConvergenceWarning, match="after 200 sweeps the chains still disagree"):
         assert not SparseEIVRegressor(error=error, sweeps=10).fit(Z, y).converged_

@@ -92,6 +92,23 @@ def test_a_forks_fault_or_death_is_raised_and_no_process_is_left(monkeypatch):
         assert not any(os.path.exists(f"/proc/{worker}") for worker in workers)
 
 
+BESIDE_A_THREAD = """
+import threading, numpy, tqdm
+from cazn.machine.forks import can_fork
+bar = tqdm.tqdm(disable=False)  # which starts a thread of its own
+print(can_fork())
+square = numpy.ones((300, 300))
+threading.Thread(target=lambda: all((square @ square).any() for _ in iter(int, 1)),
+daemon=True).start() print(can_fork(), flush=True) import os; os._exit(0)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="nothing is forked")
+def test_nothing_is_forked_beside_a_thread_that_may_be_inside_blas():
+    run = subprocess.run([sys.executable, "-c", BESIDE_A_THREAD], capture_output=True, text=True)
+    assert run.stdout.split() == ["True", "False"], run.stderr
+
+
 KERNEL = """
 from cazn.machine.compiled import kernel, stop_saving
 {first}

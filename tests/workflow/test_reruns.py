@@ -43,7 +43,7 @@ def everything(settings=SETTINGS):
         ("study/simulate/designs.py", everything()),
         ("study/render/figures.py", {"figures", "report"}),
         ("study/score/metrics.py", scores()),
-        ("joint/terms/formula.py", set()),
+        ("formula/parsing.py", set()),
     ],
 )
 def test_an_edit_reruns_what_imports_it(file, expected, project):

@@ -13,7 +13,7 @@ from cazn.tables.suspects import Suspect, find_suspects
 from cazn.tables.table import Table
 
 MOST_COLUMNS = 200  # listed; those with something to say come first
-_MOST_SUSPECTS = 12
+_MOST_SUSPECTS = 12  # to keep the report short
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from cazn.checks.clusters import clustered_rows, shared_share
 from cazn.findings import Finding
 from cazn.tables.table import Table
 
-_MOST_COLUMNS = 50
+_MOST_COLUMNS = 50  # a cap on cost
 
 
 def label_columns(table: Table, choice: Choice) -> dict[str, tuple[Indices, bool]]:

@@ -21,7 +21,7 @@ from cazn.inference.profiles import Profiles
 from cazn.output.pages import embedded
 
 _MOST_ROWS = 1500  # drawn in a plot of rows
-_MOST_EFFECTS, _MOST_SHAPES = 4, 9
+_MOST_EFFECTS, _MOST_SHAPES = 4, 9  # to keep the report short
 _WIDTH, _DPI = 6.6, 130  # narrow enough for a phone to show its text
 
 

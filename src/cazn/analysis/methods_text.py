@@ -16,7 +16,7 @@ _MODELS = {
     "poisson": "Poisson regression (with a random factor in each rate for overdispersion)",
     "cox": "proportional hazards regression",
 }
-_NAMED = 5
+_NAMED = 5  # to keep the report short
 _PAPERS = {
     "caznrls": "CaZnRLS (Tao, Pan and Bi, 2019)",
     "cocolasso": "CoCoLasso (Datta and Zou, 2017)",

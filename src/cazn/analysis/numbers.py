@@ -4,7 +4,7 @@ import numpy as np
 
 from cazn.arrays import Floats
 
-_MOST_DECIMALS = 7
+_MOST_DECIMALS = 7  # for legibility
 
 
 def decimals_for(estimates: Floats, lower: Floats, upper: Floats, *, ratios: bool) -> list[int]:

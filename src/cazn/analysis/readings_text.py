@@ -7,7 +7,7 @@ import numpy as np
 from cazn.errors import list_names
 from cazn.measurement.replicates import Replicates
 
-_MOST_PAIRS = 6
+_MOST_PAIRS = 6  # to keep the report short
 _NEGLIGIBLE = 1e-3  # a shift, in error SDs, that is only the rounding of centred readings
 
 

@@ -13,7 +13,7 @@ from cazn.analysis.options import FitOptions
 from cazn.errors import InputError, list_names
 from cazn.tables.table import Table
 
-_FEWEST_ROWS = 4
+_FEWEST_ROWS = 4  # set by judgement
 _LIKE_A_PROXY = 0.6  # a correlation
 
 

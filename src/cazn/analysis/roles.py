@@ -14,7 +14,7 @@ from cazn.measurement.weight_names import names_a_weight
 from cazn.tables.names import name_key
 from cazn.tables.table import Table
 
-_MOST_LEVELS = 20
+_MOST_LEVELS = 20  # set by judgement
 _EMPTIEST_TEXT = 0.8  # past this, a text column holds remarks, and its empty cells are no gaps
 _FEWEST_TO_JUDGE = 20  # rows, to tell an identifier by its values alone
 _ROW_NAMES = re.compile(r"|unnamed: \d+|__index_level_\d+__|rownames|\.\.\.1")

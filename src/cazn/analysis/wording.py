@@ -14,7 +14,7 @@ from cazn.inference.axes import RATIOS
 from cazn.inference.probabilities import chance_in_words
 from cazn.measurement.models import Censored, as_list
 
-_CLEAR, _MOST_SENTENCES = 0.9, 6
+_CLEAR, _MOST_SENTENCES = 0.9, 6  # an inclusion probability, by convention; and for brevity
 
 
 def headline(analysis: Analysis) -> str:

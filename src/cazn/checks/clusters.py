@@ -10,9 +10,9 @@ from cazn.arrays import Floats, Indices
 from cazn.data.observations import Observations
 from cazn.findings import Finding, Option
 
-_FEWEST_CLUSTERS = 6
+_FEWEST_CLUSTERS = 6  # this and the next are set by judgement
 _LEAST_SHARE = 0.05
-_MOST_COLUMNS = 200
+_MOST_COLUMNS = 200  # a cap on cost
 
 
 def shared_share(labels: Any, residual: Floats, tried: int, *, ordered: bool) -> float:

@@ -1,4 +1,4 @@
-"""Notice a column that was computed from an uncertain one, and so carries its error or gaps."""
+"""Notice a column that was computed from an uncertain one, and so shares its uncertainty."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,7 +11,7 @@ from cazn.joint.model.data import ModelData
 from cazn.joint.posterior import Posterior
 
 _MOST_COLUMNS = 30  # that are examined, the likeliest first
-_PROBED_ROWS, _FEWEST_ROWS, _MOST_ROWS = 100, 12, 10_000
+_PROBED_ROWS, _FEWEST_ROWS, _MOST_ROWS = 100, 12, 10_000  # set by judgement, and to cap the cost
 _MATCH = 2e-3  # the most of a column's variance that rounding would leave unexplained
 _MOST_WRITTEN = 8  # other terms, in the formula that is suggested
 

@@ -18,10 +18,10 @@ from cazn.joint.outcomes.cox import Cox
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.posterior import Posterior
 
-_FEWEST_GROUPS, _FEWEST_EVENTS = 10, 20
+_FEWEST_GROUPS, _FEWEST_EVENTS = 10, 20  # for a test's normal approximation
 _FALSE_ALARMS = 0.01  # of each check, over all of a fit's terms
 _DIFFERENT = 0.3  # the least gap between two effects that matters, as a share of the larger
-_MOST_TERMS = 40
+_MOST_TERMS = 40  # a cap on cost
 _FEWEST_EFFECTIVE = 30  # rows, under which a linearised variance is much too small
 
 

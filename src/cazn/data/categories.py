@@ -37,7 +37,7 @@ def non_numeric(table: pd.DataFrame) -> list[int]:
 
 
 def encoded(table: Any, levels: Mapping[int, Sequence[Any]], blank: Collection[int]) -> Any:
-    """With each label's place in its list, and gaps in the `blank` columns."""
+    """With each label's place in its list, and missing values in the `blank` columns."""
     framed = isinstance(table, pd.DataFrame)
     if not (levels or blank) or np.ndim(table) != 2 or max([*levels, *blank]) >= np.shape(table)[1]:
         return table  # scikit-learn words a wrong shape

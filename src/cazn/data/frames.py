@@ -1,4 +1,4 @@
-"""A caller's arrays and frames as numbers, with gaps as NaN and nothing matched by accident."""
+"""A caller's arrays and frames as numbers, with NaN if missing and nothing matched by accident."""
 
 from typing import Any
 

@@ -83,8 +83,10 @@ def _column(values: Any, n: int, name: str) -> Any:
     values = np.asarray(values)
     if values.shape not in ((n,), (n, 1)):
         raise InputError(f"{name} has shape {values.shape}; give one value for each of {n} rows.")
-    if (gaps := np.flatnonzero(pd.isna(values))).size:
-        raise InputError(f"{name} is missing in {len(gaps)} rows, first in row {gaps[0]} (from 0).")
+    if (missing := np.flatnonzero(pd.isna(values))).size:
+        raise InputError(
+            f"{name} is missing in {len(missing)} rows, first in row {missing[0]} (from 0)."
+        )
     return values.reshape(n)
 
 

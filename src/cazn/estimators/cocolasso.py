@@ -27,7 +27,7 @@ class CoCoLasso(_Lasso, FixedPenalty):
 
     alpha : λ; 0.1 if neither it nor alpha_ratio is given
     alpha_ratio : the paper's α, for λ = max(0.01, α ‖ξ̂‖∞)
-    error : Additive, Multiplicative, Missing, or a list of them; gaps need none
+    error : Additive, Multiplicative, Missing, or a list of them; missing values need none
     fit_intercept, standardize : with both false, this is exactly the paper's estimator;
         standardising scales y too, so λ has no units
     projection : "max"; "algorithm4" for the paper's slower ADMM; or "hmlasso", which makes

@@ -29,7 +29,7 @@ class NonconvexLasso(_Ball, FixedPenalty):
     penalise_gaps : weight each |βⱼ| by √(most values in a column / values in column j)
     alpha : λ; if neither it nor alpha_ratio is given, 0 with a radius and 0.1 without
     alpha_ratio : the paper's α, for λ = max(0.01, α ‖ξ̂‖∞)
-    error : Additive, Multiplicative, Missing, or a list of them; gaps need none
+    error : Additive, Multiplicative, Missing, or a list of them; missing values need none
     fit_intercept, standardize : with both false, this is exactly the paper's estimator;
         standardising scales y too, so λ has no units
     tol, max_iter : the optimality residual to reach, as a share of ‖ξ̂‖∞, and the cap on steps

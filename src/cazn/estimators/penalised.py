@@ -20,6 +20,7 @@ from cazn.projection.gram import FLOOR, Gram
 from cazn.solvers.contract import PathSolver, paper_penalty
 from cazn.tuning.cross_validation import cross_validate, penalty_grid
 
+# On standardised data; only a starting point, which the CV estimators improve on.
 _DEFAULT_ALPHA = 0.1
 _MARGIN = 1.5  # a penalty just above the unbounded region is still a poor one
 

@@ -25,7 +25,7 @@ class Indicators:
 
     def __call__(self, values: Values) -> Floats:
         own = self.of(values)
-        return (own == np.array(self.levels)[:, None]) + 0 * own  # a gap stays one
+        return (own == np.array(self.levels)[:, None]) + 0 * own  # a missing value stays one
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from cazn.measurement.layout import Layout
 
 
 def check_defined(terms: Sequence[Term], values: Values, layout: Layout) -> None:
-    """Refuse a row whose values, gaps aside, give a term no finite value."""
+    """Refuse a row whose observed values give a term no finite value."""
     for term in terms:
         if term.is_column:
             continue

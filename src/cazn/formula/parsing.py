@@ -39,7 +39,7 @@ class Formula:
         used = {*self.names, self.response}
         return [name for name in self.mentioned if name not in used]
 
-    def doubts(self, columns: Collection[str]) -> list[Finding]:
+    def ambiguities(self, columns: Collection[str]) -> list[Finding]:
         """Where the formula may not say of these columns what its writer meant."""
         findings = []
         for name in (one for one in self.removed if one not in columns):

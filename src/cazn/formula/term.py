@@ -87,7 +87,7 @@ def source_columns(terms: Sequence[Term]) -> tuple[Indices, Mask]:
 
 
 def lower_terms(terms: Sequence[Term]) -> list[list[int]]:
-    """For each term, those that it brings in: an interaction's main effects, a power's base."""
+    """For each term, those that it contains: an interaction's main effects, a power's base."""
     using: dict[Expression, list[int]] = {}
     for place, term in enumerate(terms):
         for base in term.powers:

@@ -1,4 +1,4 @@
-"""Plots that check a fit against its data: residuals, calibration, survival, shapes and gaps."""
+"""Plots that check a fit: residuals, calibration, survival, shapes and missing values."""
 
 import numpy as np
 import pandas as pd
@@ -76,20 +76,20 @@ def plot_shape(readings: pd.Series, quantiles: Floats, ax: Axes) -> None:
 
 
 def plot_gaps(Z: pd.DataFrame, shares: pd.Series, ax: Axes) -> None:
-    """A stripe for each column, with like rows side by side so that blocks of gaps show."""
-    gaps = Z.isna().to_numpy().T
+    """A stripe for each column, with like rows side by side so that missing blocks show."""
+    missing = Z.isna().to_numpy().T
     ax.imshow(
-        gaps[:, np.lexsort(~gaps[::-1])],
+        missing[:, np.lexsort(~missing[::-1])],
         aspect="auto",
         interpolation="nearest",
         vmin=0,
         vmax=1,
         cmap=ListedColormap(["0.92", PALETTE[1]]),
-        extent=(0, 100, len(gaps) - 0.5, -0.5),
+        extent=(0, 100, len(missing) - 0.5, -0.5),
     )
-    ax.hlines(np.arange(len(gaps) - 1) + 0.5, 0, 100, color="white", linewidth=1.5)
+    ax.hlines(np.arange(len(missing) - 1) + 0.5, 0, 100, color="white", linewidth=1.5)
     labels = [f"{literal(name, 32)} ({share:.1%})" for name, share in shares.items()]
-    ax.set_yticks(range(len(gaps)), labels, fontsize="small")
+    ax.set_yticks(range(len(missing)), labels, fontsize="small")
     ax.set_xlabel("% of the rows, sorted by their pattern of gaps")
     ax.spines[:].set_visible(False)
 

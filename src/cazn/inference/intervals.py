@@ -32,15 +32,15 @@ def confidence_intervals(
 def intervals(refits: Refits, level: float) -> pd.DataFrame:
     _check_level(level)
     estimate, chosen = refits.estimate, refits.estimate.selected
-    law = estimate.coefficients if isinstance(estimate, Posterior) else None
-    if law is not None and refits.same_rows:
+    distribution = estimate.coefficients if isinstance(estimate, Posterior) else None
+    if distribution is not None and refits.same_rows:
         if other := refits.other_design:
             raise InputError(
                 f"This model was not fitted with these {' and '.join(other)}, so its intervals do "
                 f"not allow for them. Fit it again with {other[0]}=."
             )
         kind, coef = "posterior", estimate.coef[chosen]
-        columns: Any = (coef, law.sd, *law.interval(level, coef))
+        columns: Any = (coef, distribution.sd, *distribution.interval(level, coef))
     else:
         _require_a_plain_linear_model(refits)
         kind, columns = "conditional", conditional_intervals(estimate, refits.data, level)
@@ -57,12 +57,12 @@ def summary(posterior: Posterior, level: float) -> pd.DataFrame:
     _check_level(level)
     estimate = np.where(posterior.coef != 0, posterior.coef, posterior.mean)
     spread = np.full((3, len(estimate)), np.nan)
-    for own, law in (
+    for own, distribution in (
         (posterior.selected, posterior.coefficients),
         (posterior.others, posterior.other_coefficients),
     ):
-        if law is not None and own.size:
-            spread[:, own] = law.sd, *law.interval(level, estimate[own])
+        if distribution is not None and own.size:
+            spread[:, own] = distribution.sd, *distribution.interval(level, estimate[own])
     columns = {
         "estimate": estimate,
         "standard_error": spread[0],

@@ -61,8 +61,10 @@ class Profiles:
             rows[1:, column] = moved.get(column, rows[0, column])
         design = estimate.spec.design_matrix(rows, estimate.selected)
         change, coef = design[1:] - design[0], estimate.coef[estimate.selected]
-        law = estimate.coefficients if isinstance(estimate, Posterior) else None
-        return change @ coef, (law and law.contrast_interval(change, level, coef)) or ()
+        distribution = estimate.coefficients if isinstance(estimate, Posterior) else None
+        return change @ coef, (
+            distribution and distribution.contrast_interval(change, level, coef)
+        ) or ()
 
     def _at(self, column: int, shares: Any) -> Any:
         return np.interp(shares, SHARES, self.typical_values[column])

@@ -41,7 +41,7 @@ class CoefficientMixture:
     centre: Floats
     scale: Floats
     dof: float
-    correlation: Floats | None = None  # (k, k), where the joint law was kept
+    correlation: Floats | None = None  # (k, k), where the joint distribution was kept
 
     @property
     def sd(self) -> Floats:

@@ -6,10 +6,10 @@ import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
 
-_LEVEL = 0.95
+_LEVEL = 0.95  # SuSiE's default
 _LEAST_CORRELATION = 0.5  # as in SuSiE (Wang, Sarkar, Carbonetto and Stephens, 2020)
-_LEAST_SEED = 0.02
-_MOST_LEFT_OUT = 0.5
+_LEAST_SEED = 0.02  # a set grown from a less likely column would need over 47 members
+_MOST_LEFT_OUT = 0.5  # the warning says 'most of it'
 
 
 @dataclass(frozen=True, eq=False)

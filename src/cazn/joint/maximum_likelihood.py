@@ -10,7 +10,7 @@ from cazn.data.survey import Survey
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.coefficients import Coefficients, Target
 
-_MOST_ROUNDS, _TOLERANCE = 60, 1e-5
+_MOST_ROUNDS, _TOLERANCE = 60, 1e-5  # of Newton's method, and per SD of a term
 _RIDGE = 1e-6  # per SD, so that terms which the rows cannot tell apart still have a value
 
 

@@ -100,12 +100,12 @@ class Posterior(Estimate):
 
     def mixing(self) -> tuple[float, float] | None:
         """The largest R̂ and fewest effective draws; in the normal engine, of the selected terms."""
-        found, law = self.diagnostics, self.coefficients
+        found, distribution = self.diagnostics, self.coefficients
         if found.r_hat is not None and found.effective_draws is not None:
             return found.r_hat, found.effective_draws
-        if not isinstance(law, CoefficientMixture) or not law.weight.size:
+        if not isinstance(distribution, CoefficientMixture) or not distribution.weight.size:
             return None
-        draws = law.draws(found.chains)
+        draws = distribution.draws(found.chains)
         return max(map(r_hat, draws)), min(map(bulk_size, draws))
 
     def placed(self, positions: Indices, size: int) -> Self:

@@ -16,7 +16,7 @@ from cazn.joint.settings import Settings
 
 _UNLIKELY = 0.02  # a term that the normal engine gives less is left off
 _TERMS = 60  # unselected terms and proxies fill the list up to this, and to `quick_columns`
-_PROXIES, _PROXY_CORRELATION = 24, 0.3  # that correlation is needed of a proxy with gaps
+_PROXIES, _PROXY_CORRELATION = 24, 0.3  # that correlation is needed of a proxy with missing values
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ def quick_columns(rows: int) -> int:
 def shortlist(
     data: ModelData, first: Posterior | None, needed: Indices, settings: Settings
 ) -> Shortlist:
-    """All terms, or those that a `first` fit leaves in doubt. Some are `needed` in any case."""
+    """All terms, or those that a `first` fit leaves uncertain. Some are `needed` in any case."""
     terms, helpers = data.all_terms, set(data.columns[data.auxiliary].tolist())
     candidates = [t for t in range(len(terms)) if data.terms or not terms[t].columns & helpers]
     listed, held, as_read = set(candidates), data.held, set[int]()

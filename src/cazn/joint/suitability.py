@@ -38,9 +38,10 @@ def has_coarse_times(data: ModelData) -> bool:
 def shape_matters(data: ModelData, effects: Floats, residual_sd: float) -> Indices:
     """The columns whose shape could bias the normal engine's `effects` per SD on a normal outcome.
 
-    Only gaps that follow y let it. Given y, a column with skewness s and partial correlation ρ has
-    a mean that curves by about sρ²/2, which the rows with gaps add up to z sρ²/2 standard errors,
-    where z is the statistic of the gaps' dependence on y. Kurtosis is counted like skewness.
+    Only missingness that follows y lets it. Given y, a column with skewness s and partial
+    correlation ρ has a mean that curves by about sρ²/2, which the rows with missing values add up
+    to z sρ²/2 standard errors, where z is the statistic of the missingness's dependence on y.
+    Kurtosis is counted like skewness.
     """
     used, n = columns_in_use(data, effects), len(data.Z)
     follows, matters = missingness_on_outcome(data, used), []
@@ -69,7 +70,7 @@ def incomplete_categories(data: ModelData) -> Mask:
 
 
 def missingness_on_outcome(data: ModelData, among: Indices) -> Floats:
-    """Each column's z statistic of its gaps on the outcome's rank, or on how extreme that is.
+    """Each column's z statistic of missingness on the outcome's rank, or on how extreme that is.
 
     It is 0 where it could be chance, and off the columns `among`.
     """
@@ -86,7 +87,7 @@ def missingness_on_outcome(data: ModelData, among: Indices) -> Floats:
 
 
 def residual_non_normality(data: ModelData, place: int) -> float:
-    """Given the outcome, since gaps that follow it leave that law as it was."""
+    """Given the outcome, since missingness that follows it leaves that distribution as it was."""
     cells = data.Z[:, data.columns[place]].astype(float)
     seen = ~np.isnan(cells)
     design = np.column_stack([np.ones(seen.sum()), data.outcome.summaries()[seen]])

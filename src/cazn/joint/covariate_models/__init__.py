@@ -1,1 +1,1 @@
-"""The law of a true value given the variables before it, one file a kind."""
+"""The distribution of a true value given the variables before it, one file for each kind."""

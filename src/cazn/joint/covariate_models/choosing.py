@@ -1,7 +1,7 @@
 """From a table to its variables: each one's kind, their order, and each one's parents.
 
-The joint law is a chain of regressions. Exact, complete columns come first, and the fit only
-conditions on them. Their own laws serve new rows that lack them.
+The joint distribution is a chain of regressions. Exact, complete columns come first, and the fit
+only conditions on them. Their own models serve new rows that lack them.
 """
 
 from dataclasses import dataclass, replace
@@ -20,9 +20,9 @@ from cazn.joint.error_models.observed import ObservedColumn, observed_column
 from cazn.joint.model.data import ModelData
 
 _FEW_VALUES = 6  # an exact column with no more is discrete, whatever they stand for
-_SKEWED = 0.5
-_MOST_PARENTS, _ROWS_A_PARENT = 24, 8
-_PARENTS_OF_EXACT = 8
+_SKEWED = 0.5  # the usual rule of thumb for moderate skewness
+_MOST_PARENTS, _ROWS_A_PARENT = 24, 8  # a cap on cost, and about the usual ten rows a predictor
+_PARENTS_OF_EXACT = 8  # a cap on cost; these models serve only new rows
 _FEW_UNCERTAIN = 4  # past this many uncertain parents, each must explain more than chance would
 
 

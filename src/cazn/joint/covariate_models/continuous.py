@@ -38,8 +38,8 @@ class ContinuousModel(CovariateModel):
         self._column, self._shape, self._slots = variable.column, shape, regressors.slots
         self.reads, self._unknown = regressors.parents, observed.unknown
         self._rows: Rows = slice(None) if self._unknown.all() else np.flatnonzero(self._unknown)
-        self._read, self._turn, gaps = observed.read, 0, np.isnan(observed.read)
-        self._gaps = gaps if gaps.any() and (shape.least or shape.greatest) else None
+        self._read, self._turn, missing = observed.read, 0, np.isnan(observed.read)
+        self._missing = missing if missing.any() and (shape.least or shape.greatest) else None
         self._position, sd = _first_guess(shape, observed)
         self._noisy_precision = np.where(observed.noisy, sd, np.inf) ** -2.0 if groups else None
         centre, sd = self._position[self._rows].copy(), sd[self._rows]
@@ -159,7 +159,7 @@ class ContinuousModel(CovariateModel):
     def _propose_shift(
         self, change: Floats, ratio: Floats, scope: Scope
     ) -> Generator[Move, None, Mask]:
-        """Propose this change on the bent scale, and return which rows took it."""
+        """Propose this change on the transformed scale, and return which rows took it."""
         transformed = self._transformed + change
         position = (
             inverse_yeo_johnson(transformed, self._power) if self._shape.transforms else transformed
@@ -171,11 +171,11 @@ class ContinuousModel(CovariateModel):
         return move.accepted
 
     def _outside_support(self, position: Floats, rows: Rows) -> Floats | float:
-        if self._gaps is None:
+        if self._missing is None:
             return 0.0
         least, greatest = self._shape.least or -np.inf, self._shape.greatest or np.inf
         return np.where(
-            self._gaps[rows] & ((position < least) | (position > greatest)), -np.inf, 0.0
+            self._missing[rows] & ((position < least) | (position > greatest)), -np.inf, 0.0
         )
 
     def _transform(self, position: Floats) -> tuple[Floats, Floats]:
@@ -204,9 +204,9 @@ def _first_guess(shape: Shape, observed: ObservedColumn) -> tuple[Floats, Floats
     if shape.bound is not None:
         values = np.maximum(values, shape.bound + np.maximum(sd / 2, 1e-9 * np.exp(shape.centre)))
         sd = np.minimum(sd / (values - shape.bound), 1.0)
-    position, sd, gaps = shape.position(values), sd / shape.scale, np.isnan(values)
+    position, sd, missing = shape.position(values), sd / shape.scale, np.isnan(values)
     past: Mask = observed.side != 0
     position[past] += 0.7 * observed.side[past]
     sd[past] = 0.7
-    position[gaps], sd[gaps] = 0.0, 1.2
+    position[missing], sd[missing] = 0.0, 1.2
     return position, sd

@@ -20,7 +20,7 @@ from cazn.joint.updates.intercepts import Intercepts
 from cazn.joint.updates.move import CovariateModel, Move, Start, Uniforms
 from cazn.joint.updates.products import combine
 
-_MOST_MOVES = 3
+_MOST_MOVES = 3  # a sweep; a cap on cost, with no bearing on the posterior
 
 
 class DiscreteModel(CovariateModel):
@@ -103,11 +103,11 @@ def _first_guess(levels: Floats, observed: ObservedColumn, start: Start) -> Indi
     codes = np.searchsorted((levels[1:] + levels[:-1]) / 2, observed.read).clip(0, len(levels) - 1)
     if observed.misreading:
         codes = observed.misreading.chances.argmax(axis=0)[codes]
-    gaps = np.isnan(observed.read)
-    uniform = start.rng.random(int(gaps.sum())) ** 2.0**start.side
+    missing = np.isnan(observed.read)
+    uniform = start.rng.random(int(missing.sum())) ** 2.0**start.side
     # New rows must start alike whatever their batch, so only a fit uses the levels' shares.
-    counts = np.bincount(codes[~gaps], minlength=len(levels)) * (start.copies == 1) + 1
-    codes[gaps] = np.searchsorted(np.cumsum(counts)[:-1] / counts.sum(), uniform)
+    counts = np.bincount(codes[~missing], minlength=len(levels)) * (start.copies == 1) + 1
+    codes[missing] = np.searchsorted(np.cumsum(counts)[:-1] / counts.sum(), uniform)
     return codes
 
 

@@ -16,6 +16,7 @@ from cazn.arrays import Floats, Indices
 from cazn.joint.model.priors import GATE_SD
 from cazn.machine.compiled import kernel
 
+# By judgement: the index's resolution, the rows that it needs, and walks a sweep.
 _BINS, _ROWS_A_FEATURE, _PASSES = 24, 20, 3
 
 

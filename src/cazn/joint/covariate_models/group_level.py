@@ -1,4 +1,4 @@
-"""A variable with one true value a group: any law, with groups in the place of rows."""
+"""A variable with one true value a group: any covariate model, with groups in the place of rows."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -11,7 +11,7 @@ from cazn.joint.error_models.observed import ObservedColumn
 
 COMPONENTS = 4  # of the residual's mixture, where the readings are not normal
 _NOT_NORMAL = 7.8  # Jarque and Bera's statistic at 2%
-_POINT_MASS = 0.1  # the share of exact readings at one value that no smooth law can hold
+_POINT_MASS = 0.1  # the share of exact readings at one value that no smooth distribution can hold
 _REACH = 0.25  # of the readings' range
 _POWERS, _IDENTITY_POWER = np.linspace(0.1, 1.9, 19), 9  # and where the power is 1
 
@@ -70,7 +70,8 @@ def choose_shape(observed: ObservedColumn, samples: list[Floats], bound: float |
         # Skewed readings that are all positive seldom come from values that can be negative.
         margin = _NOT_NORMAL if _POWERS[free.argmin()] < 0.95 else 0.0
         plain = positive if bounded.min() < free.min() + margin else plain
-    # Past a limit the law is extrapolated, and a mixture's narrow components cut its tail short.
+    # Past a limit the distribution is extrapolated, and a mixture's narrow components cut its tail
+    # short.
     components = 1 if observed.side.any() and _one_normal_fits(plain, observed) else COMPONENTS
     if components == 1 and plain.bound is None:
         criteria, _, sds = _power_normal_fits(plain, observed)

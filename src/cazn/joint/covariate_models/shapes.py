@@ -1,4 +1,4 @@
-"""A continuous variable's shape: the scale on which it is modelled, and how far it may bend."""
+"""A continuous variable's shape: its scale, and the transform of Yeo and Johnson (2000)."""
 
 from dataclasses import dataclass
 

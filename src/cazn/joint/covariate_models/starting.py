@@ -17,7 +17,7 @@ def start_covariate_models(
     latent: LatentState,
     starts: Mapping[int, Start],
 ) -> dict[int, CovariateModel]:
-    """For the variables that are `shown`, in order. Their first values go into `truth`."""
+    """For the variables in `observed_columns`, in order. Their first values go into `latent`."""
     covariate_models: dict[int, CovariateModel] = {}
     for variable in variables:
         if (column := variable.column) in observed_columns:

@@ -11,7 +11,7 @@ from cazn.measurement.noise import Misreading
 class Misclassification(Factor):
     def __init__(self, column: int, observed: ObservedColumn, misreading: Misreading) -> None:
         self.reads, self._levels = (column,), misreading.levels
-        # A gap sorts last, into a column that favours no level.
+        # A missing value sorts last, into a column that favours no level.
         self._read = np.searchsorted(self._levels, observed.read)
         self._log_chances = np.log(np.pad(misreading.chances, ((0, 0), (0, 1)), constant_values=1))
 

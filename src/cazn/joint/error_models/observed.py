@@ -13,7 +13,7 @@ from cazn.measurement.noise import Misreading, Noise
 
 
 class Error(Protocol):
-    """A law of a reading given the true value, under which some function of both is N(0, 1)."""
+    """A model of a reading given the true value, under which some function of both is N(0, 1)."""
 
     def standardise(self, read: Floats, true: Floats, rows: Rows) -> tuple[Floats, Floats | float]:
         """That function, rising with the reading, and the log of its slope up to a constant."""
@@ -26,7 +26,7 @@ class Error(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class ObservedColumn:
-    read: Floats  # NaN in a gap, and the limit in a cell that is past one
+    read: Floats  # NaN in a missing cell, and the limit in a cell that is past one
     side: Any  # −1 under that limit, +1 over it, and else 0
     noisy: Mask  # the cells that `error` applies to
     error: Error | None = None
@@ -38,7 +38,7 @@ class ObservedColumn:
 
     @property
     def measured(self) -> Floats:
-        """The readings that are neither gaps nor limits."""
+        """The readings that are neither missing nor censored."""
         return self.read[~np.isnan(self.read) & (self.side == 0)]
 
     def guess(self) -> tuple[Floats, Floats]:

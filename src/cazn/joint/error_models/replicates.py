@@ -29,7 +29,7 @@ class EstimatedErrorVariance(Factor):
         self._true, self._limit = true, limit
 
     def draw(self, rng: np.random.Generator) -> None:
-        """From its law given the readings that are not past a limit. Those that are, judge it."""
+        """Proposed given the uncensored readings, and accepted by the censored ones."""
         error, current = self._error, self._error.level
         errors = ((self._read - self._true) / error.sd)[self._rows]
         before = self._limit.log_likelihood(self._true) if self._limit else 0.0

@@ -1,7 +1,7 @@
 """Means of replicates whose errors on one occasion have a covariance that was estimated.
 
-The estimate is Wishart about the truth, whose prior is Jeffreys's. Two means' errors correlate as
-single readings' do, times the share of their occasions that they have in common.
+The estimate is Wishart about the true covariance, whose prior is Jeffreys's. Two means' errors
+correlate as single readings' do, times the share of their occasions that they have in common.
 """
 
 from collections.abc import Mapping

@@ -101,8 +101,8 @@ class FactorGraph:
     def _initial_estimate(self, design: Floats) -> tuple[Mask, float]:
         """The terms that stand out when all are fitted unshrunk, and a slab that holds them.
 
-        Near twins, such as a year and its square, may have huge effects that almost cancel.
-        Neither helps alone, so a chain that started without them might never find them.
+        Nearly collinear terms, such as a year and its square, may have huge effects that almost
+        cancel. Neither helps alone, so a chain that started without them might never find them.
         """
         (m, n), outcome = design.shape, copy(self.equation.outcome)
         if not self.selection.searches or 5 * m > n:

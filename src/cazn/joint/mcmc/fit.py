@@ -22,7 +22,7 @@ from cazn.joint.selection_rule import select
 from cazn.joint.settings import Settings
 from cazn.machine.memory import require_memory
 
-_SWEEPS_ON_A_HALF = 30
+_SWEEPS_ON_A_HALF = 30  # a cap on cost; the frequencies average over the halves' noise
 
 
 def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Posterior:
@@ -122,7 +122,7 @@ def _outcome_parameters(
 
 
 def _selected(graph: FactorGraph, run: Run, settings: Settings) -> Mask:
-    """A term that a selected term brings is at least as likely, so it is selected too."""
+    """A term that a selected term contains is at least as likely, so it is selected too."""
     always = np.isin(range(len(graph.terms)), [*graph.data.always, *graph.data.held])
     inclusion = run.draws["included"].mean(axis=(0, 1)) * ~graph.selection.forced
     chosen = select(inclusion, settings.threshold, settings.fdr) | always

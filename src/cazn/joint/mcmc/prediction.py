@@ -27,9 +27,10 @@ from cazn.machine.parallel import in_parallel
 from cazn.measurement.noise import Noise
 from cazn.regression.linear_predictor import LinearPredictor
 
+# Copies of a row, and sweeps. Stored models predict by these, so they cannot change.
 _COPIES, _TUNED_AT, _WARM_UP, _KEPT = 64, (2, 4, 7, 10), 12, 12
 _COMPONENTS = 16  # that a row's draws are summarised by
-_CELLS_AT_ONCE = 2**18
+_CELLS_AT_ONCE = 2**18  # a cap on memory
 _NEWTON_STEPS = 8  # before a complete column's model is drawn; as for the chains' first estimate
 
 

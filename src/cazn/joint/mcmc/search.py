@@ -67,11 +67,11 @@ def search(
 
 @kernel()
 def _log_prior(free: Indices, on: Mask, cover: Indices, by_size: Floats) -> float:
-    size = brought = 0
+    size = implied = 0
     for term in free:
         size += cover[term] > 0
-        brought += cover[term] > on[term]
-    return by_size[size] - brought * np.log(2.0)
+        implied += cover[term] > on[term]
+    return by_size[size] - implied * np.log(2.0)
 
 
 @kernel()

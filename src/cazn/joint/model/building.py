@@ -27,7 +27,7 @@ def build_spec(data: Observations, options: ModelOptions) -> tuple[ModelSpec, li
     if options.formula is not None:
         left_out = [*layout.sources, *layout.find(options.auxiliary, "auxiliary")]
         formula = read_formula(options.formula, layout, left_out)
-        findings = formula.doubts(layout.named(range(layout.p)))
+        findings = formula.ambiguities(layout.named(range(layout.p)))
     intercept = options.intercept and (formula is None or formula.intercept)
     intercept |= options.family == "cox" or data.design.strata is not None
     terms = _terms(data, formula, intercept, options.level_name)

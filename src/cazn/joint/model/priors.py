@@ -10,8 +10,8 @@ plus a small one, which all may have:
     g ~ InvGamma(1, slab_scale), up to largest_slab
     h = 0 with chance 0.8, and else uniform on a logarithmic grid
 
-That law of k favours no effect at all, yet has a long tail. Under a geometric one, ten real effects
-among correlated columns would lose to many small ones.
+That prior on k favours no effect at all, yet has a long tail. Under a geometric one, ten real
+effects among correlated columns would lose to many small ones.
 
 The scales below are not estimated from any data set. They are weakly informative in the sense of
 Gelman and others (2008): on standardised variables, each rules out only implausible values.
@@ -101,5 +101,5 @@ def small_effect_log_prior(levels: int) -> Floats:
 
 
 def draw_slab(large: Floats, prior: CoefficientPrior, rng: np.random.Generator) -> float:
-    """g from its law given the large effects, before its upper bound."""
+    """g from its conditional distribution given the large effects, before its upper bound."""
     return (prior.slab_scale + float(large @ large) / 2) / rng.standard_gamma(1 + len(large) / 2)

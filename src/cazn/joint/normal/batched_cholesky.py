@@ -88,7 +88,7 @@ def sweep(
             for lane in range(LANES):
                 for a in range(sizes[lane], most):
                     step[0, a, lane] = 0.0
-            if not same:  # rows with one pattern of gaps are next to each other
+            if not same:  # rows with one pattern of missing values are next to each other
                 _gather(precision, place, held, sizes, most, lower)
                 _factorise(lower, most)
                 if total.size:

@@ -17,7 +17,7 @@ from cazn.joint.normal.readings import Readings
 from cazn.machine.parallel import in_parallel
 from cazn.machine.pieces import as_index
 
-_CENSORING_PASSES = 12
+_CENSORING_PASSES = 12  # a cap on cost
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from cazn.arrays import Floats, Indices
 from cazn.joint.normal.readings import MissingCells, Readings
 
 _DAMPING = 0.8  # a row's cells are updated together, which could else overshoot
-_LEAST_PRECISION = 1e-6
+_LEAST_PRECISION = 1e-6  # only keeps a division finite
 
 
 class CensoredCells:

@@ -1,7 +1,7 @@
 """Normal conditioning of each row on what it shows.
 
-The readings with only their base error are N(μ, Ω⁻¹). A cell with extra error is doubtful, and
-a row's doubtful cells d have covariance W = (Ω_dd + diag(1 / extra_d))⁻¹ given all its readings.
+The readings with only their base error are N(μ, Ω⁻¹). A cell with extra error is uncertain, and
+a row's uncertain cells d have covariance W = (Ω_dd + diag(1 / extra_d))⁻¹ given all its readings.
 """
 
 from typing import Any
@@ -19,12 +19,12 @@ _NO_CELLS, _NO_ROWS = np.empty(0), np.empty((0, 0))
 
 
 def cells_together(n: int) -> int:
-    """How many of a row's doubtful cells keep their covariances. It grows, for consistency."""
+    """How many of a row's uncertain cells keep their covariances. It grows, for consistency."""
     return max(48, n // 50)
 
 
 class ConditionalCovariance:
-    """The doubtful cells among some columns, which μ and Ω are of.
+    """The uncertain cells among some columns, which μ and Ω are of.
 
     A row with more than `together` of them gets one block Gauss–Seidel sweep, in this order of
     the columns.
@@ -99,7 +99,7 @@ class ConditionalCovariance:
         return products, squares
 
     def spread_out(self, products: Floats, rows: slice) -> Floats:
-        """These rows of a table of the columns, which is zero off the doubtful cells."""
+        """These rows of a table of the columns, which is zero off the uncertain cells."""
         table = np.zeros((rows.stop - rows.start, len(self.columns)))
         table.ravel()[self._places(rows)] = products[self._span(rows)]
         return table

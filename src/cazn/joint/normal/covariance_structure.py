@@ -11,9 +11,9 @@ from cazn.arrays import Floats, Indices, Mask
 from cazn.calibration.neighbours import entry_bar, neighbours
 from cazn.machine.compiled import kernel
 
-_MOST_LINKS = 24
-_MOST_FACTORS = 15
-_ALIKE = 0.5
+_MOST_LINKS = 24  # of a column; a cap on cost
+_MOST_FACTORS = 15  # likewise
+_ALIKE = 0.5  # set by judgement
 _FACTOR_GAP = 1.5  # a factor's eigenvalue stands this far above the next
 _LEAST_SHARE = 0.05  # of the sample covariance; less is not worth a dense matrix
 _PRIOR_ROWS = 0.5  # of independent columns, which keeps a duplicate from being certain
@@ -131,7 +131,7 @@ def choose_graph(
 ) -> Graph:
     """Links by forward selection. The `last` columns, the outcome's, come after all others.
 
-    `seen` is each column's observed share, since filled gaps dilute a correlation.
+    `seen` is each column's observed share, since filled cells dilute a correlation.
     """
     p, residual = len(sample), sample - loadings @ loadings.T
     sd = np.sqrt(np.maximum(np.diag(residual), 1e-300))

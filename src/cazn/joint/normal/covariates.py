@@ -1,8 +1,8 @@
 """X ~ N(μ, Σ), with an inverse Wishart prior on Σ around a structured centre.
 
 EM runs on the readings, whose covariance is Σ plus the known error's: that converges at once
-without gaps, where EM on X itself would crawl. The outcome stands beside them as exact columns,
-so that gaps may depend on it.
+without missing values, where EM on X itself would crawl. The outcome stands beside them as exact
+columns, so that missingness may depend on it.
 """
 
 from dataclasses import dataclass
@@ -27,15 +27,15 @@ from cazn.machine.parallel import in_parallel
 from cazn.machine.pieces import as_index, pieces, summed
 from cazn.output.progress import rounds
 
-_SEARCHES = 3  # passes that choose the links anew, as the gaps fill
-_MOST_CYCLES = 70
+_SEARCHES = 3  # passes that choose the links anew, as missing values are filled
+_MOST_CYCLES = 70  # of EM; a fit that reaches it has not converged
 _SHARE_ROWS = 20_000  # from which the readings' fourth moments are taken
 _SETTLED = 0.05  # a column's squared step in standard errors, as a root mean square
 
 
 @dataclass(frozen=True, eq=False)
 class CovariateDistribution:
-    """The law of the standardised X. Columns outside `linked` are independent N(0, 1)."""
+    """The distribution of the standardised X. Columns outside `linked` are independent N(0, 1)."""
 
     linked: Indices
     mean: Floats  # (k,)
@@ -102,7 +102,7 @@ def estimate_covariates(
 
 
 class _EM:
-    """The readings and the outcome side by side, with their doubtful cells filled."""
+    """The readings and the outcome side by side, with their uncertain cells filled."""
 
     def __init__(self, readings: Readings, p: int, scores: Floats | None) -> None:
         (n, size), extra = readings.values.shape, readings.extra
@@ -123,8 +123,8 @@ class _EM:
         if self.uncertain:
             self.in_blocks = size > cells_together(n)
             if isinstance(extra, MissingCells):
-                gaps = summed(lambda rows: extra.marks(rows).sum(axis=0), self._pieces)
-                self.seen = 1 - gaps / n
+                missing = summed(lambda rows: extra.marks(rows).sum(axis=0), self._pieces)
+                self.seen = 1 - missing / n
         kept = self.seen
         if not isinstance(extra, MissingCells):
             shares = total.astype(np.float32) / (total.astype(np.float32) + extra)
@@ -148,7 +148,7 @@ class _EM:
     def sample_of_all(
         self, columns: Indices, mean: Floats, covariance: Floats, *, renew: bool
     ) -> Floats:
-        """Fill `columns` under this law, and return the covariance of all columns."""
+        """Fill `columns` under this distribution, and return the covariance of all columns."""
         lost, (centre, products) = np.diag(self._unlinked), self._moments
         if columns.size:
             conditional = ConditionalCovariance(self.all.extra, columns, cells_together(self.n))
@@ -198,7 +198,7 @@ class _EM:
         # With few rows a column, the prior's error outweighs what the last steps would mend.
         tolerance, longest = _SETTLED * (1 + 10 * (len(columns) / n) ** 2), 2.0
         state, precision = np.vstack([mean, covariance]), inverse(covariance)
-        for _ in rounds(range(_MOST_CYCLES), "Filling gaps"):
+        for _ in rounds(range(_MOST_CYCLES), "Filling missing values"):
             first, precision, length = step(state, precision)
             if length < tolerance / longest:
                 return first[0], first[1:], True

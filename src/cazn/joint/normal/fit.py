@@ -35,7 +35,7 @@ from cazn.machine.memory import require_memory
 from cazn.measurement.occasions import evened
 from cazn.measurement.sample import WIDE_COLUMNS
 
-_MOST_SCREENINGS = 3
+_MOST_SCREENINGS = 3  # a cap on cost
 
 
 def fit_columns(data: ModelData, settings: Settings, *, brief: bool = False) -> Posterior:
@@ -202,7 +202,7 @@ class _Fit:
         noise = data.noise.columns(shortlist[held])
         added = calibration_variance(likelihood, found, unknown, held, noise, error)[own]
         variance = unknown.variance
-        del unknown  # it holds a number for each gap
+        del unknown  # it holds a number for each missing cell
         spread = marginals(found, chosen, unit[chosen], factor, added)
         spread = replace(spread, correlation=correlation(found, chosen, held))
         supports = (

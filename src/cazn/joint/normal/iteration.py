@@ -17,6 +17,8 @@ from cazn.joint.normal.sampler import Batch, Chain, Problem
 from cazn.machine.parallel import in_parallel
 from cazn.output.progress import rounds
 
+# The iteration's constants are set by judgement, and tests/estimators/test_engines_agree.py bounds
+# the result.
 _MOST_ROUNDS, _SPARSE_ROUNDS = 40, 2
 _DEVIATIONS = 6
 _BLOCKS, _CHEAP_COLUMNS = 40, 500
@@ -156,8 +158,8 @@ def _suppressor_columns(
 ) -> tuple[Indices, float]:
     """Columns that explain what a chain has left only together, and the slab that they need.
 
-    Near twins, such as a year and its square, may have huge effects that almost cancel. Neither
-    helps alone, so a chain that adds one column at a time may never find them.
+    Nearly collinear terms, such as a year and its square, may have huge effects that almost cancel.
+    Neither helps alone, so a chain that adds one column at a time may never find them.
     """
     spectral, prior = problem.spectral, problem.prior
     for batch in batches:

@@ -1,7 +1,7 @@
 """β's likelihood, with X integrated out, as a least-squares problem that matches it nearby.
 
 A row speaks of β through the mean of its linear predictor, mᵀβ, and through the variance,
-βᵀVβ. Each gives a row of the problem. The second is what lets gaps depend on y.
+βᵀVβ. Each gives a row of the problem. The second is what lets missingness depend on y.
 """
 
 from dataclasses import dataclass
@@ -20,8 +20,8 @@ from cazn.joint.normal.random_intercepts import RandomIntercepts
 from cazn.machine.parallel import in_parallel
 from cazn.machine.pieces import pieces, summed
 
-_MOST_STEPS = 30
-_PRIOR_ROWS = 10
+_MOST_STEPS = 30  # a cap on cost
+_PRIOR_ROWS = 10  # set by judgement
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Likelihood:
     random_intercepts: RandomIntercepts | None
     unit: Floats  # (p,) a coefficient on the readings is this times one in the prior's units
     origin: Floats  # (p,) where the readings' zero lies from the model's
-    growth: Floats  # (p,) as in Gauge, with `distance` from the readings' zero to X's
+    growth: Floats  # (p,) as in Standardisation, with `distance` from the readings' zero to X's
     distance: Floats
     freedom: float  # as in Covariates
     censored: bool  # the readings then depend on y

@@ -79,7 +79,7 @@ def sandwich_ratio(likelihood: Likelihood, found: IterativeFit, columns: Indices
     """How far the scatter of the rows' scores is from the information that the model claims.
 
     More scatter means heavy tails or uneven variance, for which this is the sandwich estimate.
-    Less means that gaps follow y, and then the scatter is the true information.
+    Less means that missingness follows y, and then the scatter is the true information.
     """
     rows = found.rows
     parts = [(rows.means, rows.plain)]

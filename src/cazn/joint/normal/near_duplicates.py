@@ -31,5 +31,5 @@ def near_duplicates(readings: Readings, design: CalibratedDesign) -> Mask:
 
 
 def shared_evenly(inclusion: Floats, duplicates: Mask) -> Floats:
-    """Each column's probability, at most the mean among its twins."""
+    """Each column's probability, at most the mean among its near duplicates."""
     return np.minimum(inclusion, duplicates @ inclusion / duplicates.sum(axis=1))

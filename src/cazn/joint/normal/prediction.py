@@ -1,4 +1,4 @@
-"""The linear predictor of new rows, under the posterior mean of β and the fitted law of X."""
+"""The linear predictor of new rows, under the posterior mean of β and the fitted model of X."""
 
 from dataclasses import dataclass, replace
 from typing import Any

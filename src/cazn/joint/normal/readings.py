@@ -1,4 +1,4 @@
-"""Z given X: each cell as its true value plus a normal error, which a gap makes infinite."""
+"""Z given X: each cell is its true value plus a normal error, which is infinite if missing."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,7 @@ from cazn.arrays import Floats, Indices, Mask
 
 @dataclass(frozen=True, eq=False)
 class MissingCells:
-    """The extra error of readings that have none but their gaps, kept as a bit a cell."""
+    """The extra error of readings that have none but their missing values, kept as a bit a cell."""
 
     bits: Any
     shape: tuple[int, int]
@@ -31,9 +31,9 @@ def uncertain_in(extra: Floats | MissingCells, rows: slice) -> Mask:
 class Readings:
     """values = standardised X + error. A cell's error variance is its column's base + extra."""
 
-    values: Floats  # (n, p), 0 in a gap until that is filled
+    values: Floats  # (n, p), 0 in a missing cell until that is filled
     base: Floats  # (p,)
-    extra: Floats | MissingCells  # (n, p), infinite in a gap
+    extra: Floats | MissingCells  # (n, p), infinite in a missing cell
     between: Floats | None = None  # the errors' covariances, off the diagonal
     side: Any = None  # (n, p): −1 where the reading is under `values`, +1 where it is over
 
@@ -50,7 +50,7 @@ class Readings:
         return np.asarray(extra.any(axis=0))
 
     def to_fill(self) -> Floats:
-        """Where the doubtful cells' means go. A gap has no reading that must be kept."""
+        """Where the uncertain cells' means go. A missing cell has no reading that must be kept."""
         return self.values if isinstance(self.extra, MissingCells) else self.values.copy()
 
     def rows(self, keep: slice) -> "Readings":

@@ -16,8 +16,8 @@ from cazn.joint.normal.column_prior import ColumnPrior
 from cazn.joint.normal.gibbs import Tables, Tally, new_state, run_sweeps
 from cazn.joint.normal.least_squares import Spectral
 
-_MOST_RECORDS = 150
-_MOST_SLOTS = 1000
+_MOST_RECORDS = 150  # of a chain; a cap on memory
+_MOST_SLOTS = 1000  # large effects; a cap on cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +28,7 @@ class Batch:
     mean: Floats  # (p,) E[β]; like the above, from each column's exact conditional
     square: Floats  # (p,) E[large²]
     large: Floats  # (p,) E[large], as a plain average, in which correlated columns still cancel
-    detectable: (
-        Floats  # (p,) P(an effect that can be told): large, or one of many that are not small
-    )
+    detectable: Floats  # (p,) P(a large effect, or a small one that stands out as clearly)
     small: Floats  # (r,) the small effects are Spectral.columns @ this
     # A row a record. Given the other columns' states, each column's:
     chance: Floats  # probability of a large effect,

@@ -13,9 +13,9 @@ from cazn.machine.pieces import as_index, pieces, summed
 from cazn.measurement.columns import ColumnSummary, chunks
 from cazn.measurement.noise import Noise
 
-_FEWEST_TO_POOL = 10
+_FEWEST_TO_POOL = 10  # set by judgement
 _MOST_POOLING = 2.5  # standard errors, so that a column unlike the others stays so
-_LEAST_RELIABILITY = 0.02
+_LEAST_RELIABILITY = 0.02  # keeps a true variance above zero
 # asinh(z / c) with c = 0.25 · typical |z| / τ² is close to E[X | Z] for normal and Laplace X.
 _ASINH_SCALE = 0.25
 # That transform fades on this scale of rows, towards the linear reading. Weights that follow the
@@ -68,16 +68,16 @@ class Standardisation:
                 )
             own *= self.gain
             values[rows, p:] = 0.0 if beside is None else beside[rows]
-            bits[rows] = np.packbits(gaps := np.isnan(values[rows]), axis=1)
-            values[rows].ravel()[np.flatnonzero(gaps)] = 0.0
+            bits[rows] = np.packbits(missing := np.isnan(values[rows]), axis=1)
+            values[rows].ravel()[np.flatnonzero(missing)] = 0.0
 
         in_parallel(task, pieces(n, p))
         stated = self.variance if variance is None else variance
         error = self.error + self.per_variance * np.where(np.isnan(stated), self.variance, stated)
-        gaps = MissingCells(bits, (n, p + last))
-        extra = gaps if error.ndim == 1 and side is None else gaps[:]
+        missing = MissingCells(bits, (n, p + last))
+        extra = missing if error.ndim == 1 and side is None else missing[:]
         if error.ndim == 2 and not isinstance(extra, MissingCells):
-            seen = ~gaps.marks(slice(None))[:, :p]
+            seen = ~missing.marks(slice(None))[:, :p]
             base = np.nan_to_num(error.min(axis=0, initial=np.inf, where=seen), posinf=0.0)
             larger = seen & (error - base > 1e-9)
             np.copyto(extra[:, :p], error - base, where=larger, casting="same_kind")
@@ -90,7 +90,7 @@ class Standardisation:
 def fit_standardisation(
     Z: Floats, columns: Indices, noise: Noise, summary: ColumnSummary
 ) -> Standardisation:
-    """Matching the error's first two moments keeps the fit consistent for any law of X."""
+    """Matching the error's first two moments keeps the fit consistent for any distribution of X."""
     n, p, censored = len(Z), len(columns), noise.censored
     relative, count = noise.factor_variance, np.maximum(summary.count, 1)
     additive = noise.variance if noise.variance.ndim == 1 else noise.variance.sum(axis=0) / count
@@ -167,8 +167,8 @@ def _linear_share(Z: Floats, columns: Indices, summary: ColumnSummary, noise: No
             error = error + (np.square(cells, dtype=float) - error) * (relative / (1 + relative))
         signal = squares - error * ((1 - 1 / count) / unit)  # centring removed one row's error
         if gappy:
-            gaps = np.isnan(cells)
-            signal[gaps] = squares[gaps] = 0.0
+            missing = np.isnan(cells)
+            signal[missing] = squares[missing] = 0.0
         return _sums(signal, squares)
 
     return _ratio(summed(task, pieces(len(Z), len(columns))), count)
@@ -177,7 +177,7 @@ def _linear_share(Z: Floats, columns: Indices, summary: ColumnSummary, noise: No
 def _asinh_moments(Z: Floats, log_variance: Floats, fading: float) -> Floats:
     """Tame log-normal error: g's knee, mean and variance, then two ratios to that variance.
 
-    They are Cov(X, g) and Var X, in Z's units. For any g and any law of X,
+    They are Cov(X, g) and Var X, in Z's units. For any g and any distribution of X,
     E[X g(Z)] = E[Z g(Z e^(−τ²))] / E[M], so both come from the data alone.
     """
     seen, raw = ~np.isnan(Z), np.nan_to_num(Z.astype(float), copy=False)

@@ -131,8 +131,8 @@ class _TermsAsColumns:
 
     def _places(self, terms: Indices) -> Indices:
         lower = lower_terms(self._data.all_terms)
-        brought = {*terms.tolist(), *(other for term in terms for other in lower[term])}
-        return np.flatnonzero(np.isin(self._usable, coefficients_of(self._terms, brought)))
+        implied = {*terms.tolist(), *(other for term in terms for other in lower[term])}
+        return np.flatnonzero(np.isin(self._usable, coefficients_of(self._terms, implied)))
 
 
 def _helper(position: int, data: ModelData) -> Term:

@@ -18,7 +18,7 @@ from cazn.joint.outcomes.risk_sets import RiskSets
 from cazn.joint.updates.products import weighted_gram
 
 _LAST_JUMP = 5.0  # where all at risk have the event, which leaves an average row under 1%
-_TINY = 1e-300
+_TINY = 1e-300  # only keeps a logarithm finite
 
 
 class Cox(Outcome):

@@ -23,7 +23,7 @@ from cazn.joint.updates.move import Uniforms
 from cazn.joint.updates.products import weighted_gram
 from cazn.machine.compiled import kernel
 
-_MOST_SUMMED, _MOST_REJECTING = 20, 3
+_MOST_SUMMED, _MOST_REJECTING = 20, 3  # caps on cost, as the docstring explains
 _MOST_REJECTIONS = 1000  # only a set whose cases are certain to many digits has as many
 
 

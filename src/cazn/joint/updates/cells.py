@@ -6,7 +6,8 @@ from cazn.arrays import Floats
 from cazn.joint.updates.move import Uniforms
 from cazn.machine.compiled import kernel
 
-# Most proposals are independent draws from a cell's fitted law. A random walk serves a cell whose
+# Most proposals are independent draws from a cell's fitted distribution. A random walk serves a
+# cell whose
 # row pins it down, and a draw from the first, wide guess lets it cross to another mode.
 _CYCLE = ("fitted", "walk", "fitted", "fitted", "wide", "fitted", "walk", "fitted")
 _PER_SD = 0.6  # a logistic's scale that covers a normal, with a little to spare

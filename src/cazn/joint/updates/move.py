@@ -30,7 +30,7 @@ class Move:
     column: int
     rows: Rows  # all of them, unless the scope is "row"
     values: Floats
-    log_ratio: Floats  # of the variable's own law, with Hastings' correction
+    log_ratio: Floats  # of the variable's covariate model, with Hastings' correction
     scope: Scope = "row"
     # The sampler fills these in.
     before: Floats = field(init=False)
@@ -69,7 +69,7 @@ def _add(target: Floats, change: Floats, taken: Indices, places: Indices) -> Non
 
 
 class Factor:
-    """One factor of the joint law."""
+    """One factor of the joint distribution."""
 
     reads: Collection[int] = ()  # the columns whose true values it depends on
 
@@ -95,7 +95,7 @@ class Factor:
 
 
 class CovariateModel(Factor):
-    """The factor that is a variable's own law. It proposes that variable's moves."""
+    """The factor that is a variable's covariate model. It proposes that variable's moves."""
 
     initial: Floats  # the values that the chain starts from
 

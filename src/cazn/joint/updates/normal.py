@@ -18,7 +18,7 @@ def overrelaxed(noise: Floats, rng: np.random.Generator) -> Floats:
 
 
 class Normal:
-    """The law with log density shiftᵀx − xᵀ precision x / 2."""
+    """The normal with log density shiftᵀx − xᵀ precision x / 2."""
 
     _upper: Floats  # Cholesky's factor
 

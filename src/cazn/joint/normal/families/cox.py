@@ -12,7 +12,7 @@ from cazn.joint.normal.families.family import Baseline, Derivatives, Family
 from cazn.joint.normal.families.poisson import count_derivatives
 from cazn.joint.outcomes import cox
 
-_MOST_SPANS = 60
+_MOST_SPANS = 60  # of the baseline hazard; a cap on cost
 
 
 class Cox(Family):

@@ -1,4 +1,4 @@
-"""What the normal engine needs of a family, beside its law in `outcomes/`.
+"""What the normal engine needs of a family, beside its likelihood in `outcomes/`.
 
 Given Z, a row's linear predictor is N(mean, variance), so its likelihood is one integral,
 ℓ(mean, variance). A family gives that function's derivatives, and keeps its own parameters.
@@ -15,7 +15,7 @@ from cazn.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Derivatives:
-    """One value a row. 2 ∂ℓ/∂variance = lean × score + spread_score."""
+    """One value a row. 2 ∂ℓ/∂variance = variance_slope × score + spread_score."""
 
     score: Floats  # ∂ℓ/∂mean
     weight: Floats  # its information
@@ -58,5 +58,5 @@ class Family(ABC):
         return float(self.location.sum())
 
     def parameters(self) -> dict[str, Any]:
-        """As the law names them."""
+        """As the outcome names them."""
         return {}

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.special import comb, expit, logsumexp
+from scipy.special import comb, expit, log_ndtr, logsumexp
 
 from cazn import Additive, Misclassified, SparseEIVClassifier, SparseEIVRegressor
 from cazn.data.groups import Groups
@@ -16,8 +16,7 @@ from cazn.formula.expressions import column
 from cazn.formula.scaling import Scaling
 from cazn.formula.term import Term, column_term
 from cazn.joint import convergence
-from cazn.joint.covariate_models import mixture
-from cazn.joint.covariate_models.gate import GATE_SD, Gate
+from cazn.joint.covariate_models.gate import Gate
 from cazn.joint.covariate_models.shapes import Shape, inverse_yeo_johnson
 from cazn.joint.covariate_models.starting import start_covariate_models
 from cazn.joint.covariate_models.variable import Features, LatentState, Variable
@@ -26,8 +25,10 @@ from cazn.joint.error_models.observed import observed_column
 from cazn.joint.mcmc.chain import Chain
 from cazn.joint.mcmc.regression import Equation, Regression
 from cazn.joint.mcmc.selection import Selection
+from cazn.joint.model import priors
 from cazn.joint.outcomes.binomial import Binomial
 from cazn.joint.outcomes.poisson import Poisson
+from cazn.joint.updates.ellipses import elliptical_slice, split_hamiltonian
 from cazn.joint.updates.move import Start
 from cazn.measurement.models import Censored, resolve
 
@@ -97,33 +98,46 @@ def test_the_search_over_grouped_and_nested_terms_matches_enumeration():
         design @ design.T + 4 * np.eye(7),
         design @ (rng.normal(size=30) + design[4] / 2),
     )
-    selection = Selection(terms, np.zeros(4, bool), 0, design, 1)
-    selection.prior_precision = np.full(7, 4.0)
-    states, weights = [], []
-    for on in np.array(list(product([False, True], repeat=4))):
-        if on[2] and not on[:2].all():
+    prior = priors.CoefficientPrior(0.25, np.inf, wide_variance=0.25)
+    selection = Selection(terms, prior, np.zeros(4, bool), 0, design, 1)
+    selection.levels, selection._level_chance = np.array([0.0, 0.02, 0.1]), 1.0
+    information, states, weights = precision - 4 * np.eye(7), [], []
+    for *on, level in product(*[[False, True]] * 4, range(3)):
+        if on[2] and not all(on[:2]):
             continue
-        states.append(on)
-        kept = np.repeat([True, *states[-1]], [1, 1, 2, 2, 1])
-        block, k = precision[np.ix_(kept, kept)], on.sum()
-        fit = shift[kept] @ np.linalg.solve(block, shift[kept]) - np.linalg.slogdet(block / 4)[1]
-        weights.append(fit / 2 - 2 * np.log(k + 1) - np.log(comb(4, k)))
+        states.append([*on, level == 1, level == 2])
+        variances = 0.25 * np.repeat([True, *on], [1, 1, 2, 2, 1])
+        variances[1:] += selection.levels[level]
+        growth, k = np.eye(7) + variances[:, None] * information, sum(on)
+        fit = shift @ np.linalg.solve(growth, variances * shift) - np.linalg.slogdet(growth)[1]
+        weights.append(fit / 2 + np.log([0.8, 0.1, 0.1][level] / (k + 1) ** 2 / comb(4, k)))
     visits = []
-    for _ in range(8000):
-        selection.propose(precision, shift, 4.0, rng)
-        selection.accept()
-        visits.append(selection.included())
+    for _ in range(5000):
+        for _ in selection.proposals(precision, shift, False, rng):
+            selection.accept()
+        visits.append([*selection.included(), selection.level == 1, selection.level == 2])
     expected = np.exp(weights - logsumexp(weights)) @ np.array(states)
-    assert 0.1 < expected[2] < 0.9
-    assert_allclose(np.mean(visits, axis=0), expected, atol=0.025)
+    assert (expected[[2, 4, 5]] > 0.05).all() and expected[2] < 0.9
+    assert_allclose(np.mean(visits, axis=0), expected, atol=0.03)
 
 
-class _TightBinomial(Binomial):
-    forced_effect = 1.0
+@pytest.mark.parametrize("update", ["slice", "hamiltonian"])
+def test_an_update_along_ellipses_keeps_a_skew_normal(update):
+    rng, z, draws = np.random.default_rng(0), np.zeros(3), []
 
+    def excess(z):
+        return log_ndtr(3 * z).sum()
 
-class _TightPoisson(Poisson):
-    forced_effect = 0.1
+    def gradient(z):
+        return 3 * np.exp(-4.5 * z**2 - log_ndtr(3 * z)) / np.sqrt(2 * np.pi)
+
+    for _ in range(5000):
+        if update == "slice":
+            draws.append(z := elliptical_slice(z, excess, rng))
+        else:
+            draws.append(z := split_hamiltonian(z, excess, gradient, rng))
+    shares = [0.05, 0.5, 0.95]
+    assert_allclose(stats.skewnorm(3).cdf(np.quantile(draws, shares)), shares, atol=0.025)
 
 
 def _from_the_prior(kind, rng, n=24):
@@ -140,13 +154,15 @@ def _from_the_prior(kind, rng, n=24):
     logit = rng.normal(0, [5, 1.5])
     binary = (rng.random(n) < expit(logit[0] + logit[1] * exact + effects(2.5))) * 1.0
     count = 3 if transforms else 1
-    variances = rng.exponential() / rng.standard_gamma(mixture.COMPONENT_VARIANCE_SHAPE, count)
-    slopes = rng.normal(0, np.sqrt(mixture.SLOPE_SCALE / rng.standard_gamma(1)), 2)
-    weights = rng.exponential(size=count) * np.exp(np.outer(exact, rng.normal(0, GATE_SD, count)))
+    variances = rng.exponential() / rng.standard_gamma(priors.COMPONENT_VARIANCE_SHAPE, count)
+    slopes = rng.normal(0, np.sqrt(priors.SLOPE_SCALE / rng.standard_gamma(1)), 2)
+    weights = rng.exponential(size=count) * np.exp(
+        np.outer(exact, rng.normal(0, priors.GATE_SD, count))
+    )
     labels = (rng.random(n)[:, None] > np.cumsum(weights, 1) / weights.sum(1)[:, None]).sum(axis=1)
     means, component_slopes = rng.normal(
         0,
-        np.sqrt([[mixture.COMPONENT_MEAN_VARIANCE], [mixture.COMPONENT_SLOPE_VARIANCE]]),
+        np.sqrt([[priors.COMPONENT_MEAN_VARIANCE], [priors.COMPONENT_SLOPE_VARIANCE]]),
         (2, count),
     )
     transformed = (
@@ -159,15 +175,15 @@ def _from_the_prior(kind, rng, n=24):
     power = stats.truncnorm.rvs(-2, 2, 1, 0.5, random_state=rng) if transforms else 1.0
     value = inverse_yeo_johnson(transformed, power)
 
-    family = _TightPoisson if kind == "counts" else _TightBinomial
-    coef = rng.normal(0, family.forced_effect**0.5, 4)
+    prior = priors.CoefficientPrior(1.0, 25.0, wide_variance=0.1 if kind == "counts" else 1.0)
+    coef = rng.normal(0, prior.wide_variance**0.5, 4)
     eta = coef @ [np.ones(n), binary, value / 2, binary * value / 2] + effects(2.5)
     if kind == "counts":
         shape = rng.normal() ** -2
         y = rng.poisson(np.exp(np.minimum(eta, 15)) * rng.gamma(shape, 1 / shape, n)) * 1.0
-        outcome = family(y, np.ones(n), centre=False)
+        outcome = Poisson(y, np.ones(n), centre=False)
     else:
-        outcome = family((rng.random(n) < expit(eta)) * 1.0)
+        outcome = Binomial((rng.random(n) < expit(eta)) * 1.0)
     Z = np.column_stack([exact, binary, value + rng.normal(0, 0.7, n)])
     Z[::3, 1] = Z[1::5, 2] = np.nan
     noise = resolve([Additive(sd={2: 0.7}), Censored(lower={2: -1.0})], Z)
@@ -189,8 +205,8 @@ def _from_the_prior(kind, rng, n=24):
     both = Term("b:x", ("b:x",), (Plain(column(1)), Plain(column(2))))
     terms = [column_term(1, "b"), column_term(2, "x"), both]
     equation = Equation(outcome, terms, Scaling(np.zeros(3), np.diag([1, 0.5, 0.5])), True, 0.0)
-    selection = Selection(terms, np.ones(3, bool), 0, np.ones((4, n)), 1)
-    regression = Regression(equation, selection, 1.0, latent, {1, 2})
+    selection = Selection(terms, prior, np.ones(3, bool), 0, np.ones((4, n)), 1)
+    regression = Regression(equation, selection, latent, {1, 2})
     readings = measurement_factors(observed_columns, noise, {1: 1, 2: 2}, latent.values)
     return (
         Chain(latent, covariate_models, [*readings, regression]),
@@ -229,7 +245,8 @@ def test_draws_open_in_arviz_and_its_diagnostics_are_ours():
     X = pd.DataFrame(rng.normal(size=(200, 2)), columns=["a", "b"])
     y, Z = X["a"] * X["b"] + rng.normal(size=200), X + rng.normal(0, 0.4, X.shape)
     model = SparseEIVRegressor(error=Additive(sd=0.4), formula="a * b", select=False).fit(Z, y)
-    summary = arviz.summary(arviz.from_dict(model.draws_), round_to="none")
+    summary = arviz.summary(model.to_arviz(), round_to="none")
+    summary.index = summary.index.str.replace(r"coefficient\[(.*)\]", r"\1", regex=True)
     assert_allclose(summary.loc[model.term_names_, "mean"], model.coef_)
     own = summary.loc[model.term_names_]
     assert_allclose(
@@ -238,3 +255,5 @@ def test_draws_open_in_arviz_and_its_diagnostics_are_ours():
     sizes = [convergence.bulk_size(model.draws_[k]) for k in own.index]
     assert_allclose(sizes, own["ess_bulk"], rtol=0.03)
     assert model.converged_ and max(own["r_hat"]) < 1.011 and min(own["ess_bulk"]) > 390
+    assert model.diagnostics_.r_hat == pytest.approx(summary["r_hat"].max(), rel=1e-3)
+    assert "residual_sd" in summary.index
