@@ -54,7 +54,15 @@ def test_a_design_that_is_not_the_fits_is_refused_by_name(name):
         confidence_intervals(model, X, y, **other)
     for function in (cazn.impute, cazn.selection_frequencies, cazn.compare_analyses):
         with pytest.raises(ValueError, match=f"fitted with {name}. Give {function.__name__}"):
-            function(model, X, y)
+            function(model, X[::-1], y[::-1])
+
+
+@pytest.mark.parametrize("name", ["groups", "strata"])
+def test_groups_or_strata_that_are_left_out_are_the_fits_own(name):
+    X, y, _ = table()
+    Z, own = X.assign(b=X["b"].mask(X.index % 5 == 0)), {name: np.repeat(list("pqrst"), 40)}
+    model = stated(sweeps=10).fit(Z, y, **own)
+    assert_allclose(cazn.impute(model, Z, y, m=1), cazn.impute(model, Z, y, m=1, **own), atol=1e-6)
 
 
 def test_a_paper_estimators_intervals_allow_for_groups():

@@ -56,9 +56,9 @@ def test_on_normal_columns_the_engines_agree(kind):
     assert_close(auto, exact, Z, y)
 
 
-def assert_close(approximate, exact, Z, y, **given):
+def assert_close(approximate, exact, Z, y, within=0.25, **given):
     ours, theirs = (confidence_intervals(model, Z, y, **given) for model in (approximate, exact))
-    assert ((ours["refit"] - theirs["refit"]).abs() < 0.25 * theirs["standard_error"]).all()
+    assert ((ours["refit"] - theirs["refit"]).abs() < within * theirs["standard_error"]).all()
     assert_allclose(ours["standard_error"], theirs["standard_error"], rtol=0.15)
 
 
@@ -79,7 +79,8 @@ def test_with_other_outcomes_limits_and_groups_the_engines_agree_on_normal_colum
         "sweeps": 200,
     }
     fits = [kind(engine=engine, **options).fit(Z, y, groups) for engine in ("normal", "exact")]
-    assert_close(*fits, Z, y, groups=groups)
+    # A censored value is not normal given its limit, so that column is outside the assumptions.
+    assert_close(*fits, Z, y, within=np.array([0.4, 0.25, 0.25]), groups=groups)
 
 
 def test_a_wide_table_is_shortlisted_and_agrees_with_sampling_all_of_it():
@@ -115,12 +116,12 @@ def test_where_the_sampler_is_out_of_reach_a_contradiction_is_named(design, caus
         assert fitted("ordinary.yaml", design, n=2000)[0].engine_ == "normal"
 
 
-def test_so_are_gaps_that_follow_a_binary_outcome():
+def test_so_is_missingness_that_follows_a_binary_outcome():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(2000, 2))
     y = X[:, 0] + rng.logistic(size=2000) > 0
     X[y & (rng.random(2000) < 0.6), 0] = np.nan
-    with pytest.warns(CaznWarning, match="has gaps that follow the outcome"):
+    with pytest.warns(CaznWarning, match="missing in a way that follows the outcome"):
         cazn.SparseEIVClassifier(engine="normal").fit(X, y)
 
 

@@ -30,7 +30,7 @@ def test_exact_rows_get_the_linear_form():
     assert_allclose(model.predict(Z, exact=True), linear)
     assert_allclose(model.predict(Z, cell_sd=np.zeros_like(Z)), linear)
     Z[0, 1] = np.nan
-    with pytest.raises(ValueError, match="'x1' has gaps"):
+    with pytest.raises(ValueError, match="'x1' has missing values"):
         model.predict(Z, exact=True)
 
 

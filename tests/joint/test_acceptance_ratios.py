@@ -9,6 +9,7 @@ import textwrap
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -22,8 +23,10 @@ from cazn.joint.covariate_models.discrete import DiscreteModel
 from cazn.joint.error_models.correlated import CorrelatedErrors
 from cazn.joint.error_models.measured import Measurement
 from cazn.joint.mcmc.regression import Regression
+from cazn.joint.outcomes import poisson
 from cazn.joint.outcomes.matched import Matched
 from cazn.joint.outcomes.poisson import Poisson
+from cazn.joint.updates import intercepts
 from cazn.joint.updates.cells import CellProposal
 from cazn.joint.updates.coefficients import Target
 from cazn.joint.updates.intercepts import Intercepts
@@ -145,7 +148,20 @@ class Listening:
 
 def traced_step(model, step, rng, accepts=0):
     before, listening = State.of(model), Listening(rng, accepts)
-    step(listening)
+
+    def slice_sd(current, log_density, _):
+        """A slice step has no ratio, so its density is asked for one at a fixed point."""
+        return (
+            1.3 * current
+            if listening < log_density(1.3 * current) - log_density(current)
+            else current
+        )
+
+    with (
+        patch.object(intercepts, "slice_sd", slice_sd),
+        patch.object(poisson, "slice_sd", slice_sd),
+    ):
+        step(listening)
     return listening.ratios[accepts], before, State.of(model)
 
 
@@ -235,7 +251,7 @@ def check_random_intercepts(family="binomial"):
     close(ratio, log_joint(model, after) - log_joint(model, before) + hastings)
 
     ratio, before, after = traced_step(model, step, rng, accepts=2)
-    jacobian = (GROUPS + 1) * np.log(after.intercept_variance / before.intercept_variance) / 2
+    jacobian = GROUPS * np.log(after.intercept_variance / before.intercept_variance) / 2
     close(ratio, log_joint(model, after) - log_joint(model, before) + jacobian)
 
 
@@ -302,7 +318,12 @@ MUTANTS = {
     "the power's Jacobian": (ContinuousModel.draw, "gain += float(", "float(", check_power),
     "the power's prior": (ContinuousModel.draw, "gain -= ", "", check_power),
     "the coefficients' prior": (Target.log_posterior, " + float(prior)", "", check_coefficients),
-    "the SD's Jacobian": (Intercepts.draw, "np.log(factor) -", "-", check_random_intercepts),
+    "the SD's prior": (
+        Intercepts.draw,
+        "proposed / RANDOM_INTERCEPT_SD",
+        "0",
+        check_random_intercepts,
+    ),
     "the frailty's prior": (Poisson._log_posterior, "sd / FRAILTY_SD", "0", check_dispersion),
 }
 

@@ -93,13 +93,17 @@ def test_a_forks_fault_or_death_is_raised_and_no_process_is_left(monkeypatch):
 
 
 BESIDE_A_THREAD = """
-import threading, numpy, tqdm
+import os, threading, numpy, tqdm
 from cazn.machine.forks import can_fork
 bar = tqdm.tqdm(disable=False)  # which starts a thread of its own
 print(can_fork())
 square = numpy.ones((300, 300))
-threading.Thread(target=lambda: all((square @ square).any() for _ in iter(int, 1)),
-daemon=True).start() print(can_fork(), flush=True) import os; os._exit(0)
+def multiply():
+    while True:
+        square @ square
+threading.Thread(target=multiply, daemon=True).start()
+print(can_fork(), flush=True)
+os._exit(0)
 """
 
 

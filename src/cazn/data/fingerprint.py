@@ -1,12 +1,12 @@
 """A few sums by which a fit recognises its own data later, in any order of the rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cazn.arrays import Floats
+from cazn.arrays import Floats, Indices
 from cazn.data.observations import Observations
 
 _KEY_COLUMNS = 8  # enough to tell rows apart, and few enough to cost a fit nothing
@@ -20,6 +20,8 @@ class Fingerprint:
     # By the name of each further argument that the fit was given. From an earlier release, an
     # empty array stands for one that was given, and None for one that may have been.
     design: dict[str, Floats | None]
+    # Each row's group and stratum as a number, so that a caller need not give them again.
+    partitions: dict[str, Indices] = field(default_factory=dict)
 
     def same_rows(self, other: "Fingerprint") -> bool:
         alike = np.allclose(other.moments, self.moments, rtol=1e-6, atol=0)
@@ -68,6 +70,11 @@ def fingerprint(data: Observations) -> Fingerprint:
         moments=np.array([n, data.y.std(), summary.count.sum(), summary.variance.sum()]),
         pairing=pairing,
         design={name: sums(one) for name, (sums, one) in given.items() if one is not None},
+        partitions={
+            name: pd.factorize(np.ravel(one))[0]
+            for name in ("groups", "strata")
+            if (one := given[name][1]) is not None
+        },
     )
 
 

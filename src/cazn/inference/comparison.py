@@ -30,7 +30,7 @@ def compare_analyses(
     fitted by maximum likelihood with the same design, and are left out where they have no estimate.
     "corrected" is `confidence_intervals`.
     """
-    refits = Refits.of(estimator, X, y, **given).require_the_design("compare_analyses")
+    refits = Refits.with_the_design("compare_analyses", estimator, X, y, **given)
     return compared(refits, intervals(refits, level), level)
 
 

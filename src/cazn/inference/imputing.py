@@ -24,7 +24,7 @@ def impute(
     they are. With a `proxy`, each frame also has the response. `given` is whatever else the fit
     was given.
     """
-    refits = Refits.of(estimator, X, y, **given).require_the_design("impute")
+    refits = Refits.with_the_design("impute", estimator, X, y, **given)
     names = [refits.data.layout.name(j) for j in range(refits.data.layout.p)]
     table = X if isinstance(X, pd.DataFrame) else pd.DataFrame(refits.data.Z, columns=names)
     frames = []

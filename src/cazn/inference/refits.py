@@ -53,6 +53,27 @@ class Refits:
         estimate_of(estimator)  # an estimator that is not fitted is refused first
         return cls(estimator, estimator._read(X, y, reset=False, **given))
 
+    @classmethod
+    def with_the_design(
+        cls, function: str, estimator: Fitted, X: Any, y: Any, **given: Any
+    ) -> Self:
+        """For work that fits the model again, which without its design would be another model.
+
+        For the fit's own rows, groups or strata that are left out are the fit's.
+        """
+        found = cls.of(estimator, X, y, **given)
+        recorded = found.estimate.fingerprint if isinstance(found.estimate, Posterior) else None
+        if not recorded or not (omitted := recorded.omitted_from(found._fingerprint)):
+            return found
+        if found.same_rows and recorded.partitions.keys() >= set(omitted):
+            own = {name: recorded.partitions[name] for name in omitted}
+            found = cls.of(estimator, X, y, **(given | own))
+            if own.keys().isdisjoint(found.other_design):  # else the rows are in another order
+                return found
+        raise InputError(
+            f"This model was fitted with {' and '.join(omitted)}. Give {function} the same."
+        )
+
     @cached_property
     def same_rows(self) -> bool:
         """Whether X and y are the fit's. The earliest releases kept no means to tell."""
@@ -67,15 +88,6 @@ class Refits:
         if (recorded := self.estimate.fingerprint) is None:
             return list(self._fingerprint.design)
         return recorded.not_the_fits(self._fingerprint)
-
-    def require_the_design(self, function: str) -> Self:
-        """For work that fits the model again, which would be another model without it."""
-        recorded = self.estimate.fingerprint if isinstance(self.estimate, Posterior) else None
-        if recorded and (omitted := recorded.omitted_from(self._fingerprint)):
-            raise InputError(
-                f"This model was fitted with {' and '.join(omitted)}. Give {function} the same."
-            )
-        return self
 
     @cached_property
     def selector(self) -> Selector:

@@ -39,7 +39,7 @@ def selection_frequencies(
     A cross-validated estimator keeps the penalty that it chose on all rows, and SparseEIV keeps
     its model of the covariates and its rows' weights.
     """
-    refits = Refits.of(estimator, X, y, **given).require_the_design("selection_frequencies")
+    refits = Refits.with_the_design("selection_frequencies", estimator, X, y, **given)
     return frequencies(refits, subsamples, random_state, verbose)
 
 
@@ -75,7 +75,7 @@ def sensitivity(
     A row is NaN where the error would exceed some column's observed variance. For SparseEIV,
     `attrs` has the intervals' `lower` and `upper` bounds, as lists of those rows.
     """
-    refits = Refits.of(estimator, X, y, **given).require_the_design("sensitivity")
+    refits = Refits.with_the_design("sensitivity", estimator, X, y, **given)
     return at_multiples(refits, multiples, verbose, level)
 
 

@@ -78,7 +78,7 @@ SCHEMA = {
     # What was found
     "option": _record(Option, "name text column"),
     "finding": _record(Finding, "code observation advice columns figures option"),
-    "fingerprint": _record(Fingerprint, "moments pairing design"),
+    "fingerprint": _record(Fingerprint, "moments pairing design partitions"),
     "diagnostics": _record(
         Diagnostics,
         "chains sweeps probability_error expansions settled covariance_settled saturated r_hat "

@@ -9,7 +9,7 @@ import numpy as np
 
 from cazn.arrays import Floats
 from cazn.formula.scaling import Scaling
-from cazn.formula.term import Term, starts_of
+from cazn.formula.term import Term, design_of, starts_of
 from cazn.joint.covariate_models.variable import LatentState
 from cazn.joint.mcmc.selection import Selection
 from cazn.joint.mcmc.survey_weights import sweep_sums
@@ -32,10 +32,12 @@ class Equation:
     random_intercepts: bool = True  # if the rows have groups
 
     def design(self, values: Any) -> Floats:
-        raw = np.concatenate([term(values) for term in self.terms])
+        return self.scaled(design_of(self.terms, values))
+
+    def scaled(self, raw: Floats) -> Floats:
         design = np.ones((self.intercept + len(raw), raw.shape[1]))
-        raw -= self.scaling.centre[:, None]
-        np.matmul(self.scaling.basis, raw, out=design[int(self.intercept) :])
+        centred = raw - self.scaling.centre[:, None]
+        np.matmul(self.scaling.basis, centred, out=design[int(self.intercept) :])
         return design
 
 
@@ -62,7 +64,11 @@ class Regression(Factor):
                 self._using.setdefault(column, []).append((term, slot))
         self.eta: Floats = np.zeros(len(self.outcome.y)) + equation.offset
         self.reads = list(self._using)
-        self._fixed_design = None if self.reads else equation.design(latent.values)
+        self._changing = {
+            slot.start: (term, slot) for own in self._using.values() for term, slot in own
+        }
+        self._raw = design_of(equation.terms, latent.values)
+        self._design = equation.scaled(self._raw)
 
     def log_ratio(self, move: Move) -> Floats:
         rows, values, self._change = move.rows, self._latent.values, None
@@ -112,8 +118,9 @@ class Regression(Factor):
 
     def draw(self, rng: np.random.Generator) -> None:
         equation, coefficients, intercepts = self._equation, self._coefficients, self._intercepts
-        design = equation.design(self._latent.values) if self.reads else self._fixed_design
-        assert design is not None
+        for term, slot in self._changing.values():
+            self._raw[slot] = term(self._latent.values)
+        design = equation.scaled(self._raw) if self._changing else self._design
         prior = self.selection.prior_precision
         target = Target(self.outcome, design, equation.offset, np.diag(prior))
         selection = self.selection if self.selection.searches else None

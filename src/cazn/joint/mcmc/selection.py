@@ -47,6 +47,9 @@ class Selection:
         leading: int,
     ) -> None:
         self._starts, self._leading, self._prior = starts_of(terms) + leading, leading, prior
+        self._owner = np.append(
+            [0] * leading, np.arange(len(terms)).repeat(np.diff(self._starts))
+        ).astype(np.intp)
         self._heredity = np.eye(len(terms), dtype=bool)
         for place, lower in enumerate(lower_terms(terms)):
             self._heredity[place, lower] = True
@@ -89,8 +92,9 @@ class Selection:
         return self.forced | self._heredity[self.on if on is None else on].any(axis=0)
 
     def columns(self, terms: Mask, leading: bool = True) -> Mask:
-        own = terms.repeat(self._starts[1:] - self._starts[:-1])
-        return np.concatenate([np.full(self._leading, leading), own])
+        found = terms[self._owner]
+        found[: self._leading] = leading
+        return found
 
     def current(self) -> Submodel:
         return self._submodel(self.included(), self.level)
@@ -103,8 +107,11 @@ class Selection:
         if len(self.levels) > 1 and rng.random() < self._level_chance:
             included = self.included()
             left, pull = integrate_out(information, shift, self.columns(included), ridge)
-            self._proposed = self.on, draw_level(self.levels, left[free][:, free], pull[free], rng)
-            yield self._submodel(included, self._proposed[1])
+            if (
+                level := draw_level(self.levels, left[free][:, free], pull[free], rng)
+            ) != self.level:
+                self._proposed = self.on, level
+                yield self._submodel(included, level)
         if small := self.levels[self.level]:
             information, shift = integrate_out(information, shift, free, free / small)
             precision = information + np.diag(ridge)
@@ -120,8 +127,9 @@ class Selection:
             on, cover = self.on.copy(), self._heredity[self.on].sum(axis=0) + self.forced
             uniforms = rng.random((math.ceil(reach * len(self._free)), 4))
             search(bordered.copy(), ridge, prior, on, cover, uniforms)
-            self._proposed = on, self.level
-            yield self._submodel(cover > 0, self.level)
+            if on.tobytes() != self.on.tobytes():
+                self._proposed = on, self.level
+                yield self._submodel(cover > 0, self.level)
 
     def accept(self) -> None:
         self.on, self.level = self._proposed
@@ -152,11 +160,10 @@ class Selection:
         information, shift = self._likelihood
         prior = self.prior_precision + self.current().added_precision
         covariance = np.linalg.inv(information + np.diag(prior))
-        own, sizes = slice(self._leading, None), np.diff(self._starts)
-        owner = np.repeat(np.arange(len(sizes)), sizes)
+        owner = self._owner[own := slice(self._leading, None)]
         log_odds = log_bayes_factors((covariance @ shift)[own], covariance[own, own], owner, small)
         log_odds += self._log_odds[included[self._free].sum()]
-        return self.included(included | (log_odds > rng.logistic(size=len(sizes))))
+        return self.included(included | (log_odds > rng.logistic(size=len(included))))
 
     def spectrum(self) -> Floats:
         """Of the latest information on the coefficients that may have a small effect."""

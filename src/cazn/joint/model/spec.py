@@ -142,7 +142,7 @@ class ModelSpec(RegressionSpec):
     @property
     def terms_in_words(self) -> str:
         free = np.setdiff1d(self.estimable, self.always)
-        parts = {"always in the model": self.always, "selected by the data": free}
+        parts = {"always in the model": self.always, "subject to selection": free}
         return "; ".join(
             f"{self._listed(terms)} ({role})" for role, terms in parts.items() if terms.size
         )

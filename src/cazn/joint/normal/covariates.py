@@ -131,9 +131,8 @@ class _EM:
             self.filled *= shares
             self.seen, kept = np.isfinite(extra).mean(axis=0), shares.mean(axis=0, dtype=float)
             self._moments = self._moments_of(np.arange(size))
-        self._unlinked = total * (
-            1 - kept
-        )  # the variance that filling takes from an unlinked column
+        # The variance that filling takes from an unlinked column.
+        self._unlinked = total * (1 - kept)
 
     def loadings(self) -> Floats:
         return self.filled.T @ self.scores / self.n - np.outer(self.mean, self.scores.mean(axis=0))

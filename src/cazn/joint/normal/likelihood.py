@@ -200,7 +200,7 @@ class Likelihood:
 
     @cached_property
     def _ranks(self) -> Floats:
-        summaries = self.outcome.distribution.summaries().T
+        summaries = self.outcome.model.summaries().T
         ranks = np.array([rank_bounds(one)[0] for one in summaries], float).T
         ranks = np.hstack([ranks, np.abs(ranks - ranks.mean(axis=0))])
         return (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-9)

@@ -17,9 +17,8 @@ class RandomIntercepts:
         self._codes = codes
         self._sum = csr_array((np.ones(n), (codes, np.arange(n))))
         self.variance = 0.0
-        self.mean, self.conditional_variance = np.zeros(
-            (2, n)
-        )  # of each row's intercept, from the other rows
+        # Of each row's intercept, from the other rows.
+        self.mean, self.conditional_variance = np.zeros((2, n))
 
     def update(self, residual: Floats, weight: Floats, deviations: Floats) -> Floats:
         """Fit to working residuals; return `deviations`, less what the intercepts take up.

@@ -11,6 +11,7 @@ from scipy.special import gammaln
 from cazn.arrays import Floats, Indices, Rows
 from cazn.joint.model.priors import FRAILTY_SD
 from cazn.joint.outcomes.outcome import Outcome
+from cazn.joint.updates.variance import slice_sd
 
 _LEAST_SD = 1e-4  # of the frailty; under it the counts are Poisson to any precision
 
@@ -49,13 +50,8 @@ class Poisson(Outcome):
         return np.column_stack([ratio, self.y == 0, np.log(self.exposure)])
 
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:
-        """A random walk whose step is drawn too, since the posterior's width is not known."""
         mean = self._base * np.exp(eta)
-        proposed = abs(self.frailty_sd + 10 ** rng.uniform(-2, -0.7) * rng.standard_normal())
-        if proposed > _LEAST_SD:
-            gain = self._log_posterior(proposed, mean) - self._log_posterior(self.frailty_sd, mean)
-            if gain > -rng.standard_exponential():
-                self.frailty_sd = proposed
+        self.frailty_sd = slice_sd(self.frailty_sd, lambda sd: self._log_posterior(sd, mean), rng)
 
     def fit_nuisance(self, eta: Floats) -> None:
         """Plain Poisson regression, whose estimates hold under any overdispersion."""
@@ -66,6 +62,8 @@ class Poisson(Outcome):
         return {"overdispersion": float(np.sqrt(np.log1p(self.frailty_sd**2)))}
 
     def _log_posterior(self, sd: float, mean: Floats) -> float:
+        if sd < _LEAST_SD:
+            return -np.inf
         shape = sd**-2
         constants = gammaln(self._counts + shape) - gammaln(shape) - self._counts * np.log(shape)
         rows = constants[self._places] - (self.y + shape) * np.log1p(mean / shape)

@@ -51,9 +51,6 @@ class Submodel(NamedTuple):
     active: Mask
     added_precision: Floats
 
-    def differs_from(self, other: "Submodel") -> bool:
-        return any(a.tobytes() != b.tobytes() for a, b in zip(self, other, strict=True))
-
 
 class ModelProposal(Protocol):
     def current(self) -> Submodel: ...
@@ -130,14 +127,11 @@ class Coefficients:
         checked = not target.outcome.normal
         for model in selection.proposals(precision, shift, checked, rng) if selection else ():
             assert selection is not None
-            if model.differs_from(subset.model):
-                # The columns that stay keep their noise, so most of the expansion's error cancels.
-                other = _Subset(precision, shift, model)
-                proposed = excess(other.place(noise))
-                if not proposed - level > -rng.standard_exponential():
-                    continue
+            # The columns that stay keep their noise, so most of the expansion's error cancels.
+            other = _Subset(precision, shift, model)
+            if (proposed := excess(other.place(noise))) - level > -rng.standard_exponential():
                 subset, level = other, proposed
-            selection.accept()
+                selection.accept()
         self.coef = subset.place(overrelaxed(noise, rng))
         if not excess(self.coef) - level > -rng.standard_exponential():
             self.coef, self._refused = subset.place(noise), self._refused + 1

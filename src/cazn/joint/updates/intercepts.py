@@ -9,7 +9,7 @@ from cazn.data.groups import Groups
 from cazn.joint.model.priors import RANDOM_INTERCEPT_SD
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.coefficients import Coefficients, ModelProposal, Target
-from cazn.joint.updates.variance import draw_variance
+from cazn.joint.updates.variance import draw_variance, slice_sd
 
 _LONGEST_STEP = 2.0  # of Newton's, which overshoots far from the mode
 _LEAST_PRECISION = 0.1  # of a proposal, where the prior is flat and the likelihood nearly so
@@ -63,13 +63,16 @@ class Intercepts:
         self.values = np.where(kept[groups.first], values, self.values)
         self.variance = draw_variance(self.values, self.variance, rng, RANDOM_INTERCEPT_SD)
 
-        # Small intercepts and a small variance would hold each other there, so scale both at once.
-        factor = np.exp(0.5 * rng.random() * rng.standard_normal())
-        before, after = rest + self.by_row(), rest + factor * self.by_row()
-        change = outcome.log_density(after) - outcome.log_density(before)
-        prior = np.log(factor) - (factor**2 - 1) * self.variance / (2 * RANDOM_INTERCEPT_SD**2)
-        accepted = change.sum() + prior > -rng.standard_exponential()
-        if accepted and outcome.confirm(before, after, 0 * groups.codes, rng).all():
+        # Small intercepts and a small variance would hold each other there, so the SD is also drawn
+        # with the standardised intercepts fixed (Yu and Meng, 2011).
+        sd, own = self.variance**0.5, self.by_row()
+
+        def log_density(proposed: float) -> float:
+            fit = outcome.log_density(rest + proposed / sd * own).sum()
+            return float(fit - (proposed / RANDOM_INTERCEPT_SD) ** 2 / 2)
+
+        factor = slice_sd(sd, log_density, rng) / sd
+        if outcome.confirm(rest + own, rest + factor * own, 0 * groups.codes, rng).all():
             self.values, self.variance = self.values * factor, self.variance * factor**2
 
     def tune(self) -> None:

@@ -1,10 +1,14 @@
-"""The variance of normal deviations, whose SD is half-normal."""
+"""Updates of a standard deviation whose prior is half-normal."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from cazn.arrays import Floats
 
 _LEAST = 1e-14  # where the deviations vanish, this keeps their weights finite
+_LOG_WIDTHS = -0.5, 0.3  # about the priors' scale; they tune the step, and not the posterior
+_MOST_SHRINKS = 60  # by when the bracket is narrower than rounding
 
 
 def draw_variance(
@@ -21,3 +25,21 @@ def draw_variance(
     return (
         proposed if (proposed - current) / (2 * scale**2) < rng.standard_exponential() else current
     )
+
+
+def slice_sd(
+    current: float, log_density: Callable[[float], float], rng: np.random.Generator
+) -> float:
+    """A reversible slice step (Neal, 2003), whose bracket's width is drawn too.
+
+    Unlike a random walk it crosses a posterior that reaches down to zero in one step.
+    """
+    level = log_density(current) - rng.standard_exponential()
+    width = 10 ** rng.uniform(*_LOG_WIDTHS)
+    high = (low := current - width * rng.random()) + width
+    low = max(low, 0.0)
+    for _ in range(_MOST_SHRINKS):
+        if log_density(proposed := rng.uniform(low, high)) > level:
+            return proposed
+        low, high = (proposed, high) if proposed < current else (low, proposed)
+    return current

@@ -28,7 +28,7 @@ _OURS = (LIBRARY, SCRIPTS)
 _LIBRARIES = {
     *("numpy", "scipy", "pandas", "pyarrow", "sklearn", "numba", "llvmlite", "threadpoolctl"),
     *("matplotlib", "seaborn", "jinja2", "tqdm", "formulaic", "charset_normalizer", "openpyxl"),
-    *("pyreadstat", "python_calamine", "yaml", "jsonschema"),
+    *("pyreadstat", "python_calamine", "yaml", "jsonschema", "arviz"),
 }
 Module = tuple[str, ...]
 

@@ -16,9 +16,9 @@ def _rule(variance: Floats) -> tuple[Floats, Floats]:
 
 
 class Binomial(Family):
-    def __init__(self, distribution: Outcome, intercept: bool = True) -> None:
-        super().__init__(distribution, intercept)
-        self._y = y = distribution.y
+    def __init__(self, outcome: Outcome, intercept: bool = True) -> None:
+        super().__init__(outcome, intercept)
+        self._y = y = outcome.y
         self.location += np.log((y.sum() + 0.5) / (len(y) - y.sum() + 0.5))
 
     def derivatives(self, mean: Floats, variance: Floats) -> Derivatives:

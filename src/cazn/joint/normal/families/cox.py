@@ -16,18 +16,17 @@ _MOST_SPANS = 60  # of the baseline hazard; a cap on cost
 
 
 class Cox(Family):
-    def __init__(self, distribution: cox.Cox, intercept: bool = False) -> None:
-        super().__init__(distribution, False)
-        self._event, event, time = distribution.event, distribution.event > 0, distribution.y
+    def __init__(self, outcome: cox.Cox, intercept: bool = False) -> None:
+        super().__init__(outcome, False)
+        self._event, event, time = outcome.event, outcome.event > 0, outcome.y
         self.times, deaths = np.unique(time[event], return_counts=True)
         self._jumps = deaths / (len(time) - np.searchsorted(np.sort(time), self.times))
         self._span = np.arange(len(self.times))
         if len(self.times) > _MOST_SPANS:
             # Shorter at both ends, where those at risk change fastest.
             angle = np.arccos(1 - 2 * (np.cumsum(deaths) - deaths / 2) / deaths.sum())
-            self._span = np.unique((angle / np.pi * _MOST_SPANS).astype(int), return_inverse=True)[
-                1
-            ]
+            spans = (angle / np.pi * _MOST_SPANS).astype(int)
+            self._span = np.unique(spans, return_inverse=True)[1]
         self._deaths = np.bincount(self._span, deaths)
         self.location = np.zeros(len(self._deaths))
         ends = np.cumsum(lengths := np.bincount(self._span, self._jumps))

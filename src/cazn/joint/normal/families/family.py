@@ -38,8 +38,8 @@ class Family(ABC):
 
     variance = 0.0  # of a normal term that the family adds to each row's linear predictor
 
-    def __init__(self, distribution: Any, intercept: bool) -> None:
-        self.distribution, self.n = distribution, len(distribution.y)
+    def __init__(self, outcome: Any, intercept: bool) -> None:
+        self.model, self.n = outcome, len(outcome.y)
         self.location = np.zeros(int(intercept))
 
     @abstractmethod

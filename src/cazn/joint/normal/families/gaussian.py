@@ -12,7 +12,7 @@ class Gaussian(Family):
 
     def derivatives(self, mean: Floats, variance: Floats) -> Derivatives:
         weight = 1 / (self.variance + variance)
-        score = (self.distribution.y - mean - self.location.sum()) * weight
+        score = (self.model.y - mean - self.location.sum()) * weight
         return Derivatives(score, weight, None, score**2 - weight, 2 * weight**2)
 
     def least_variance(self, others: Floats) -> float:
@@ -20,8 +20,8 @@ class Gaussian(Family):
         return 1e-10 - 0.9 * float(others.min())
 
     def parameters(self) -> dict[str, float]:
-        return {"residual_sd": self.distribution.unit * max(self.variance, 0.0) ** 0.5}
+        return {"residual_sd": self.model.unit * max(self.variance, 0.0) ** 0.5}
 
     @property
     def intercept(self) -> float:
-        return self.distribution.origin / self.distribution.unit + float(self.location.sum())
+        return self.model.origin / self.model.unit + float(self.location.sum())

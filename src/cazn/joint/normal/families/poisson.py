@@ -33,14 +33,12 @@ def count_derivatives(y: Floats, mean: Floats, variance: Floats) -> Derivatives:
 
 
 class Poisson(Family):
-    def __init__(self, distribution: poisson.Poisson, intercept: bool = True) -> None:
-        super().__init__(distribution, intercept)
-        self._y, self._offset = distribution.y, np.log(distribution.exposure)
-        expected = (
-            distribution.exposure * max(distribution.y.sum(), 0.5) / distribution.exposure.sum()
-        )
-        self.location += np.log(expected[0] / distribution.exposure[0])
-        excess = np.sum((distribution.y - expected) ** 2 - distribution.y) / np.sum(expected**2)
+    def __init__(self, outcome: poisson.Poisson, intercept: bool = True) -> None:
+        super().__init__(outcome, intercept)
+        self._y, self._offset = outcome.y, np.log(outcome.exposure)
+        expected = outcome.exposure * max(outcome.y.sum(), 0.5) / outcome.exposure.sum()
+        self.location += np.log(expected[0] / outcome.exposure[0])
+        excess = np.sum((outcome.y - expected) ** 2 - outcome.y) / np.sum(expected**2)
         self.variance = float(np.log1p(max(excess, 0.0)))
 
     def derivatives(self, mean: Floats, variance: Floats) -> Derivatives:
