@@ -56,10 +56,10 @@ def test_on_normal_columns_the_engines_agree(kind):
     assert_close(auto, exact, Z, y)
 
 
-def assert_close(approximate, exact, Z, y, within=0.25, **given):
+def assert_close(approximate, exact, Z, y, within=0.25, width=0.15, **given):
     ours, theirs = (confidence_intervals(model, Z, y, **given) for model in (approximate, exact))
     assert ((ours["refit"] - theirs["refit"]).abs() < within * theirs["standard_error"]).all()
-    assert_allclose(ours["standard_error"], theirs["standard_error"], rtol=0.15)
+    assert ((ours["standard_error"] / theirs["standard_error"] - 1).abs() < width).all()
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson", "cox"])
@@ -80,7 +80,14 @@ def test_with_other_outcomes_limits_and_groups_the_engines_agree_on_normal_colum
     }
     fits = [kind(engine=engine, **options).fit(Z, y, groups) for engine in ("normal", "exact")]
     # A censored value is not normal given its limit, so that column is outside the assumptions.
-    assert_close(*fits, Z, y, within=np.array([0.4, 0.25, 0.25]), groups=groups)
+    assert_close(
+        *fits,
+        Z,
+        y,
+        within=np.array([0.4, 0.25, 0.25]),
+        width=np.array([0.3, 0.15, 0.15]),
+        groups=groups,
+    )
 
 
 def test_a_wide_table_is_shortlisted_and_agrees_with_sampling_all_of_it():

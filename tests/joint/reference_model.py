@@ -242,8 +242,9 @@ def _readings(model, x):
         under = stats.norm.logcdf(LIMIT, x[4], SD[4])
         rows += [second[:: N // GROUPS], np.where(Z[:, 4] <= LIMIT, under, fourth)]
     else:
-        expected = x[4] + CORRELATION * SD[4] * (Z[:, 2] - x[2]) / SD[2]
-        given = stats.norm.logpdf(Z[:, 4], expected, SD[4] * (1 - CORRELATION**2) ** 0.5)
+        correlation = 0.9999 * CORRELATION  # the model shrinks it so, to allow a stated 1
+        expected = x[4] + correlation * SD[4] * (Z[:, 2] - x[2]) / SD[2]
+        given = stats.norm.logpdf(Z[:, 4], expected, SD[4] * (1 - correlation**2) ** 0.5)
         rows += [second, np.where(np.isnan(Z[:, 2]), fourth, given)]
     return sum(np.nansum(one) for one in rows)
 
