@@ -53,7 +53,9 @@ def test_the_sentences_follow_the_table_and_the_fit(rows, fit):
 
     fit("t.csv", "--ignore", "a2,b", "--no-select")
     said = page()
-    assert not re.search("spike|inclusion|probability|were missing|Gaps may|Errors are", said)
+    assert not re.search(
+        "spike|inclusion|probability|were missing|missing at random|Errors are", said
+    )
 
 
 def test_the_shortcuts_beside_the_corrected_fit_are_least_squares(rows, fit):

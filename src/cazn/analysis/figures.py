@@ -159,7 +159,7 @@ def _shapes(analysis: Analysis) -> Iterator[Shown]:
 
     caption = (
         "Bars are a variable's readings, and the line is the fitted spread of its true values. "
-        "Error widens the readings, and gaps or a limit may hide a part of them."
+        "Error widens the readings, and missing values or a limit may hide a part of them."
     )
     caption += f" These are the first {len(shown)} of {len(columns)}." * (len(shown) < len(columns))
     yield Shown(
@@ -199,11 +199,11 @@ def _gaps(analysis: Analysis) -> Iterator[Shown]:
     if count := int((shares > 0).sum()):
         worst = shares.nlargest(min(count, checking.MOST_GAP_COLUMNS))
         Z = analysis.Z[worst.index].iloc[:: analysis.rows // _MOST_ROWS + 1]
-        caption = "Gaps are orange."
+        caption = "Missing values are orange."
         if count > len(worst):
             caption += f" These are the {len(worst)} columns with most."
         image = _draw(lambda ax: checking.plot_gaps(Z, worst, ax), 0.9 + 0.2 * len(worst))
-        yield Shown(image, "The pattern of gaps", caption)
+        yield Shown(image, "The pattern of missing values", caption)
 
 
 def _draw(plot: Callable[[Any], Any], height: float = 3.1, grid: tuple[int, int] = (1, 1)) -> str:

@@ -51,10 +51,10 @@ def assumed(analysis: Analysis) -> list[str]:
         sentences.append("Errors are independent of the true covariates and the response.")
     if has_gaps := analysis.coefficients["missing_share"].any():
         sentences.append(
-            "Gaps may depend on any observed value, the response included, but not on the missing "
-            "value itself."
+            "Values are missing at random: whether one is missing may depend on observed data, "
+            "including the outcome, but not on the value itself."
             if analysis.is_joint
-            else "Gaps fall completely at random."
+            else "Values are missing completely at random."
         )
     if posterior is None:
         return sentences

@@ -140,7 +140,8 @@ def comparison_note(analysis: Analysis) -> str:
     if "uncorrected" in made:
         gappy = bool(analysis.selected["missing_share"].any())
         said.append(
-            f"Uncorrected takes the readings as true{', and fills gaps with means' * gappy}."
+            "Uncorrected takes the readings as true"
+            f"{', and fills missing values with means' * gappy}."
         )
     if "complete case" in made:
         said.append("Complete case takes the readings as true, and drops the rows that lack one.")

@@ -90,7 +90,7 @@ def plot_gaps(Z: pd.DataFrame, shares: pd.Series, ax: Axes) -> None:
     ax.hlines(np.arange(len(missing) - 1) + 0.5, 0, 100, color="white", linewidth=1.5)
     labels = [f"{literal(name, 32)} ({share:.1%})" for name, share in shares.items()]
     ax.set_yticks(range(len(missing)), labels, fontsize="small")
-    ax.set_xlabel("% of the rows, sorted by their pattern of gaps")
+    ax.set_xlabel("% of the rows, sorted by their pattern of missing values")
     ax.spines[:].set_visible(False)
 
 
