@@ -48,6 +48,17 @@ def short_chains(monkeypatch):
 
 
 @pytest.fixture
+def token_chains(monkeypatch, short_chains):
+    """A few dozen sweeps, for a test of what reaches the sampler and not of what it finds."""
+    from cazn.joint.mcmc import fit, running
+
+    def run_chains(graph, sweeps, *given, **named):
+        return running.run_chains(graph, min(sweeps, 30), *given, **named)
+
+    monkeypatch.setattr(fit, "run_chains", run_chains)
+
+
+@pytest.fixture
 def cazn(tmp_path, monkeypatch):
     """Run the command in an empty folder. An exception, which would be a traceback, propagates."""
     from cazn.cli.main import main

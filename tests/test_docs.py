@@ -50,6 +50,7 @@ def run_page(page, cazn):
     return "".join(cazn(*words).output for words in commands("".join(blocks(page, "sh"))))
 
 
+@pytest.mark.usefixtures("token_chains")
 @pytest.mark.parametrize("page", [p for p in PAGES if p != EXAMPLE], ids=lambda page: page.name)
 def test_a_pages_examples_run(page, cazn):
     assert "Error" not in run_page(page, cazn)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from cazn import SparseEIVCox, SparseEIVRegressor
 
 pytestmark = [
-    pytest.mark.usefixtures("short_chains"),
+    pytest.mark.usefixtures("token_chains"),
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
 ]
 

@@ -15,7 +15,7 @@ from cazn.study.datasets.fit import fit_dataset
 from cazn.study.planning.config import resolve_config
 from cazn.study.planning.layers import with_defaults
 
-pytestmark = pytest.mark.usefixtures("short_chains")
+pytestmark = pytest.mark.usefixtures("token_chains")
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from cazn import Censored, SparseEIVClassifier, SparseEIVCox, SparseEIVPoisson, 
 from tests.synthetic import correlated, outcome
 
 pytestmark = [
-    pytest.mark.usefixtures("short_chains"),
+    pytest.mark.usefixtures("token_chains"),
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
 ]
 
