@@ -48,8 +48,8 @@ def fingerprint(data: Observations) -> Fingerprint:
     pairing = np.array([key.sum() / np.sqrt(n), located])
     key = (key - key.mean()) / np.sqrt(n)
 
-    def partition(labels: Any) -> Floats:
-        totals = np.bincount(pd.factorize(np.ravel(labels))[0], key)
+    def partition(codes: Indices) -> Floats:
+        totals = np.bincount(codes, key)
         return np.array([totals @ totals, np.log(len(totals))])
 
     def numbers(values: Floats) -> Floats:
@@ -58,9 +58,15 @@ def fingerprint(data: Observations) -> Fingerprint:
         return np.array([key @ values / size, np.log(size)])
 
     survey, unit_exposure = design.survey, data.exposure is None or (data.exposure == 1).all()
+    labels = {
+        "groups": survey.clusters if survey else data.groups,
+        "strata": survey.strata if survey else design.strata,
+    }
+    partitions = {
+        name: pd.factorize(np.ravel(one))[0] for name, one in labels.items() if one is not None
+    }
     given: dict[str, tuple[Any, Any]] = {
-        "groups": (partition, survey.clusters if survey else data.groups),
-        "strata": (partition, survey.strata if survey else design.strata),
+        **{name: (partition, codes) for name, codes in partitions.items()},
         "sample_weight": (numbers, survey and survey.weight / survey.weight.mean()),
         "exposure": (numbers, None if unit_exposure else data.exposure),
         "entry": (numbers, data.entry),
@@ -70,11 +76,7 @@ def fingerprint(data: Observations) -> Fingerprint:
         moments=np.array([n, data.y.std(), summary.count.sum(), summary.variance.sum()]),
         pairing=pairing,
         design={name: sums(one) for name, (sums, one) in given.items() if one is not None},
-        partitions={
-            name: pd.factorize(np.ravel(one))[0]
-            for name in ("groups", "strata")
-            if (one := given[name][1]) is not None
-        },
+        partitions=partitions,
     )
 
 

@@ -117,7 +117,7 @@ def _log_sums(eta: Floats, ends: Indices, rarer: Indices, chances: bool) -> tupl
         start = ends[k]
         if count > _MOST_SUMMED:
             level, variance = _saddlepoint(own, count, out)
-            total += np.logaddexp(0.0, own + level).sum() - count * level - np.log(variance) / 2
+            total += _saddlepoint_log_sum(own, count, level, variance)
         elif count == 1:
             top, risk = own.max(), 0.0
             for i in range(len(own)):
@@ -141,7 +141,7 @@ def _log_corrections(eta: Floats, ends: Indices, rarer: Indices, intercepts: Flo
             continue
         level, variance = _saddlepoint(own, count, scratch)
         if count > _MOST_SUMMED:
-            log_sum = np.logaddexp(0.0, own + level).sum() - count * level - np.log(variance) / 2
+            log_sum = _saddlepoint_log_sum(own, count, level, variance)
         else:
             log_sum = _summed(own, count, scratch, False)
         of_intercept = (np.log(variance) - variance * (intercept - level) ** 2) / 2
@@ -167,6 +167,12 @@ def _summed(eta: Floats, count: int, chance: Floats, chances: bool) -> float:
         for d in range(count - 1, 0, -1):
             after[d] += risk[i] * after[d - 1]
     return np.log(before[n, count]) + count * centre
+
+
+@kernel(error_model="numpy")
+def _saddlepoint_log_sum(eta: Floats, count: int, level: float, variance: float) -> float:
+    """What `_summed` gives, up to a constant, from the results of `_saddlepoint`."""
+    return np.logaddexp(0.0, eta + level).sum() - count * level - np.log(variance) / 2
 
 
 @kernel(error_model="numpy")
