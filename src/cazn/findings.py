@@ -29,7 +29,7 @@ class Option:
 
 @dataclass(frozen=True)
 class Finding:
-    """Something about a fit that its user should know. docs/sparse-eiv.md lists the codes."""
+    """Something about a fit that its user should know. docs/findings.md lists the codes."""
 
     code: str  # which stays the same between releases, as the sentences may not
     observation: str

@@ -86,8 +86,7 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
         if self._fitted().spec.design.exposure and exposure is None and offset is None:
             warn(
                 "This model was fitted with an exposure, but is scored as if every row had one "
-                "unit. "
-                "Give score the exposure. In cross-validation, that needs "
+                "unit. Give score the exposure. In cross-validation, that needs "
                 "sklearn.set_config(enable_metadata_routing=True)."
             )
         expected = self.predict(

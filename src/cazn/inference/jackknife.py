@@ -103,8 +103,7 @@ def _on_complete_rows(
     if outcome is None:
         warn(
             "No intervals: after correcting for errors and missing values, these data cannot "
-            "tell the "
-            "selected terms apart without a penalty."
+            "tell the selected terms apart without a penalty."
         )
     else:
         warn(

@@ -24,7 +24,7 @@ from cazn.joint.model.priors import (
 from cazn.joint.updates.coefficients import Submodel
 
 # These three tune the proposals, and have no bearing on the posterior.
-_PARTNERS = 3  # the likest terms, with which a term may be flipped at once
+_PARTNERS = 3  # the most correlated terms, whose indicators may be flipped with a term's own
 _REACHES = (4.0, 1.0, 0.3, 0.3)  # steps a term; if a long jump is refused, a short one may not be
 _MANY_COLUMNS, _MOST_OFTEN = 40, 0.4  # h is drawn in a share of sweeps that grows with the columns
 

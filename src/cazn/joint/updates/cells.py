@@ -7,8 +7,7 @@ from cazn.joint.updates.move import Uniforms
 from cazn.machine.compiled import kernel
 
 # Most proposals are independent draws from a cell's fitted distribution. A random walk serves a
-# cell whose
-# row pins it down, and a draw from the first, wide guess lets it cross to another mode.
+# cell whose row pins it down, and a draw from the first, wide guess lets it cross to another mode.
 _CYCLE = ("fitted", "walk", "fitted", "fitted", "wide", "fitted", "walk", "fitted")
 _PER_SD = 0.6  # a logistic's scale that covers a normal, with a little to spare
 _PRIOR_DRAWS = 4  # the weight of the last fit beside a window's draws

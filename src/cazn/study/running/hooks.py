@@ -1,6 +1,6 @@
 """The places where cazn reaches into Snakemake, because Snakemake has no setting for them.
 
-Each has a test in tests/workflow that fails without it. slurm.py does the same for the executor.
+tests/workflow covers what each is for. slurm.py does the same for the executor.
 """
 
 import math
