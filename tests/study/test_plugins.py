@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso
 
 from cazn.errors import InputError
+from cazn.optim.fit import Fit
 from cazn.study.fit.fitting import fit_block
-from cazn.study.fit.stored import from_row
+from cazn.study.fit.stored import from_row, malformed
 from cazn.study.jobs.files import write_result
 from cazn.study.jobs.plugins import import_as_planned, load_plugin
 from cazn.study.score.scoring import score_fits
@@ -211,3 +212,14 @@ def test_a_metric_sees_all_that_the_solver_returned_and_may_ask_for_the_data(own
     rows = scored(own(**CONFIG | {"solvers": ["hers"]}), "drawn")
     assert [(row["largest"], row["true_coefficients"]) for row in rows] == [(104.25, [1.0])] * 2
     assert np.isclose(rows[0]["true_covered"], 1) and "prediction_error" not in rows[0]
+
+
+def test_a_solvers_extra_numbers_become_columns_and_reach_a_metric(own):
+    files = {
+        "hers/solver.py": f"{HEAD}def fit(problem): return Fit(np.ones(3), extra={{'k': 3}})\n"
+    }
+    files["measure.py"] = "def largest(fit, truth):\n    return 2 * fit.extra['k']\n"
+    write(FILES | files)
+    rows = scored(own(**CONFIG | {"solvers": ["hers"]}), "drawn")
+    assert [(row["extra.k"], row["largest"]) for row in rows] == [(3, 6)] * 2
+    assert "single numbers" in malformed(Fit(np.ones(3), extra={"k": [1, 2]}), 3)

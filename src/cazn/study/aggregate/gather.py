@@ -14,6 +14,7 @@ from cazn.study.aggregate.notices import flagged_fits
 from cazn.study.aggregate.precision import precision_reached, shortfalls
 from cazn.study.aggregate.summaries import paired, summarise
 from cazn.study.aggregate.terms import term_table
+from cazn.study.fit.stored import EXTRA
 from cazn.study.jobs.environment import package_versions
 from cazn.study.jobs.files import FORMAT_VERSION, read_result, write_json
 from cazn.study.jobs.job import stored_code
@@ -51,7 +52,7 @@ def aggregate(spec: dict[str, Any], folder: Path) -> list[str]:
     baselines = None if len(variants) <= _MOST_BASELINES else variants[:1]
     costs = [row for path in spec["admm_costs"] for row in read_result(Path(path))["rows"]]
     frames = {
-        "summary": summarise(metrics, study["metrics"]),
+        "summary": summarise(metrics, [*study["metrics"], *_extras(rows)]),
         "paired": paired(metrics, ["setting", "n"], study["metrics"], baselines),
         "terms": term_table(rows, {key: v for one in scores for key, v in one["terms"].items()}),
         "admm_cost": pd.DataFrame(costs, columns=_ADMM_COST),
@@ -84,7 +85,7 @@ def _in_order(rows: list[dict[str, Any]], study: dict[str, Any]) -> list[dict[st
 
 def _metrics(rows: list[dict[str, Any]], study: dict[str, Any]) -> tuple[pa.Table, pd.DataFrame]:
     """The table as it is stored, and its scalar columns as the summaries take them."""
-    schema = pa.schema(_METRICS | dict.fromkeys(study["metrics"], pa.float64()))
+    schema = pa.schema(_METRICS | dict.fromkeys([*study["metrics"], *_extras(rows)], pa.float64()))
     table = pa.Table.from_pylist(rows, schema)
     lists = [field.name for field in schema if pa.types.is_list(field.type)]
     metrics = table.drop_columns(lists).to_pandas(use_threads=False)
@@ -93,6 +94,10 @@ def _metrics(rows: list[dict[str, Any]], study: dict[str, Any]) -> tuple[pa.Tabl
     for name in names.column_names:
         columns[name] = names[name].cast(pa.string()) if name in columns else names[name]
     return pa.table(columns), metrics
+
+
+def _extras(rows: list[dict[str, Any]]) -> list[str]:
+    return sorted({key for row in rows for key in row if key.startswith(EXTRA)})
 
 
 def _write(table: pa.Table, provenance: dict[str, Any], path: Path) -> None:

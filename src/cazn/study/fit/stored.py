@@ -1,11 +1,15 @@
 """A solver's Fit as a row of JSON, and back."""
 
+from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from cazn.arrays import Floats
 from cazn.optim.fit import Fit
+
+EXTRA = "extra."  # before the name of a number that a solver adds to its row
 
 
 def malformed(fit: Any, p: int) -> str:
@@ -23,6 +27,11 @@ def malformed(fit: Any, p: int) -> str:
         fits = values.shape == shapes[key] or (key == "intervals" and values.shape == (p, 2))
         if not fits and (values.size or np.prod(shapes[key])):
             return f"ValueError: {key} has shape {values.shape}, not {shapes[key]}"
+    if not isinstance(fit.extra, Mapping) or not all(
+        isinstance(name, str) and isinstance(value, Real | np.bool_)
+        for name, value in fit.extra.items()
+    ):
+        return "TypeError: a Fit's extra must map names to single numbers"
     return ""
 
 
@@ -42,7 +51,7 @@ def to_row(fit: Fit, seconds: float) -> dict[str, Any]:
         row |= {"lower": bounds[:, 0].tolist(), "upper": bounds[:, 1].tolist()}
     if fit.inclusion is not None:
         row["inclusion"] = np.asarray(fit.inclusion, float).tolist()
-    return row
+    return row | {EXTRA + name: float(value) for name, value in fit.extra.items()}
 
 
 def from_row(row: dict[str, Any], p: int) -> Fit | None:
@@ -59,6 +68,7 @@ def from_row(row: dict[str, Any], p: int) -> Fit | None:
         stages=tuple(_dense(stage, p) for stage in row.get("stages", ())),
         intervals=np.column_stack([row["lower"], row["upper"]]) if "lower" in row else None,
         inclusion=np.array(row["inclusion"]) if "inclusion" in row else None,
+        extra={key.removeprefix(EXTRA): row[key] for key in row if key.startswith(EXTRA)},
     )
 
 
