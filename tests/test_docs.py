@@ -74,6 +74,8 @@ def test_a_block_of_config_is_valid(page, number, tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "which", str)  # the examples' programs need not be installed
     Path("trial.csv").touch()
     monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.setitem(sys.modules, "mine", None)  # so that the page's own is forgotten afterwards
+    del sys.modules["mine"]
     write_starter(tmp_path)
     for block in blocks(page, "python"):
         if named := re.match(r"# (\w+\.py)", block):

@@ -118,6 +118,7 @@ def test_a_foreign_model_is_refused(old, new, message, cazn):
     assert message in cazn("predict", "m.json", STORED / "rows.csv", fails=True).output
 
 
+@pytest.mark.usefixtures("token_chains")
 def test_replicates_of_blood_pressure(fit, public_table):
     readings = [f"--replicates={name}={name}1,{name}2,{name}3" for name in ("BPSys", "BPDia")]
     found = fit(public_table("nhanes_bp.csv"), *readings, response="TotChol")

@@ -229,10 +229,12 @@ def test_collinear_terms_are_named_by_the_normal_engine_too():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.normal(3, 1, (300, 3)), columns=["a", "b", "c"])
     y, X = X["a"] + rng.normal(size=300), X.mask(rng.random(X.shape) < 0.05)
-    model = SparseEIVRegressor(select=False, engine="normal")
-    model.fit(X, y)
-    with pytest.warns(CaznWarning, match="'a', 'b', 'total' are collinear"):
-        model.fit(X.assign(total=X["a"] + X["b"] + 3), y)
+    found = []
+    for table in (X, X.assign(total=X["a"] + X["b"] + 3)):
+        with warnings.catch_warnings(action="ignore"):
+            findings = SparseEIVRegressor(select=False, engine="normal").fit(table, y).findings_
+        found.append([one.columns for one in findings if one.code == "collinear_terms"])
+    assert found == [[], [("a", "b", "total")]]
 
 
 @pytest.mark.parametrize("formula", ["age * arm", "age + I(age**2) + arm"])

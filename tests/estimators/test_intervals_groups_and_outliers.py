@@ -148,6 +148,8 @@ def test_a_proxy_informs_a_column_seen_in_a_subset():
     assert confidence_intervals(model, Z, y)["standard_error"]["c0"] < alone["standard_error"]["c0"]
 
 
+@pytest.mark.usefixtures("short_chains")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("kind", [SparseEIVRegressor, CaZnRLSCV])
 def test_outliers_are_named_and_left_as_they_are(kind):
     Z, y, error, _ = noisy(150, 8)

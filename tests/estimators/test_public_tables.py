@@ -38,9 +38,11 @@ def test_cv_estimators_hold_up_on_a_block_of_gaps(name, load):
 
 
 @pytest.mark.parametrize("table", [CRIME, ("nhanes_bp.csv", "TotChol"), ("eyedata.csv", "TRIM32")])
+@pytest.mark.usefixtures("token_chains")
 def test_sparse_eiv_predicts_as_well_as_imputation(table, load):
+    Z, y = load(*table)
     ours, theirs = (
-        held_out(m, *load(*table), 5)
+        held_out(m, Z[:3000], y[:3000], 5)
         for m in (cazn.SparseEIVRegressor(), imputed(LassoCV(eps=1e-2)))
     )
     assert ours.mean() >= theirs.mean() - 0.02

@@ -45,14 +45,17 @@ def test_every_estimator_corrects_for_errors_that_go_together(name, repeated):
 
 @pytest.mark.usefixtures("short_chains")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_few_repeats_widen_the_intervals():
+@pytest.mark.filterwarnings("ignore:Much of the uncertainty")
+@pytest.mark.parametrize(("engine", "least"), [("normal", 2), ("exact", 1.3)])
+def test_few_repeats_widen_the_intervals(engine, least):
+    """The sampler also knows that the residual variance is positive, which bounds the error."""
     errors = []
     for repeated in (25, 600):
         table, y = visits(600, repeated)
         Z, error = average_replicates(table, GROUPS)
-        model = SparseEIVRegressor(error=error, select=False).fit(Z, y)
+        model = SparseEIVRegressor(error=error, select=False, engine=engine).fit(Z, y)
         errors.append(confidence_intervals(model, Z, y).loc["a", "standard_error"])
-    assert errors[0] > 2 * errors[1]
+    assert errors[0] > least * errors[1]
 
 
 def test_a_spread_that_grows_with_the_level_is_named_with_its_log_sd():

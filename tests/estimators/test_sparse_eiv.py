@@ -79,14 +79,16 @@ def test_a_spread_signal_is_predicted_as_by_ridge_while_coef_stays_sparse(p):
 
 
 def test_chains_that_disagree_run_longer_and_then_warn(monkeypatch):
-    Z, y, error, _ = noisy(60, 10)
+    Z, y, _, _ = noisy(60, 10)
     Z[:, 3:6] = Z[:, :3] + np.random.default_rng(0).normal(0, 0.01, (60, 3))
-    error = None
-    assert SparseEIVRegressor(error=error, sweeps=10).fit(Z, y).n_iter_ > 10
+    model = SparseEIVRegressor(sweeps=10, engine="normal")
+    assert model.fit(Z, y).n_iter_ > 10
     monkeypatch.setattr(iteration, "AIM", 1e-9)
-    monkeypatch.setattr(diagnostics, "_TOLERATED", 1e-9)
-    with pytest.warns(ConvergenceWarning, match="after 200 sweeps the chains still disagree"):
-        assert not SparseEIVRegressor(error=error, sweeps=10).fit(Z, y).converged_
+    monkeypatch.setattr(diagnostics, "_TOLERATED", (1.05, 100, 1e-9))
+    with pytest.warns(
+        ConvergenceWarning, match="after 200 sweeps the chains still disagree.*sweeps= above 10"
+    ):
+        assert not model.fit(Z, y).converged_
 
 
 def test_without_an_intercept_or_scaling():
@@ -140,7 +142,7 @@ def test_converged_seeds_agree_among_correlated_columns_and_selection_is_one_rul
     rng = np.random.default_rng(seed)
     y = X @ (0.9 * (rng.permutation(100) < 10)) + rng.standard_normal(100)
     Z = np.where(rng.random(X.shape) < 0.1, np.nan, X)
-    fits = [SparseEIVRegressor(random_state=state).fit(Z, y) for state in (0, 1)]
+    fits = [SparseEIVRegressor(random_state=state, threshold=0.3).fit(Z, y) for state in (0, 1)]
     sure = [fit.inclusion_probabilities_ for fit in fits if fit.converged_]
     assert sure and np.ptp(sure, axis=0).max() < 0.2
     for fit in fits:

@@ -10,6 +10,7 @@ column 3  positive and skewed, a gated mixture after a power, with log-normal er
 column 4  a power of a normal, with a detection limit and additive error
 column 5  a category of three levels
 column 6  normal, with a multiplier of which only the moments are stated
+column 7  like column 3, but exact where it is not missing
 """
 
 from dataclasses import dataclass
@@ -43,8 +44,9 @@ from cazn.measurement.models import resolve
 
 N, GROUPS, LIMIT = 24, 6, -0.6
 CODES = np.arange(N) // (N // GROUPS)
-PARENTS = {1: (0,), 2: (0,), 3: (0, 1, 2), 4: (0, 2, 3), 5: (1, 3, 4), 6: (0, 4)}
+PARENTS = {1: (0,), 2: (0,), 3: (0, 1, 2), 4: (0, 2, 3), 5: (1, 3, 4), 7: (0, 4), 6: (0, 4, 7)}
 DISCRETE = (1, 5)
+KNOTS = {2: np.array([-1.0, 0.0, 1.5]), 5: np.arange(3.0)}  # of the family "uneven"
 SD, CORRELATION = {2: 0.6, 4: 0.5}, 0.4
 
 
@@ -60,13 +62,13 @@ class Model:
 
 def random_model(family, grouped, rng):
     """With groups, column 4 has the limit. Without, its error correlates with column 2's."""
-    Z = rng.normal(size=(N, 7))
-    Z[:, 1], Z[:, 3], Z[:, 5] = Z[:, 1] > 0, np.exp(Z[:, 3]), rng.integers(3, size=N)
+    Z = rng.normal(size=(N, 8))
+    Z[:, 1], Z[:, [3, 7]], Z[:, 5] = Z[:, 1] > 0, np.exp(Z[:, [3, 7]]), rng.integers(3, size=N)
     Z[:, 6] += 3
-    Z[:, 1:][rng.random((N, 6)) < [0.2, 0.2, 0.2, 0.2, 0.5, 0.2]] = np.nan
+    Z[:, 1:][rng.random((N, 7)) < [0.2, 0.2, 0.2, 0.2, 0.5, 0.2, 0.5]] = np.nan
     if grouped:
         Z[:, 2] = rng.normal(size=GROUPS)[CODES]
-    covariance = np.zeros((7, 7))
+    covariance = np.zeros((8, 8))
     covariance[[2, 4], [2, 4]] = SD[2] ** 2, SD[4] ** 2
     covariance[[2, 4], [4, 2]] = 0 if grouped else CORRELATION * SD[2] * SD[4]
     errors = [
@@ -90,9 +92,10 @@ def random_model(family, grouped, rng):
         4: Shape(0.0, 1.0, transforms=True),
         5: np.arange(3.0),
         6: normal,
+        7: Shape(0.0, 1.0, bound=0.0, transforms=True, components=3),
     }
     variables = [Variable(0, normal, plain)] + [
-        Variable(j, kinds[j], plain, parents, grouped and j == 2, gate if j == 3 else None)
+        Variable(j, kinds[j], plain, parents, grouped and j == 2, gate if j in (3, 7) else None)
         for j, parents in PARENTS.items()
     ]
     latent = LatentState(variables, {0: Z[:, 0]}, groups, variables[1:])
@@ -103,9 +106,16 @@ def random_model(family, grouped, rng):
     terms.append(Term("x1:x4", ("x1:x4",), (Plain(column(1)), Plain(column(4)))))
     terms.append(Term("x5", ("x5=1", "x5=2"), (Indicators(column(5), (1.0, 2.0)),)))
     y, outcome = _response(family, rng)
-    equation = Equation(outcome, terms, Scaling(np.zeros(8), np.eye(8)), True, 0.0)
+    equation = Equation(
+        outcome,
+        terms,
+        Scaling(np.zeros(8), np.eye(8), balanced := np.zeros(8, bool)),
+        True,
+        0.0,
+        knots=KNOTS if family == "uneven" else {},
+    )
     prior = CoefficientPrior(slab_scale=1.0, largest_slab=25.0, wide_variance=0.3)
-    selection = Selection(terms, prior, np.ones(len(terms), bool), 0, np.ones((9, N)), 1)
+    selection = Selection(terms, prior, np.ones(len(terms), bool), 0, np.ones((9, N)), 1, balanced)
     regression = Regression(equation, selection, latent, set(models))
     readings = measurement_factors(observed, noise, {j: j for j in PARENTS}, latent.values)
     chain = Chain(latent, models, [*readings, regression])
@@ -118,7 +128,7 @@ def random_model(family, grouped, rng):
 
 
 def _response(family, rng):
-    if family == "gaussian":
+    if family in ("gaussian", "uneven"):
         y = stats.zscore(rng.normal(size=N))
         return y, Gaussian(y)
     if family == "binomial":
@@ -137,6 +147,7 @@ class State:
     intercepts: np.ndarray  # of the groups
     intercept_variance: float
     nuisance: object  # the residual variance, the frailty's SD or the baseline's jumps
+    ramps: np.ndarray  # the changes in the residual log SD between knots
 
     @classmethod
     def of(cls, model):
@@ -148,11 +159,11 @@ class State:
                 continue
             factor = getattr(factor, "_covariate_model", factor)
             names = "means variances slopes component_slopes gate_coefficients effects scale"
-            names += " group_variance _labels _slope_variance"
+            names += " group_variance labels _slope_variance"
             own = {name.strip("_"): np.copy(vars(factor._mixture)[name]) for name in names.split()}
             covariates[j] = own | {"power": factor._power}
         regression, intercepts = model.regression, model.regression._intercepts
-        name = {"gaussian": "variance", "poisson": "frailty_sd", "cox": "_jumps"}.get(model.family)
+        name = {"poisson": "frailty_sd", "cox": "_jumps"}.get(model.family, "variance")
         return cls(
             x={j: values.copy() for j, values in model.chain.latent.values.items()},
             covariates=covariates,
@@ -160,6 +171,7 @@ class State:
             intercepts=intercepts.values.copy() if intercepts else np.zeros(GROUPS),
             intercept_variance=intercepts.variance if intercepts else 1.0,
             nuisance=vars(regression.outcome).get(name),
+            ramps=regression._variance._coefficients.coef.copy() if regression._variance else None,
         )
 
 
@@ -170,14 +182,14 @@ def log_joint(model, state, unlabelled=None):
     """
     total = _readings(model, state.x) + _outcome(model, state)
     for j in PARENTS:
-        own = _discrete if j in DISCRETE else _continuous
+        own = _discrete if j in DISCRETE else continuous_density
         total += own(model, state, j, j == unlabelled)
     return total
 
 
 def position(j, x):
     """The scale of a single cell's proposal, and the log of its slope in x."""
-    return (np.log(x), -np.log(x)) if j == 3 else (x, 0 * x)
+    return (np.log(x), -np.log(x)) if j in (3, 7) else (x, 0 * x)
 
 
 def transformed(j, x, power):
@@ -196,7 +208,7 @@ def regressors(model, state, j):
 
 
 def gate_index(model, j):
-    return np.where(model.Z[:, 0] > 0, 1.0, -1.0) * (j == 3)
+    return np.where(model.Z[:, 0] > 0, 1.0, -1.0) * (j in (3, 7))
 
 
 def design(state):
@@ -212,7 +224,7 @@ def _discrete(model, state, j, _):
     return log_softmax(logits, axis=0)[state.x[j].astype(int), np.arange(N)].sum()
 
 
-def _continuous(model, state, j, unlabelled):
+def continuous_density(model, state, j, unlabelled):
     own, per_group = state.covariates[j], model.grouped and j == 2
     x = state.x[j][:: N // GROUPS] if per_group else state.x[j]
     index = gate_index(model, j)[: len(x)]
@@ -257,6 +269,13 @@ def _outcome(model, state):
     if model.family == "gaussian":
         sd = state.nuisance**0.5
         return prior + stats.norm.logpdf(y, eta, sd).sum() + stats.halfnorm.logpdf(sd)
+    if model.family == "uneven":
+        sd = log_sd = np.log(state.nuisance) / 2
+        for (j, knots), steps in zip(KNOTS.items(), np.split(state.ramps, [2]), strict=True):
+            heights = np.cumsum([0, *steps])
+            log_sd = log_sd + np.interp(state.x[j], knots, heights) - heights[1]
+        prior += stats.norm.logpdf(state.ramps).sum() + stats.halfnorm.logpdf(np.exp(sd))
+        return prior + stats.norm.logpdf(y, eta, np.exp(log_sd)).sum()
     if model.family == "binomial":
         return prior + stats.bernoulli.logpmf(y, expit(eta)).sum()
     if model.family == "poisson":

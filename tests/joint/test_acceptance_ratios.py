@@ -16,7 +16,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import brentq
-from scipy.special import expit, logsumexp
+from scipy.special import expit, logsumexp, softmax
 
 from cazn.joint.covariate_models.continuous import ContinuousModel
 from cazn.joint.covariate_models.discrete import DiscreteModel
@@ -36,6 +36,7 @@ from tests.joint.reference_model import (
     GROUPS,
     N,
     State,
+    continuous_density,
     design,
     gate_index,
     log_joint,
@@ -88,8 +89,15 @@ def check_true_values(family, grouped, seed=0):
             continue
         inner = getattr(factor, "_covariate_model", factor)
         inner._rescales, turn = bool(inner._unknown.all()), inner._proposal._turn
+        redraws = j == 7 and (inner._visits + 1) % 3
         cells = slice(None, None, 1 if inner is factor else N // GROUPS)
         for step, (move, ratio, before, after) in enumerate(traced_moves(model, j, rng)):
+            if redraws and not step:
+                own = [continuous_density(model, one, j, False) for one in (before, after)]
+                expected = log_joint(model, after) - log_joint(model, before) - (own[1] - own[0])
+                close(ratio, expected)
+                kinds.add("redrawn")
+                continue
             if step:  # it moves on the transformed scale, with the labels held
                 scale = partial(transformed, j, power=before.covariates[j]["power"])
             else:
@@ -105,13 +113,30 @@ def check_true_values(family, grouped, seed=0):
                 expected += (len(old) / 2 + len(after.covariates[j]["means"]) + 1) * np.log(growth)
             close(ratio, expected)
             kinds.add(move.scope if step else "cell")
-    assert kinds == {"discrete", "cell", "column", *["group"] * grouped}
+    assert kinds == {"discrete", "redrawn", "cell", "column", *["group"] * grouped}
 
 
 @pytest.mark.parametrize("grouped", [False, True])
-@pytest.mark.parametrize(("seed", "family"), list(enumerate(FAMILIES)))
+@pytest.mark.parametrize(("seed", "family"), list(enumerate([*FAMILIES, "uneven"])))
 def test_moves_of_the_true_values(seed, family, grouped):
     check_true_values(family, grouped, seed)
+
+
+def test_values_that_are_redrawn_follow_their_own_model():
+    rng = np.random.default_rng(0)
+    model = random_model("binomial", False, rng)
+    state, factor = State.of(model), model.chain.covariate_models[7]
+    own, index = state.covariates[7], gate_index(model, 7)
+    means = own["slopes"] @ regressors(model, state, 7) + own["means"][:, None]
+    means += own["component_slopes"][:, None] * index
+    weights = softmax(own["gate_coefficients"] @ [np.ones(N), index], axis=0)
+    shares = []
+    for _ in range(300):
+        move = next(factor._redraw(rng))
+        values = transformed(7, move.values, own["power"])[0]
+        below = stats.norm.cdf(values, means[:, move.rows], own["variances"][:, None] ** 0.5)
+        shares += list((weights[:, move.rows] * below).sum(axis=0))
+    assert stats.kstest(shares, "uniform").pvalue > 0.001
 
 
 class Listening:
@@ -207,22 +232,28 @@ def laplace(density, at, step=1e-3):
     return stats.multivariate_normal(at + covariance @ gradient, covariance)
 
 
-def check_coefficients(family="binomial"):
-    """The proposal is reversible under the expansion at the anchor."""
+def check_coefficients(family="binomial", kept=False):
+    """The proposal is reversible under the expansion at the anchor, with any information."""
     rng = np.random.default_rng(1)
     model = random_model(family, False, rng)
     coefficients, state = model.regression._coefficients, State.of(model)
     coefficients._windows, coefficients._poor_expansion, coefficients._turn = 9, False, 0
+    coefficients._information.kept = 4 * np.eye(9) if kept else None
     target = Target(model.regression.outcome, design(state), 0.0, np.eye(9) / 0.3)
     ratio, before, after = traced_step(model, lambda rng: coefficients.draw(target, rng, None), rng)
-    normal = laplace(lambda coef: log_joint(model, replace(state, coef=coef)), coefficients._anchor)
+    anchor = coefficients._anchor
+    normal = laplace(lambda coef: log_joint(model, replace(state, coef=coef)), anchor)
+    if kept:
+        gradient, variance = np.linalg.solve(normal.cov, normal.mean - anchor), 1 / (4 + 1 / 0.3)
+        normal = stats.multivariate_normal(anchor + variance * gradient, variance)
     hastings = normal.logpdf(before.coef) - normal.logpdf(after.coef)
     close(ratio, log_joint(model, after) - log_joint(model, before) + hastings)
 
 
+@pytest.mark.parametrize("kept", [False, True])
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
-def test_the_step_on_the_coefficients(family):
-    check_coefficients(family)
+def test_the_step_on_the_coefficients(family, kept):
+    check_coefficients(family, kept)
 
 
 def sd_hastings(deviations, before, after):
@@ -300,12 +331,23 @@ def test_the_two_stages_in_a_large_matched_set_add_up_to_the_conditional_likelih
 
 GROUPED, PLAIN = (partial(check_true_values, "binomial", grouped) for grouped in (True, False))
 MUTANTS = {
-    "a continuous child": (ContinuousModel.log_ratio, "return precision", "return 0", PLAIN),
-    "a discrete child": (DiscreteModel.log_ratio, "return own + ", "return 0 * own + ", PLAIN),
+    "a continuous child": (ContinuousModel.log_ratio, "return self", "return 0 * self", PLAIN),
+    "a discrete child": (DiscreteModel.log_ratio, "return np", "return 0 * np", PLAIN),
     "the outcome": (Regression.log_ratio, "self._proposed - self._density[rows]", "0", PLAIN),
     "the errors' correlation": (CorrelatedErrors.log_ratio, "return -change", "return 0", PLAIN),
-    "a cell's Jacobian": (ContinuousModel.moves, "if self._shape.transforms", "if False", PLAIN),
+    "a cell's Jacobian": (
+        ContinuousModel._move_cells,
+        "if self._shape.transforms",
+        "if False",
+        PLAIN,
+    ),
     "a multiplier's Jacobian": (Measurement.log_ratio, "if np.ndim(slope_after)", "if 0", PLAIN),
+    "a variance's Jacobian": (
+        Regression.log_ratio,
+        "ratio - growth",
+        "ratio",
+        partial(check_true_values, "uneven", False),
+    ),
     "Hastings' correction": (CellProposal.propose, "-distance - np.log(odds)", "0.0", PLAIN),
     "a rescaling's Jacobian": (ContinuousModel._rescale, "2 * np.log(factor)", "0", PLAIN),
     "a group effect's prior": (ContinuousModel._shift_groups, "prior[groups.codes]", "0", GROUPED),

@@ -22,12 +22,13 @@ from cazn.joint.normal.column_prior import ColumnPrior
 from cazn.joint.normal.covariates import CovariateDistribution, estimate_covariates
 from cazn.joint.normal.equations import Equations
 from cazn.joint.normal.families.binomial import Binomial
-from cazn.joint.normal.families.poisson import count_derivatives
+from cazn.joint.normal.families.poisson import Poisson
 from cazn.joint.normal.least_squares import LeastSquares, Point
 from cazn.joint.normal.readings import Readings
 from cazn.joint.normal.sampler import Chain, Problem
-from cazn.joint.outcomes import binomial
+from cazn.joint.outcomes import binomial, poisson
 from cazn.joint.selection_rule import select
+from cazn.joint.settings import Settings
 from tests.synthetic import correlated, regression
 
 
@@ -64,6 +65,7 @@ def test_the_sampler_matches_a_sum_over_all_supports_and_levels(n, fixed):
     assert_allclose(batch.large + problem.spectral.columns @ batch.small, batch.mean, atol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore::cazn.CaznWarning")
 @pytest.mark.parametrize("fault", ["additive", "gaps that follow y"])
 def test_simulation_based_calibration(fault):
     """With β drawn from a sparse prior, probabilities and intervals come true as often as said."""
@@ -76,7 +78,7 @@ def test_simulation_based_calibration(fault):
         if fault != "additive":
             gaps = rng.random(X.shape) < expit(1.5 * y / y.std() - 1.5)[:, None]
             Z, error = np.where(gaps, np.nan, X), None
-        model = SparseEIVRegressor(error=error, sweeps=60).fit(Z, y)
+        model = SparseEIVRegressor(error=error, sweeps=60, engine="normal").fit(Z, y)
         chances += [*model.inclusion_probabilities_]
         real += [*(truth != 0)]
         sure = model.inclusion_probabilities_[model.coef_ != 0] > 0.99
@@ -154,8 +156,11 @@ def test_each_familys_score_is_the_derivative_of_its_integral(y, mean, variance)
         return (log(mean + step) - log(mean - step)) / (2 * step)
 
     arrays = [np.array([float(value)]) for value in (y, mean, variance)]
-    expected = slope(lambda eta: stats.poisson.pmf(y, np.exp(eta)))
-    assert count_derivatives(*arrays).score[0] == pytest.approx(expected, rel=5e-3)
+    counts = poisson.Poisson(arrays[0], np.ones(1), centre=False)
+    counts.frailty_sd = 0.8
+    expected = slope(lambda eta: stats.nbinom.pmf(y, 0.8**-2, 1 / (1 + 0.8**2 * np.exp(eta))))
+    found = Poisson(counts, intercept=False).derivatives(*arrays[1:]).score[0]
+    assert found == pytest.approx(expected, rel=5e-3)
     if y < 2:
         found = (
             Binomial(binomial.Binomial(arrays[0]), intercept=False)
@@ -168,7 +173,7 @@ def test_each_familys_score_is_the_derivative_of_its_integral(y, mean, variance)
 @pytest.mark.parametrize("seed", range(10))
 def test_the_fdr_list_is_the_longest_within_the_share(seed):
     chances = np.random.default_rng(seed).beta(0.6, 0.3, 30)
-    kept = select(chances, 0.01, 0.1)
+    kept = select(chances, Settings(threshold=0.01, fdr=0.1), len(chances))
     assert np.mean(1 - chances[kept]) <= 0.1 < np.mean(1 - np.sort(chances)[::-1][: kept.sum() + 1])
     assert chances[kept].min() >= chances[~kept].max()
 

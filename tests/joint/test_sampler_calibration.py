@@ -44,9 +44,7 @@ def test_a_misread_binary_covariate_against_numerical_integration():
 
     axes = np.linspace(-2, 1.5, 50), np.linspace(-5, 2, 90), np.linspace(-2, 8, 120)
     prevalence, intercept, slope = np.meshgrid(*axes, indexing="ij")
-    log_posterior = stats.norm.logpdf(prevalence, 0, 5) + stats.norm.logpdf(
-        slope * read.std(), 0, 10
-    )
+    log_posterior = stats.norm.logpdf(prevalence, 0, 5) + stats.norm.logpdf(slope, 0, 2.5)
     log_posterior += stats.norm.logpdf(intercept + slope * read.mean(), 0, 10)
     for z, outcome in product([0, 1], repeat=2):
         chance = sum(
@@ -100,7 +98,9 @@ def test_the_search_over_grouped_and_nested_terms_matches_enumeration():
         design @ (rng.normal(size=30) + design[4] / 2),
     )
     prior = priors.CoefficientPrior(0.25, np.inf, wide_variance=0.25)
-    selection = Selection(terms, prior, np.zeros(4, bool), 0, design, 1)
+    selection = Selection(
+        terms, prior, np.zeros(4, bool), 0, design, 1, np.zeros(len(design) - 1, bool)
+    )
     selection.levels, selection._level_chance = np.array([0.0, 0.02, 0.1]), 1.0
     information, states, weights = precision - 4 * np.eye(7), [], []
     for *on, level in product(*[[False, True]] * 4, range(3)):
@@ -181,7 +181,7 @@ def _from_the_prior(kind, rng, n=24):
     )
     transformed += np.sqrt(variances[labels]) * rng.normal(size=n)
     power = stats.truncnorm.rvs(-2, 2, 1, 0.5, random_state=rng) if transforms else 1.0
-    value = inverse_yeo_johnson(transformed, power)
+    value = inverse_yeo_johnson(transformed, power)[0]
 
     prior = priors.CoefficientPrior(1.0, 25.0, wide_variance=0.1 if kind == "counts" else 1.0)
     coef = rng.normal(0, prior.wide_variance**0.5, 4)
@@ -212,8 +212,14 @@ def _from_the_prior(kind, rng, n=24):
     )
     both = Term("b:x", ("b:x",), (Plain(column(1)), Plain(column(2))))
     terms = [column_term(1, "b"), column_term(2, "x"), both]
-    equation = Equation(outcome, terms, Scaling(np.zeros(3), np.diag([1, 0.5, 0.5])), True, 0.0)
-    selection = Selection(terms, prior, np.ones(3, bool), 0, np.ones((4, n)), 1)
+    equation = Equation(
+        outcome,
+        terms,
+        Scaling(np.zeros(3), np.diag([1, 0.5, 0.5]), balanced := np.zeros(3, bool)),
+        True,
+        0.0,
+    )
+    selection = Selection(terms, prior, np.ones(3, bool), 0, np.ones((4, n)), 1, balanced)
     regression = Regression(equation, selection, latent, {1, 2})
     readings = measurement_factors(observed_columns, noise, {1: 1, 2: 2}, latent.values)
     return (

@@ -1,6 +1,8 @@
 """Look for a column of labels, in or out of the model, that marks clusters of alike rows."""
 
-import numpy as np
+from functools import partial
+from typing import NamedTuple
+
 import pandas as pd
 
 from cazn.analysis.terms import Choice
@@ -12,32 +14,35 @@ from cazn.tables.table import Table
 _MOST_COLUMNS = 50  # a cap on cost
 
 
-def label_columns(table: Table, choice: Choice) -> dict[str, tuple[Indices, bool]]:
-    """By name: each row's code, and whether the column is in the model as indicators."""
+class Labels(NamedTuple):
+    codes: Indices  # of each row, and −1 where it has none
+    in_model: bool  # as indicators
+    ordered: bool  # whether they may be a quantity, such as a time, whose neighbours are alike
+
+
+def label_columns(table: Table, choice: Choice) -> dict[str, Labels]:
     indicators = {term.columns[0] for term in choice.terms if term.levels}
     unused = [j for j, role in choice.roles.items() if role.startswith(("left out", "ignored"))]
     columns = [*unused, *(j for j in choice.roles if table.names[j] in indicators)][:_MOST_COLUMNS]
-    return {
-        table.names[j]: (pd.factorize(pd.Series(table.labels(j)))[0], table.names[j] in indicators)
-        for j in columns
-    }
+    found = {}
+    for j in columns:
+        in_model = table.names[j] in indicators
+        ordered = not (in_model or j in table.texts or choice.roles[j].endswith("identifier"))
+        values = table.values[:, j] if ordered else pd.Series(table.labels(j))
+        found[table.names[j]] = Labels(pd.factorize(values, sort=ordered)[0], in_model, ordered)
+    return found
 
 
 def find_clusters(
-    columns: dict[str, tuple[Indices, bool]], residual: Floats, selected: pd.DataFrame, y: Floats
+    columns: dict[str, Labels], residual: Floats, selected: pd.DataFrame, y: Floats
 ) -> Finding | None:
     """`selected` holds the selected terms' values."""
     shares = {}
-    for name, (codes, in_model) in columns.items():
-        seen = codes >= 0
-
-        def share(
-            values: Floats, codes: np.ndarray = codes[seen], seen: np.ndarray = seen
-        ) -> float:
-            return shared_share(codes, values[seen], len(columns), ordered=False)
-
-        if not seen.any():
+    for name, labels in columns.items():
+        codes, in_model, _ = labels
+        if codes.max() < 0:
             continue
+        share = partial(_share, labels, len(columns))
         shares[name] = share(residual)
         # As indicators, clusters leave no trace in the residuals, but still lend their
         # differences to any term that varies mostly between them.
@@ -51,3 +56,8 @@ def find_clusters(
         return None
     name = max(shares, key=shares.__getitem__)
     return clustered_rows(name, shares[name])
+
+
+def _share(labels: Labels, tried: int, values: Floats) -> float:
+    seen = labels.codes >= 0
+    return shared_share(labels.codes[seen], values[seen], tried, ordered=labels.ordered)

@@ -171,11 +171,13 @@ def _sensitivity(analysis: Analysis) -> Iterator[Shown]:
     if (varied := analysis.sensitivity) is None or not np.nan_to_num(varied).any():
         return
     named, others = plots.lines_of(analysis.estimate, varied.to_numpy())
-    caption = "At 0 the error is ignored."
+    caption = (
+        "The multiple applies to error SDs and misclassification rates. At 0 the error is ignored."
+    )
     if "lower" in varied.attrs and named.size:
         caption += f" Bands are {100 * analysis.options.level:g}% intervals, from shorter runs."
     if varied.isna().any(axis=None):
-        caption += " The lines stop where the error would exceed a column's observed variance."
+        caption += " The lines stop where the data rule out so large an error."
     caption += " Grey lines are other terms." * bool(others.size)
     caption += " Ratios are drawn as their logarithms." * (analysis.family in RATIOS)
     image = _draw(lambda ax: plots.plot_sensitivity(analysis.estimator, varied, ax=ax))

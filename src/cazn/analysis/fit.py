@@ -173,7 +173,7 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
     with warnings.catch_warnings(record=True, action="ignore") as caught, using(options.jobs):
         with watched():
             data, rows = estimator._fit_and_keep(Z, response.y, **given)
-        refits, residual = Refits(estimator, data), rows.residual
+        refits, residual = Refits(estimator, data), rows.light_tailed
         refits.selector = rows.selector
         warnings.simplefilter("always", CaznWarning)  # the fit's own are its findings
         bounds = intervals(refits, options.level)

@@ -44,6 +44,7 @@ def make_estimator(
         given |= {"always": always or None, "auxiliary": auxiliary or None}
         given |= {"formula": options.formula, "select": options.select}
         given["engine"] = "exact" if options.draws else options.engine or "auto"
+        given |= {"sweeps": options.sweeps} if options.sweeps else {}
     elif has_fixed_penalty(method, options):
         given["alpha"] = options.alpha
     else:

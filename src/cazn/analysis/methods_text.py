@@ -16,6 +16,21 @@ _MODELS = {
     "poisson": "Poisson regression (with a random factor in each rate for overdispersion)",
     "cox": "proportional hazards regression",
 }
+_DOUBTS = {
+    "category_as_normal": "a category has missing values",
+    "censored_as_normal": "some values are past a limit",
+    "covariate_not_normal": "an uncertain covariate is not normal",
+    "covariate_clustered": "an uncertain covariate is alike within groups",
+    "missingness_on_outcome": "missingness follows the outcome",
+    "tied_times": "many times are tied",
+    "posterior_not_normal": "some coefficients rest on few events",
+    "error_dominates": "much of the uncertainty comes from unknown covariate values",
+    "terms_selected_singly": "a term has several coefficients to select together",
+    "slab_uncertain": "no effect is clear enough to fix the scale of the prior",
+    "few_groups": "there are few groups",
+    "not_converged": "it did not converge",
+}
+_OUTCOME = "the residuals are uneven"  # which the other doubts come to
 _NAMED = 5  # to keep the report short
 _PAPERS = {
     "caznrls": "CaZnRLS (Tao, Pan and Bi, 2019)",
@@ -64,6 +79,9 @@ def assumed(analysis: Analysis) -> list[str]:
         )
     elif posterior.engine == "normal" and (has_gaps or analysis.estimator.error is not None):
         sentences.append("The true covariates are related linearly, and are modelled as normal.")
+    if columns := posterior.spec.variance_columns:
+        named = posterior.spec.layout.listed(columns)
+        sentences.append(f"The log of the residual SD is piecewise linear in {named}.")
     if auxiliary := posterior.spec.options.auxiliary:
         sentences.append(
             f"Given the true covariates, {list_names(auxiliary)} (auxiliary) says "
@@ -156,6 +174,9 @@ def convergence(analysis: Analysis) -> str:
     if analysis.searches:
         most = max(math.ceil(1000 * found.probability_error), 1) / 1000
         said += f" No probability has a Monte Carlo standard error above {most:.3f}."
+    if posterior.engine == "exact" and posterior.doubts:
+        reasons = dict.fromkeys(_DOUBTS.get(one.code, _OUTCOME) for one in posterior.doubts)
+        said += f" The quicker normal approximation was set aside because {', and '.join(reasons)}."
     return said
 
 
@@ -189,8 +210,10 @@ def _bayesian_methods(
     if analysis.searches:
         rule = (
             f"A term was selected if its inclusion probability was at least "
-            f"{posterior.settings.threshold:g}"
+            f"{posterior.settings.least_probability:g}"
         )
+        if posterior.settings.threshold is None:
+            rule += " and its Bayes factor at least 1"
         if options.fdr:
             rule += (
                 f", likeliest first, while the expected false share stayed within {options.fdr:g}"

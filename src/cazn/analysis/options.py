@@ -19,6 +19,7 @@ class FitOptions(ReadOptions):
     formula: str | None = None
     select: bool = True
     engine: str | None = None
+    sweeps: int | None = None
     draws: bool = False
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
@@ -105,6 +106,7 @@ def check_options(method: str, options: FitOptions) -> None:
         "auxiliary",
         "fdr",
         "engine",
+        "sweeps",
         "draws",
         "misclassified",
     )

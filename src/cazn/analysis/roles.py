@@ -24,7 +24,8 @@ _PERHAPS_IDENTIFIER = re.compile(
     r"|pupil|student|person|child|household|(.*[_ .-])?(no\.?|nr\.?|number)|.*#"
 )
 _QUANTITY = re.compile(
-    r"(.*[^a-z])?(year|yr|month|week|day|date|time|t|hour|minute|age|dose|rank|trend)s?([^a-z].*)?"
+    r"(.*[^a-z])?(year|yr|month|week|day|date|time|t|hour|minute|age|dose|rank|trend"
+    r"|pulse|rate|pressure|[sd]?bp|weight|height|temp|temperature|score)s?([^a-z].*)?"
 )
 _DATE = re.compile(
     r"(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[./-]\d\d?[./-]\d{2,4}|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}"

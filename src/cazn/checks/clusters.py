@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import chdtrc, fdtrc
 
 from cazn.arrays import Floats, Indices
+from cazn.data.groups import Groups
 from cazn.data.observations import Observations
 from cazn.findings import Finding, Option
 
@@ -37,6 +38,22 @@ def shared_share(labels: Any, residual: Floats, tried: int, *, ordered: bool) ->
         return 0.0
     share = (between - within) / (between + (size - 1) * within)
     return float(share) if share >= _LEAST_SHARE else 0.0
+
+
+def design_effect(scores: Floats, groups: Groups) -> tuple[float, float]:
+    """The variance of the scores' total by group over that by row, and its p-value.
+
+    That holds whatever each row's own variance is. The χ² has Satterthwaite's degrees of freedom.
+    """
+    squares = groups.sum(scores**2)
+    spread = float(squares @ squares - np.sum(scores**4))
+    if not spread > 0:
+        return 1.0, 1.0
+    ratio, degrees = (
+        float(np.sum(groups.sum(scores) ** 2) / squares.sum()),
+        squares.sum() ** 2 / spread,
+    )
+    return ratio, float(chdtrc(degrees, ratio * degrees))
 
 
 def clustered_rows(name: str, share: float) -> Finding:

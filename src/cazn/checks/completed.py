@@ -10,12 +10,30 @@ from cazn.joint.model.data import ModelData
 from cazn.joint.posterior import Posterior
 from cazn.measurement.columns import summarise
 
+FALSE_ALARMS = 0.01  # of each check, over all of a fit's terms
+_MOST_TERMS, _ROWS_A_TERM = 40, 10  # a cap on cost, and the usual rule of thumb
+
 
 @dataclass(frozen=True, eq=False)
 class CompletedTerms:
     values: Floats  # (coefficients, n), centred, with 0 where a value is still missing
     names: list[str]
     drawn: Indices  # those that are exact, or drawn from the posterior, and not mere readings
+
+
+def room_for(rows: float) -> int:
+    """How many coefficients a check fits at once to this many rows or events."""
+    return int(np.clip(rows // _ROWS_A_TERM, 1, _MOST_TERMS))
+
+
+def likeliest_coefficients(posterior: Posterior, most: int) -> Indices:
+    """The selected ones first. A term may have been dropped because an assumption is wrong."""
+    assert posterior.rows is not None
+    candidates = np.setdiff1d(
+        np.union1d(posterior.selected, posterior.others), posterior.rows.aliased
+    )
+    chance = (posterior.coef != 0) + posterior.inclusion
+    return np.sort(candidates[np.argsort(-chance[candidates], kind="stable")[:most]])
 
 
 def completed_terms(posterior: Posterior, data: ModelData, coefficients: Indices) -> CompletedTerms:

@@ -6,12 +6,13 @@ import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.data.observations import Observations
+from cazn.data.pairwise import unexplained
 from cazn.findings import Finding, Option
 from cazn.joint.model.data import ModelData
 from cazn.joint.posterior import Posterior
 
 _MOST_COLUMNS = 30  # that are examined, the likeliest first
-_PROBED_ROWS, _FEWEST_ROWS, _MOST_ROWS = 100, 12, 10_000  # set by judgement, and to cap the cost
+_PROBED_ROWS, _MOST_ROWS = 100, 10_000  # set by judgement, and to cap the cost
 _MATCH = 2e-3  # the most of a column's variance that rounding would leave unexplained
 _MOST_WRITTEN = 8  # other terms, in the formula that is suggested
 
@@ -88,32 +89,14 @@ def _derivations(Z: Floats, means: Floats, uncertain: Mask) -> Iterator[tuple[in
         return rows[:, a] * rows[:, b]
 
     for kind, a, b in (("raw", first, second), ("centred", first, second), ("logarithm", own, own)):
-        hopeful = _unexplained(candidates(probed, kind, a, b), probed) < 10 * _MATCH
+        hopeful = unexplained(candidates(probed, kind, a, b), probed) < 10 * _MATCH
         hopeful[np.arange(len(a)), a] = hopeful[np.arange(len(a)), b] = False
         for k, target in np.argwhere(hopeful)[:200].tolist():
             rows = np.column_stack(
                 [candidates(Z, kind, a[k : k + 1], b[k : k + 1]), Z[:, [a[k], b[k]]]]
             )
-            match, *plain = _unexplained(rows, Z[:, [target]])[:, 0]
+            match, *plain = unexplained(rows, Z[:, [target]])[:, 0]
             # A near copy of one source would match any function that is nearly a line in it.
             if match < min(_MATCH, min(plain) / 20 - 1e-12):
                 product = "square" if a[k] == b[k] else "product"
                 yield target, int(a[k]), int(b[k]), kind if kind == "logarithm" else product
-
-
-def _unexplained(left: Floats, right: Floats) -> Floats:
-    """1 − r² for each pair of columns, over the rows that have both."""
-    (x, seen_x), (y, seen_y) = (_centred(one) for one in (left, right))
-    count = np.maximum(seen_x.T @ seen_y, 1)
-    sum_x, sum_y = x.T @ seen_y, seen_x.T @ y
-    spread_x, spread_y = (x**2).T @ seen_y - sum_x**2 / count, seen_x.T @ y**2 - sum_y**2 / count
-    cross = x.T @ y - sum_x * sum_y / count
-    varies = (spread_x > 1e-9) & (spread_y > 1e-9) & (count >= _FEWEST_ROWS)
-    return 1 - np.divide(cross**2, spread_x * spread_y, out=np.zeros_like(cross), where=varies)
-
-
-def _centred(values: Floats) -> tuple[Floats, Floats]:
-    seen = np.isfinite(values)
-    values = np.where(seen, values, 0.0).astype(float)
-    values = (values - values.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)) * seen
-    return values / np.maximum(np.abs(values).max(axis=0), 1e-300), seen * 1.0

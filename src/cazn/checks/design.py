@@ -3,10 +3,18 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+from scipy.special import stdtr
 
-from cazn.arrays import Floats, Indices
-from cazn.checks.completed import CompletedTerms, completed_terms
+from cazn.arrays import Indices
+from cazn.checks.completed import (
+    FALSE_ALARMS,
+    CompletedTerms,
+    completed_terms,
+    likeliest_coefficients,
+    room_for,
+)
+from cazn.checks.hazards import check_hazards
+from cazn.checks.random_slopes import check_slopes
 from cazn.data.groups import Groups
 from cazn.data.survey import Survey
 from cazn.errors import list_names
@@ -14,12 +22,10 @@ from cazn.findings import Finding, Option
 from cazn.joint.maximum_likelihood import fit_maximum_likelihood
 from cazn.joint.model.data import ModelData
 from cazn.joint.outcomes.binomial import Binomial
-from cazn.joint.outcomes.cox import Cox
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.posterior import Posterior
 
-_FEWEST_GROUPS, _FEWEST_EVENTS = 10, 20  # for a test's normal approximation
-_FALSE_ALARMS = 0.01  # of each check, over all of a fit's terms
+_FEWEST_GROUPS = 10  # for a test's normal approximation
 _DIFFERENT = 0.3  # the least gap between two effects that matters, as a share of the larger
 _MOST_TERMS = 40  # a cap on cost
 _FEWEST_EFFECTIVE = 30  # rows, under which a linearised variance is much too small
@@ -29,16 +35,19 @@ def check_design(posterior: Posterior, data: ModelData) -> Iterator[Finding]:
     if data.survey:
         yield from single_cluster_strata(data.survey)
         yield from heavy_weights(data.survey)
-    if isinstance(outcome := data.outcome, Cox):
-        yield from changing_hazards(
-            outcome.weighted(data.survey.scaled) if data.survey else outcome,
-            completed_terms(posterior, data, posterior.selected),
-        )
-    if data.groups is not None and data.strata is None:
-        matched = list(matched_sets(outcome, data.groups))
-        yield from matched or within_and_between(
-            outcome, data.groups, completed_terms(posterior, data, posterior.selected)
-        )
+    yield from check_hazards(posterior, data)
+    if data.groups is None or data.strata is not None:
+        return
+    if matched := list(matched_sets(data.outcome, data.groups)):
+        yield from matched
+        return
+    assert posterior.rows is not None
+    most = max(room_for(len(data.Z)), min(len(posterior.selected), _MOST_TERMS))
+    terms = completed_terms(posterior, data, likeliest_coefficients(posterior, most))
+    yield from within_and_between(data.outcome, data.groups, terms)
+    yield from check_slopes(
+        posterior.rows.light_tailed, Groups(data.groups), terms, even=data.outcome.normal
+    )
 
 
 def matched_sets(outcome: Outcome, codes: Indices) -> Iterator[Finding]:
@@ -67,9 +76,14 @@ def within_and_between(
     means = groups.mean(values).take(groups.codes, axis=1)
     shares = means.var(axis=1) / (values.var(axis=1) + 1e-300)
     tested = tested[(shares[tested] > 0.01) & (shares[tested] < 0.99)]
-    degrees = len(groups) - 1 - len(tested) - int(np.sum(shares >= 0.99))
-    if not tested.size or degrees < _FEWEST_GROUPS or len(values) > _MOST_TERMS:
+    # Each mean takes up one group, so the terms whose means say most of the outcome come first.
+    room = (len(groups) - 1 - int(np.sum(shares >= 0.99))) - _FEWEST_GROUPS
+    response = outcome.summaries()[:, 0]
+    strength = np.abs(means[tested] @ response) / means[tested].std(axis=1)
+    tried, tested = len(tested), tested[np.argsort(-strength, kind="stable")[: max(room, 0)]]
+    if not tested.size:
         return
+    degrees = room + _FEWEST_GROUPS - len(tested)
     fit = fit_maximum_likelihood(outcome, np.vstack([values, means[tested]]))
     own = slice(1 + len(values), None)
     variance = (
@@ -79,7 +93,7 @@ def within_and_between(
     effects = fit.coef[1:] * fit.to_user_units
     within, between = effects[tested], effects[tested] + effects[len(values) :]
     apart = np.abs(between - within) > _DIFFERENT * np.maximum(np.abs(within), np.abs(between))
-    if (found := np.flatnonzero(apart & (chance < _FALSE_ALARMS / 2 / len(tested)))).size:
+    if (found := np.flatnonzero(apart & (chance < FALSE_ALARMS / 2 / tried))).size:
         worst = found[np.argmin(chance[found])]
         yield Finding(
             "within_differs_from_between",
@@ -89,47 +103,6 @@ def within_and_between(
             "Give the groups as {option} instead, for the effect within them.",
             columns=tuple(names[j] for j in tested[found]),
             figures={"within": float(within[worst]), "between": float(between[worst])},
-            option=Option("strata"),
-        )
-
-
-def proportionality(outcome: Cox, values: Floats) -> tuple[Floats, Floats]:
-    """Grambsch and Therneau's score test of each term against the rank of time.
-
-    Returns the p-values, and each log hazard ratio's change per SD over the follow-up.
-    """
-    fit = fit_maximum_likelihood(outcome, values)
-    assert isinstance(fit.outcome, Cox)
-    ranks = fit.outcome.time_ranks() - 0.5
-    (level, _), (score, cross), (_, information) = (
-        fit.outcome.expand(fit.eta, fit.design, ranks**power) for power in range(3)
-    )
-    score = (score - cross @ fit.covariance @ level)[1:]
-    variance = np.maximum(np.diag(information - cross @ fit.covariance @ cross)[1:], 1e-9)
-    return 2 * ndtr(-np.abs(score) / np.sqrt(variance)), score / variance
-
-
-def changing_hazards(outcome: Cox, terms: CompletedTerms) -> Iterator[Finding]:
-    values, names = terms.values, terms.names
-    if not 0 < len(values) <= _MOST_TERMS or outcome.event.sum() < _FEWEST_EVENTS:
-        return
-    chance, change = proportionality(outcome, values)
-    found = np.flatnonzero((chance < _FALSE_ALARMS / len(values)) & (np.abs(change) > 0.1))
-    if found.size:
-        found = found[np.argsort(chance[found])]
-        trend = "rises" if change[found[0]] > 0 else "falls"
-        as_read = len(terms.drawn) < len(values)
-        doubt = " This check took the readings as true, and their error alone makes ratios fade."
-        yield Finding(
-            "hazards_not_proportional",
-            f"The hazards {'seem' if as_read else 'are'} not proportional for "
-            f"{list_names([names[j] for j in found])}: the hazard ratio of {names[found[0]]!r} "
-            f"{trend} over time (p = {chance[found[0]]:.1g}). "
-            f"The fit gives an average over the follow-up.{doubt * as_read}",
-            "Give such a column as {option} if it is a category, or fit early and late follow-up "
-            "apart.",
-            columns=tuple(names[j] for j in found),
-            figures={"p_value": float(chance[found[0]])},
             option=Option("strata"),
         )
 

@@ -1,89 +1,58 @@
-"""Where a table contradicts what the normal engine assumed of it."""
+"""The doubts about a normal approximation that had the last word."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-import numpy as np
-
-from cazn.arrays import Floats
-from cazn.data.groups import Groups
-from cazn.errors import list_names
-from cazn.findings import Finding
-from cazn.joint.covariate_models.shape_choice import is_normal_past_limits
-from cazn.joint.error_models.observed import observed_column
-from cazn.joint.model.binding import bound_coefficients
-from cazn.joint.model.data import ModelData
+from cazn.findings import Finding, Option
+from cazn.joint.doubts import NOT_FOR_THE_SAMPLER
 from cazn.joint.posterior import Posterior
-from cazn.joint.suitability import (
-    CLEARLY_NOT_NORMAL,
-    has_coarse_times,
-    incomplete_categories,
-    missingness_on_outcome,
-    residual_non_normality,
-    shape_matters,
-)
 
-_ALIKE = 0.1  # the share of a column's variance between groups that matters to its error
-_MARKED = 0.04  # Jarque and Bera's statistic a row, at a skewness of 0.5 or an excess kurtosis of 1
-_CAUSES = {
-    "category_as_normal": (
-        "is a category with missing values, but its indicators were imputed as normal"
-    ),
-    "censored_as_normal": "is not normal, but was taken as normal past its limit",
-    "covariate_not_normal": "is not normal, but its unknown values were taken as normal",
-    "missingness_on_outcome": (
-        "is missing in a way that follows the outcome, which was allowed for only roughly"
-    ),
-    "covariate_clustered": (
-        "is alike within groups, but its unknown values were taken as independent"
-    ),
+_BIASED = "by the normal engine, so its effect may be biased and its interval too narrow."
+_OBSERVATIONS = {
+    "category_as_normal": "Column {} is a category with missing values, but its indicators were "
+    f"imputed as normal {_BIASED}",
+    "censored_as_normal": "Column {} has values past a limit, which were allowed for only roughly "
+    f"{_BIASED}",
+    "covariate_not_normal": "Column {} is not normal, but its unknown values were taken as normal "
+    f"{_BIASED}",
+    "missingness_on_outcome": "Column {} is missing in a way that follows the outcome, which was "
+    f"allowed for only roughly {_BIASED}",
+    "covariate_clustered": "Column {} is alike within groups, but its unknown values were taken as "
+    f"independent {_BIASED}",
+    "tied_times": "Many events share their times, and the normal engine treats ties by Breslow's "
+    "rule, which shrinks the hazard ratios towards 1.",
+    "posterior_not_normal": "Some coefficients rest on so few events that their posterior is not "
+    "normal, as the normal engine takes it to be.",
+    "error_dominates": "Much of the uncertainty comes from the unknown covariate values, which the "
+    "normal engine allows for only roughly. Its estimates may lie half a posterior SD from the "
+    "exact ones.",
+    "terms_selected_singly": "The normal engine judged the levels, curves or interactions of {} "
+    "one coefficient at a time, so their inclusion probabilities are rough.",
+    "slab_uncertain": "No effect is clear enough to say how large effects are, which the normal "
+    "engine takes as known, so the inclusion probabilities are rough.",
+    "few_groups": "There are too few groups to take their SD as known, as the normal engine does, "
+    "so intervals for terms that vary between groups may be too narrow.",
+    "variance_not_constant": "The residual variance changes with {}, but the normal engine imputed "
+    "under a constant variance, which can bias the estimates.",
+    "intervals_widened": "The residuals scatter more than the model expects, so the normal engine "
+    "widened its intervals by a sandwich estimate.",
+    NOT_FOR_THE_SAMPLER: "The residual variance changes with {}. The estimates are still those of "
+    "least squares, and their intervals were widened by a sandwich estimate.",
 }
 
 
-def check_normal_engine(posterior: Posterior, data: ModelData) -> Iterator[Finding]:
-    if has_coarse_times(data):
-        yield Finding(
-            "tied_times",
-            "Many events share their times, and the normal engine treats ties by Breslow's rule, "
-            "which shrinks the hazard ratios towards 1.",
-            "The exact engine does not, and takes longer.",
+def check_normal_engine(posterior: Posterior) -> Iterator[Finding]:
+    layout = posterior.spec.layout
+    for doubt in posterior.doubts:
+        if doubt.code not in _OBSERVATIONS:  # a failure to converge has a finding of its own
+            continue
+        finding = Finding(
+            doubt.code,
+            _OBSERVATIONS[doubt.code].format(layout.listed(doubt.columns)),
+            columns=layout.named(doubt.columns),
         )
-    used, normal = np.flatnonzero(posterior.columns_in_use[data.columns]), data.outcome.normal
-    follows = missingness_on_outcome(data, used[:0] if normal else used) > 0
-    categories, found = incomplete_categories(data), dict[str, list[str]]()
-    effects = (posterior.coef * posterior.scale)[bound_coefficients(posterior.spec)]
-    matters = (
-        shape_matters(data, effects, posterior.parameters["residual_sd"]) if normal else used[:0]
-    )
-    groups = None if data.groups is None else Groups(data.groups)
-    for place in used[data.uncertain[used]]:
-        cells, code = data.Z[:, data.columns[place]], ""
-        clearly = CLEARLY_NOT_NORMAL + _MARKED * int(data.summary.count[place])
-        if categories[place]:
-            code = "category_as_normal"
-        elif data.past_limits[place]:
-            observed = observed_column(cells, data.noise.columns(np.array([place])))
-            code = "" if is_normal_past_limits(observed) else "censored_as_normal"
-        elif place in matters or (not normal and residual_non_normality(data, place) > clearly):
-            code = "covariate_not_normal"
-        elif follows[place]:
-            code = "missingness_on_outcome"
-        if not code and groups and _share_between(cells, groups) > _ALIKE:
-            code = "covariate_clustered"
-        if code:
-            found.setdefault(code, []).append(data.layout.name(data.columns[place]))
-    for code, names in found.items():
-        yield Finding(
-            code,
-            f"Column {list_names(names)} {_CAUSES[code]} by the normal engine, so its effect may "
-            "be biased and its interval too narrow.",
-            "The exact engine allows for that, and takes longer.",
-            columns=tuple(names),
-        )
-
-
-def _share_between(cells: Floats, groups: Groups) -> float:
-    seen, deviations = ~np.isnan(cells), np.nan_to_num(cells - np.nanmean(cells))
-    sizes = groups.sum(seen * 1.0)
-    between = np.sum(groups.sum(deviations) ** 2 / np.maximum(sizes, 1)) / (deviations @ deviations)
-    chance = (np.count_nonzero(sizes) - 1) / (seen.sum() - 1)
-    return float((between - chance) / max(1 - chance, 1e-9))
+        if doubt.code in (NOT_FOR_THE_SAMPLER, "intervals_widened", "error_dominates"):
+            yield finding
+        else:
+            advice = "The exact engine allows for that, and takes longer: {option}."
+            yield replace(finding, advice=advice, option=Option("engine", "exact"))

@@ -1,4 +1,4 @@
-"""What a family's own outcome can get wrong: separated classes, and rows never at risk."""
+"""What an outcome can get wrong: separation, levels with no events, and no time at risk."""
 
 from collections.abc import Iterator
 
@@ -8,13 +8,18 @@ from cazn.arrays import Floats, Mask
 from cazn.data.observations import Observations
 from cazn.errors import list_names
 from cazn.findings import Finding
+from cazn.formula.scaling import two_valued
 from cazn.measurement.columns import summarise
 from cazn.regression.estimate import Estimate
+
+_MOST_NAMED = 5
 
 
 def check_outcome(estimate: Estimate, data: Observations) -> Iterator[Finding]:
     if estimate.spec.family == "binomial":
         yield from _separation(estimate, data)
+    elif estimate.spec.family in ("poisson", "cox"):
+        yield from _levels_without_events(estimate, data)
     if data.entry is not None and (count := int(np.sum(data.entry == data.y))):
         yield Finding(
             "no_time_at_risk",
@@ -36,6 +41,36 @@ def _separation(estimate: Estimate, data: Observations) -> Iterator[Finding]:
             "Only the prior keeps the coefficients finite, so trust their signs and not their "
             "sizes.",
             columns=tuple(names),
+        )
+
+
+def _levels_without_events(estimate: Estimate, data: Observations) -> Iterator[Finding]:
+    """Of the selected indicators, and of the reference level that they are compared with."""
+    spec, support, found = estimate.spec, estimate.selected, {}
+    events = data.y > 0 if data.event is None else data.event
+    levels = {**spec.categories, **{j: range(len(own)) for j, own in spec.layout.levels.items()}}
+    for column in spec.columns_of(support):
+        cells = data.Z[:, column]
+        if column in levels or two_valued(cells[None])[0]:
+            for level in np.setdiff1d(cells[~np.isnan(cells)], cells[events]):
+                labels = spec.layout.levels.get(column)
+                label = f"{level:g}" if labels is None else repr(labels[int(level)])
+                found[f"{spec.layout.name(column)!r} is {label}"] = (
+                    column,
+                    int(np.sum(cells == level)),
+                )
+    if found:
+        where = "; ".join(
+            f"{key} ({rows:,} row{'s' * (rows > 1)})"
+            for key, (_, rows) in [*found.items()][:_MOST_NAMED]
+        )
+        more = f"; and {len(found) - _MOST_NAMED} more levels" * (len(found) > _MOST_NAMED)
+        yield Finding(
+            "level_without_events",
+            f"There are no events where {where}{more}. The data bound such a level's effect on one "
+            "side only, so its estimate depends on the prior.",
+            "Merge it with a like level, or report only that bound.",
+            columns=spec.layout.named(sorted({column for column, _ in found.values()})),
         )
 
 

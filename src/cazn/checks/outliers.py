@@ -94,7 +94,7 @@ def check_outliers(
 def _cannot_matter(data: Observations, rows: Indices, residual: Floats, terms: int) -> bool:
     """Whether Cook's distance spares a tall table its refit. Among many rows, some are far out."""
     n, p = data.Z.shape
-    if n < max(_TALL, 100 * p):
+    if n < max(_TALL // 10, 50 * p):
         return False
     others = np.delete(np.arange(n), rows)
     some = others[:: max(n // max(_TALL, 50 * p), 1)]

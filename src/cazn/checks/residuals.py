@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cazn.checks.completed import completed_terms
+from cazn.checks.completed import completed_terms, likeliest_coefficients, room_for
 from cazn.errors import list_names
 from cazn.findings import Finding
 from cazn.joint.model.data import ModelData
@@ -18,9 +18,20 @@ def check_residuals(posterior: Posterior, data: ModelData) -> Iterator[Finding]:
     """On one completed table. The normal engine and a survey widen their intervals instead."""
     assert posterior.rows is not None
     residual = posterior.rows.last_residual
-    if residual is None or not data.outcome.normal or data.survey or not posterior.selected.size:
+    if residual is None or not data.outcome.normal or data.survey:
         return
-    terms = completed_terms(posterior, data, posterior.selected)
+    if columns := posterior.spec.variance_columns:
+        low, high = posterior.parameters["residual_sd_range"]
+        yield Finding(
+            "variance_modelled",
+            f"The residual variance changes with {data.layout.listed(columns)}, so the fit "
+            f"modelled that: the residual SD lies between {low:.3g} and {high:.3g} in nine rows of "
+            "ten. Noisier rows count for less, as in weighted least squares.",
+            columns=data.layout.named(columns),
+            figures={"lower_sd": float(low), "upper_sd": float(high)},
+        )
+    most = max(room_for(len(residual)), len(posterior.selected))
+    terms = completed_terms(posterior, data, likeliest_coefficients(posterior, most))
     design = terms.values
     weights = np.linalg.pinv(design.T) ** 2
     weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
@@ -33,8 +44,7 @@ def check_residuals(posterior: Posterior, data: ModelData) -> Iterator[Finding]:
         yield Finding(
             "uneven_variance",
             f"The response is noisier in the rows that say most of {list_names(names)}, but the "
-            f"fit took its variance as constant. The intervals there should be about "
-            f"{widening:.1f} "
+            f"fit did not allow for that. The intervals there should be about {widening:.1f} "
             "times as wide.",
             "A missing term, or a response that needs a logarithm, can cause that.",
             columns=tuple(names),

@@ -13,8 +13,9 @@ from cazn.checks.outcome import check_outcome
 from cazn.checks.residuals import check_residuals
 from cazn.checks.stated_errors import check_sample
 from cazn.checks.suspect_columns import check_columns
+from cazn.checks.zero_counts import check_zeros
 from cazn.data.observations import Observations
-from cazn.findings import Finding
+from cazn.findings import Finding, Option
 from cazn.joint.model.binding import bind
 from cazn.joint.model.spec import ModelSpec
 from cazn.joint.posterior import Posterior
@@ -37,13 +38,24 @@ def check_posterior(posterior: Posterior, data: Observations) -> Iterator[Findin
     yield from check_outcome(posterior, data)
     if diagnostics.fault:
         figures = {"sweeps": diagnostics.sweeps, "probability_error": diagnostics.probability_error}
+        advice = f"Run longer chains, with {{option}} above {posterior.settings.sweeps}."
         yield Finding(
-            "not_converged", f"The fit did not converge: {diagnostics.fault}.", figures=figures
+            "not_converged",
+            f"The fit did not converge: {diagnostics.fault}.",
+            advice * diagnostics.too_short,
+            figures=figures,
+            option=Option("sweeps") if diagnostics.too_short else None,
         )
-    if posterior.engine == "normal":
-        yield from check_normal_engine(posterior, bound)
-    yield from check_collinearity(posterior, bound)
-    yield from check_residuals(posterior, bound)
+    found = [
+        *(check_normal_engine(posterior) if posterior.engine == "normal" else ()),
+        *check_zeros(posterior, bound),
+        *check_collinearity(posterior, bound),
+        *check_design(posterior, bound),
+        *check_residuals(posterior, bound),
+    ]
+    # Slopes that differ between groups fan the residuals out too, and are the better diagnosis.
+    fanned = any(one.code == "slopes_differ" for one in found)
+    yield from (one for one in found if not (fanned and one.code == "uneven_variance"))
     if bound.designed and diagnostics.shortlist:
         yield Finding(
             "shortlist_ignores_design",
@@ -54,6 +66,5 @@ def check_posterior(posterior: Posterior, data: Observations) -> Iterator[Findin
             figures={"shortlisted": diagnostics.shortlist},
         )
     yield from check_derived(posterior, data, bound)
-    yield from check_design(posterior, bound)
     if posterior.spec.design.groups is None and data.design.strata is None:
-        yield from check_clusters(data, posterior.rows.residual)
+        yield from check_clusters(data, posterior.rows.light_tailed)

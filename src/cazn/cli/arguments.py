@@ -114,6 +114,11 @@ fit_options = _all_of(
         type=click.Choice(["auto", "exact", "normal"]),
         help="sparse_eiv: the exact sampler, or the quicker normal approximation.  [default: auto]",
     ),
+    click.option(
+        "--sweeps",
+        type=click.IntRange(10),
+        help="sparse_eiv: the unit of a chain's length; raise it to converge.  [default: 150]",
+    ),
     click.option("--draws", is_flag=True, help="Use the exact engine, and write its draws.csv."),
     click.option(
         "--imputations",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
+from cazn.data.near_copies import near_copies
 from cazn.data.observations import Observations
 from cazn.errors import InputError
 from cazn.findings import Finding
@@ -14,6 +15,7 @@ from cazn.measurement.layout import Layout
 
 # A handful of values gives moments so erratic that they would end a lasso path for all columns.
 _FEWEST_VALUES = 10
+FORCED, FREE, AUXILIARY = range(3)  # the ranks of columns, by which one of two copies is kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,10 @@ def check_finite(Z: Floats, layout: Layout) -> None:
 def usable_columns(
     data: Observations, *, center: bool, excluded: Collection[int], rank: Indices | None = None
 ) -> UsableColumns:
-    """Of duplicated columns, the one of least `rank` is kept, and then the first."""
+    """Of duplicated columns, the one of least `rank` is kept, and then the first.
+
+    With a `rank`, as for a model that imputes, rescaled copies of an incomplete column go too.
+    """
     Z, summary, layout = data.Z, data.summary, data.layout
     candidate = ~np.isin(np.arange(Z.shape[1]), list(excluded))
     empty = summary.count == 0
@@ -47,6 +52,12 @@ def usable_columns(
     usable = candidate & ~(empty | scarce | constant)
     duplicates = _duplicates(Z, summary, np.flatnonzero(usable), rank)
     usable[list(duplicates)] = False
+    copies: dict[int, int] = {}
+    if rank is not None:
+        numbers = ~np.isin(range(layout.p), [j for j, own in layout.levels.items() if len(own) > 2])
+        # An auxiliary column has no coefficient to cancel, and is most useful as a near copy.
+        copies = near_copies(data, np.flatnonzero(usable & numbers & (rank < AUXILIARY)), rank)
+        usable[list(copies)] = False
 
     states: dict[str, tuple[str, Mask]] = {
         "empty_column": ("has no value", empty),
@@ -68,7 +79,22 @@ def usable_columns(
             "so its coefficient is 0, and the other column carries any effect."
         )
         findings.append(Finding("duplicate_column", observation, columns=layout.named(duplicates)))
+    findings += [_copy(data, copy, kept) for copy, kept in copies.items()]
+    duplicates = {j: copies.get(kept, kept) for j, kept in duplicates.items()} | copies
     return UsableColumns(np.flatnonzero(usable), duplicates, findings)
+
+
+def _copy(data: Observations, copy: int, kept: int) -> Finding:
+    name, other = data.layout.named([copy, kept])
+    unused = int(np.sum(np.isnan(data.Z[:, kept]) & ~np.isnan(data.Z[:, copy])))
+    return Finding(
+        "duplicate_column",
+        f"Column {name!r} is {other!r} in other units, or nearly so. Its coefficient is 0, and "
+        f"{other!r} carries any effect.",
+        f"Fill {other!r} from it in the {unused:,} rows where only {name!r} has a value."
+        * (unused > 0),
+        columns=(name, other),
+    )
 
 
 def _duplicates(

@@ -46,7 +46,7 @@ class JointEstimator(Estimator):
         fdr: float | None = None,
         fit_intercept: bool = True,
         standardize: bool = True,
-        threshold: float = Settings.threshold,
+        threshold: float | None = Settings.threshold,
         engine: str = Settings.engine,
         sweeps: int = Settings.sweeps,
         random_state: Any = 0,
@@ -149,10 +149,13 @@ class JointEstimator(Estimator):
         return replace(posterior, rows=None), posterior.rows
 
     def _refit(self, data: Observations) -> Floats:
-        return refit(self._result.spec, data, self._result.settings).coef
+        """Only a large move in the coefficients is looked for, so a shorter run does."""
+        posterior = self._result
+        settings = replace(posterior.settings, sweeps=max(posterior.settings.sweeps // 3, 10))
+        return refit(posterior.spec, data, settings, posterior.engine).coef
 
     def _selector(self, data: Observations) -> Selector:
-        rows = refit(self._result.spec, data, self._result.settings).rows
+        rows = refit(self._result.spec, data, self._result.settings, self._result.engine).rows
         assert rows is not None
         return rows.selector
 

@@ -21,7 +21,8 @@ class SparseEIVRegressor(RegressorMixin, JointEstimator):
     fdr : select as many terms as keep the expected share of false ones within this
     fit_intercept : whether to fit one
     standardize : whether the prior is on effects per SD, or per unit of each column
-    threshold : the least inclusion probability of a selected term
+    threshold : the least inclusion probability of a selected term. None asks for 0.3, and also
+        that the data do not speak against the term: its Bayes factor is at least 1.
     engine : "exact", "normal", or "auto" to choose from the table
     sweeps : the unit of each chain's length; chains run on until they agree
     random_state : a seed, a generator or None

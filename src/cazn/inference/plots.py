@@ -118,11 +118,16 @@ def plot_sensitivity(estimator: Fitted, table: pd.DataFrame, *, ax: Axes | None 
     estimate, ax = estimate_of(estimator), new_axes(ax)
     ax.axvline(1, color="0.4", linestyle="--", linewidth=1)
     _draw_lines(ax, estimate, table.index.to_numpy(), table.to_numpy())
+    sure = np.array(table.attrs.get("converged", [True] * len(table)), bool)
     if "lower" in table.attrs:
         lower, upper = (np.array(table.attrs[side]) * estimate.scale for side in ("lower", "upper"))
         for colour, j in zip(PALETTE, lines_of(estimate, table.to_numpy())[0], strict=False):
-            ax.fill_between(table.index, lower[:, j], upper[:, j], color=colour, alpha=0.15, lw=0)
-    ax.set_xlabel("assumed error SD, as a multiple of the stated one")
+            band = lower[:, j], upper[:, j]
+            ax.fill_between(table.index, *band, where=sure, color=colour, alpha=0.15, lw=0)
+            rough = table.iloc[~sure, j] * estimate.scale[j]
+            ax.plot(rough.index, rough, "o", color=colour, markerfacecolor="white")
+    hollow = "\n(hollow points did not converge)" * (not sure.all())
+    ax.set_xlabel(f"assumed error, as a multiple of the stated one{hollow}")
     return ax
 
 

@@ -103,26 +103,27 @@ class Refits:
             return np.asarray(pd.factorize(np.ravel(data.groups))[0])
         return np.arange(n)
 
-    def at_error(self, multiple: float, level: float) -> Floats:
-        """(3, coefficients) if every error SD were this multiple: the estimates and any bounds.
+    def at_error(self, multiple: float, level: float) -> tuple[Floats, bool]:
+        """At this multiple of every error: the estimates and any bounds, and if they converged.
 
-        All are NaN if the data rule that out.
+        Those are (3, coefficients), and NaN if the data rule that error out.
         """
         estimate, found = self.estimate, np.full((3, len(self.estimate.coef)), np.nan)
         if multiple != 1 or not self.same_rows or self.other_design:
             data = replace(self.data, noise=self.data.noise.scaled(multiple))
             stated, varied = self._varying(self.data), self._varying(data)
             too_large = overstated(varied).size and not overstated(stated).size
-            if too_large or beyond_chance(varied).size:
-                return found
+            possible = (one.could_give(data.Z[:, j]) for j, one in data.noise.misreadings.items())
+            if too_large or beyond_chance(varied).size or not all(possible):
+                return found, True
             if isinstance(estimate, Posterior):
-                estimate = refit(estimate.spec, data, estimate.settings)
+                estimate = refit(estimate.spec, data, estimate.settings, estimate.engine)
             else:
                 estimate = replace(estimate, coef=self.estimator._refit(data))
         found[0], chosen = estimate.coef, estimate.selected
         if isinstance(estimate, Posterior) and estimate.coefficients is not None:
             found[1:, chosen] = estimate.coefficients.interval(level, estimate.coef[chosen])
-        return found
+        return found, not isinstance(estimate, Posterior) or estimate.converged
 
     @cached_property
     def _fingerprint(self) -> Fingerprint:

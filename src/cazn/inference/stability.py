@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from cazn.data.seeds import seed_from
 from cazn.errors import CaznWarning, InputError, check_count, check_number
+from cazn.findings import warn
 from cazn.inference.refits import Fitted, Refits
 from cazn.joint.posterior import Posterior
 from cazn.machine.forks import forked
@@ -70,17 +71,19 @@ def sensitivity(
     verbose: bool = False,
     **given: Any,
 ) -> pd.DataFrame:
-    """The coefficients if every error SD were each multiple of the stated one, a row each.
+    """The coefficients if every error were each multiple of the stated one, a row each.
 
-    A row is NaN where the error would exceed some column's observed variance. For SparseEIV,
-    `attrs` has the intervals' `lower` and `upper` bounds, as lists of those rows.
+    The multiple applies to each error SD, and to each probability of misclassification. A row is
+    NaN where the data rule that error out. For SparseEIV, `attrs` has the intervals' `lower` and
+    `upper` bounds as lists of those rows, and `converged` says which rows' short runs did.
     """
     refits = Refits.with_the_design("sensitivity", estimator, X, y, **given)
     return at_multiples(refits, multiples, verbose, level)
 
 
 def has_error_level(refits: Refits) -> bool:
-    return bool(refits.data.noise.variance.any() or refits.data.noise.factor_variance.any())
+    noise = refits.data.noise
+    return bool(noise.variance.any() or noise.factor_variance.any() or noise.misreadings)
 
 
 def at_multiples(
@@ -92,13 +95,19 @@ def at_multiples(
         check_number("A multiple", multiple, 0)
     with using(refits.estimator.n_jobs):
         refit = partial(refits.at_error, level=level)
-        found = np.array(_each(refit, multiples, "Varying the error", verbose, refits))
+        points = _each(refit, multiples, "Varying the error", verbose, refits)
+    found, converged = np.array([one for one, _ in points]), [one for _, one in points]
     coefs, lower, upper = found.reshape(-1, 3, len(refits.estimate.spec.names)).transpose(1, 0, 2)
     table = pd.DataFrame(
         coefs, pd.Index(list(multiples), name="multiple"), refits.estimate.spec.names
     )
     if np.isfinite(lower).any():
-        table.attrs = {"lower": lower.tolist(), "upper": upper.tolist()}
+        table.attrs = {"lower": lower.tolist(), "upper": upper.tolist(), "converged": converged}
+    if unsure := [f"{one:g}" for one, done in zip(multiples, converged, strict=True) if not done]:
+        warn(
+            f"In the sensitivity analysis, the run at {', '.join(unsure)} times the stated error "
+            "did not converge, so the estimates there are rough. More sweeps would help."
+        )
     return table
 
 

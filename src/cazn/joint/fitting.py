@@ -47,10 +47,10 @@ def fit_posterior(spec: ModelSpec, data: Observations, settings: Settings) -> Po
     )
 
 
-def refit(spec: ModelSpec, data: Observations, settings: Settings) -> Posterior:
-    """The same model on other data, by a short run that is good only for its coefficients."""
+def refit(spec: ModelSpec, data: Observations, settings: Settings, engine: str) -> Posterior:
+    """The same model on other data, by a short run of the engine that fitted it."""
     spec = respecify(spec, data)
-    return _placed(run_engine(bind(spec, data), settings, brief=True), spec)
+    return _placed(run_engine(bind(spec, data), settings, refit_of=engine), spec)
 
 
 def draw_true_values(
@@ -67,14 +67,30 @@ def draw_true_values(
     slow = posterior.diagnostics.sweeps // _RUN_OVER_WARM_UP if posterior.engine == "exact" else 0
     tables = spaced_draws(graph, max(settings.sweeps, slow), settings.seed, count)
     unknown = {j: observed.unknown for j, observed in graph.variables.observed_columns.items()}
-    copies = {copy: kept for copy, kept in spec.duplicates.items() if kept in unknown}
-    unknown |= {copy: unknown[kept] for copy, kept in copies.items()}
+    lines = {
+        copy: _line(data.Z[:, kept], data.Z[:, copy]) for copy, kept in spec.duplicates.items()
+    }
+    for copy, kept in spec.duplicates.items():
+        inexact = unknown[kept] & ~np.isnan(data.Z[:, kept]) if kept in unknown else False
+        if (cells := np.isnan(data.Z[:, copy]) | inexact).any():
+            unknown[copy] = cells
     for table in tables:
-        table |= {copy: table[kept] for copy, kept in copies.items()}
+        for copy in unknown.keys() & lines.keys():
+            kept = spec.duplicates[copy]
+            implied = np.polyval(lines[copy], table.get(kept, data.Z[:, kept]))
+            table[copy] = np.where(unknown[copy], implied, data.Z[:, copy])
         if (known := data.design.known) is not None:
             table[data.layout.p] = np.where(known, data.y, table.pop(-1))
             unknown[data.layout.p] = ~known
     return tables, unknown
+
+
+def _line(source: Floats, copy: Floats) -> Floats:
+    """The slope and intercept that give a copy from its source."""
+    both = ~np.isnan(source + copy)
+    if np.array_equal(source[both], copy[both]):
+        return np.array([1.0, 0.0])
+    return np.polyfit(source[both], copy[both], 1)
 
 
 def _placed(posterior: Posterior, spec: ModelSpec) -> Posterior:

@@ -25,13 +25,16 @@ class MaximumLikelihoodFit:
     converged: bool
 
     def sandwich(self, survey: Survey) -> Floats:
+        """From each row's influence, so that rounding cannot make a variance negative."""
         scores = self.outcome.row_scores(self.eta, self.design)
         weight = 1.0 if self.outcome.weight is None else self.outcome.weight
-        return self.covariance @ survey.covariance(scores * weight) @ self.covariance
+        return survey.covariance(self.covariance @ scores * weight)
 
 
 @np.errstate(all="ignore")
-def fit_maximum_likelihood(outcome: Outcome, columns: Floats) -> MaximumLikelihoodFit:
+def fit_maximum_likelihood(
+    outcome: Outcome, columns: Floats, offset: Floats | float = 0.0
+) -> MaximumLikelihoodFit:
     """By maximum likelihood, on the (m, n) `columns`."""
     centred = columns - columns.mean(axis=1, keepdims=True)
     scale = np.where(centred.any(axis=1), centred.std(axis=1), np.inf)
@@ -39,7 +42,7 @@ def fit_maximum_likelihood(outcome: Outcome, columns: Floats) -> MaximumLikeliho
         np.vstack([np.ones(columns.shape[1]), centred / scale[:, None]]),
         copy(outcome),
     )
-    target = Target(outcome, design, 0.0, _RIDGE * np.eye(len(design)))
+    target = Target(outcome, design, offset, _RIDGE * np.eye(len(design)))
     fit, converged = Coefficients(np.ones(len(design), bool)), False
     for done in range(_MOST_ROUNDS):
         outcome.fit_nuisance(target.eta(before := fit.coef))

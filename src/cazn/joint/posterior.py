@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from cazn.joint.baselines import Baselines
 from cazn.joint.coefficients import CoefficientMixture, CoefficientPosterior
 from cazn.joint.convergence import bulk_size, r_hat
 from cazn.joint.credible_sets import CredibleSet
-from cazn.joint.diagnostics import Diagnostics
+from cazn.joint.diagnostics import Diagnostics, Doubt
 from cazn.joint.model.spec import ModelSpec
 from cazn.joint.selection_rule import near_misses
 from cazn.joint.settings import Settings
@@ -22,16 +22,35 @@ from cazn.regression.estimate import Estimate
 Selector: TypeAlias = Callable[[Indices, int], Indices]
 
 
+class Expansion(NamedTuple):
+    """What the normal engine knows of its own approximation, at the worst selected coefficient."""
+
+    spread: float  # the linear predictor's posterior variance, in the rows that inform it
+    widening: float  # of its SD, by the sandwich estimate
+    from_covariance: float  # the share of its variance that estimating the covariates' adds
+    unexplained: float  # the share of a typical row's noise that unknown covariates make
+    shift: float  # in SDs, that the part of the score which the expansion leaves out would make
+
+
 @dataclass(frozen=True, eq=False)
 class RowResults:
     """What a fit knows of its own rows. The checks read it, and it is never stored."""
 
     residual: Floats  # each row's, in its own standard deviations
     selector: Selector  # which holds on to the whole design
+    # At one draw from the posterior, and of the outcomes for which a check needs them:
+    score: Floats | None = None  # in the linear predictor
+    eta: Floats | None = None
+    expansion: Expansion | None = None  # from the normal engine
     # From the sampler:
     completed: dict[int, Floats] = field(default_factory=dict)  # by column, (draws, n)
     last_residual: Floats | None = None  # that goes with the last of those draws
     aliased: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # coefficients held at 0
+
+    @property
+    def light_tailed(self) -> Floats:
+        """Residuals to compare between rows, among which no rare event swamps the rest."""
+        return self.residual if self.score is None else self.score
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,6 +86,10 @@ class Posterior(Estimate):
     @property
     def converged(self) -> bool:
         return not self.diagnostics.fault
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        return self.diagnostics.doubts
 
     @property
     def draws(self) -> dict[str, Floats] | None:

@@ -1,19 +1,36 @@
 """From inclusion probabilities to a list of terms (Newton and others, 2004, for `fdr`)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
+from cazn.joint.credible_sets import CredibleSet
+from cazn.joint.model.priors import inclusion_chance
+from cazn.joint.settings import Settings
 
 _NEXT, _WORTH_NAMING = 5, 0.05  # how many near misses a report lists, and their least probability
 
 
-def select(inclusion: Floats, threshold: float, fdr: float | None) -> Mask:
-    """The terms at or above the threshold. `fdr` cuts that list where its false share passes it."""
-    kept = inclusion >= threshold
-    if fdr is None:
+def select(
+    inclusion: Floats, settings: Settings, searched: int, sets: Sequence[CredibleSet] = ()
+) -> Mask:
+    """Among `searched` terms. `fdr` cuts the list where its expected false share passes the bound.
+
+    With no threshold given, a term is also left out if the data lowered its probability from that
+    which the prior gives it beside the others: its Bayes factor is below 1. Correlated terms can
+    each have such a factor although one is needed, so a credible set keeps its likeliest.
+    """
+    kept = inclusion >= settings.least_probability
+    if settings.threshold is None:
+        supported = inclusion >= inclusion_chance(inclusion.sum() - inclusion, searched)
+        supported[[one.columns[0] for one in sets]] = True
+        kept &= supported
+    if (fdr := settings.fdr) is None:
         return kept
     order = np.argsort(-inclusion, kind="stable")
-    kept[order] &= np.cumsum(1 - inclusion[order]) <= fdr * np.arange(1, len(order) + 1)
+    order = order[kept[order]]
+    kept[order] = np.cumsum(1 - inclusion[order]) <= fdr * np.arange(1, len(order) + 1)
     return kept
 
 

@@ -41,7 +41,7 @@ def shortlist(
         starts = starts_of(terms)
         held = np.union1d(held, owners_of(terms, first.confounders))
         chances = np.maximum.reduceat(first.inclusion, starts[:-1])
-        sure = np.flatnonzero(chances >= settings.threshold)
+        sure = np.flatnonzero(chances >= settings.least_probability)
         listed = _filled(data, {*needed, *data.always, *held, *sure} & listed, chances)
     modelled = helpers.union(*(terms[t].columns for t in listed))
     if first is not None:

@@ -13,6 +13,21 @@ class Misreading:
     levels: Floats  # rising
     chances: Floats  # of each reading (across), given each true level (down)
 
+    def scaled(self, multiple: float) -> Self:
+        """With every chance of a wrong reading times `multiple`."""
+        right = np.eye(len(self.levels))
+        return replace(self, chances=right + multiple * (self.chances - right))
+
+    def could_give(self, readings: Floats) -> bool:
+        """Whether it is informative, and some true shares would give these within three SEs."""
+        if self.chances.min() < 0 or np.linalg.det(self.chances) <= 0:
+            return False
+        counts, inverse = (
+            (readings == self.levels[:, None]).sum(axis=1),
+            np.linalg.inv(self.chances),
+        )
+        return bool((counts @ inverse >= -3 * np.sqrt(counts @ inverse**2)).all())
+
 
 @dataclass(frozen=True, eq=False)
 class Noise:
@@ -144,7 +159,7 @@ class Noise:
         return replace(self, **{name: v[keep] for name, v in own.items() if np.ndim(v) == 2})
 
     def scaled(self, multiple: float) -> Self:
-        """The same model with every error SD (relative SD, for M) times `multiple`."""
+        """With every error SD (relative SD, for M) and misreading times `multiple`."""
         square = multiple**2
         return replace(
             self,
@@ -152,4 +167,7 @@ class Noise:
             factor_variance=self.factor_variance * square,
             between=None if self.between is None else self.between * square,
             factor_between=None if self.factor_between is None else self.factor_between * square,
+            misreadings={
+                j: one.scaled(multiple) for j, one in self.misreadings.items() if multiple
+            },
         )

@@ -35,10 +35,15 @@ class Solver(Settings, BaseSolver):
 
     def _warm_up(self, toy: Problem) -> None:
         """Reach the compiled code. A whole fit to a toy would be slow, as it seldom converges."""
-        spec, data = replace(self, select=True, always=())._specified(toy)
-        designed = data.design.stated or data.entry is not None
-        for engine in ["normal"] * (not designed) + ["exact"] * (len(spec.columns) <= 2):
-            refit(spec, data, Settings(sweeps=10, engine=engine))
+        engines = {"normal": toy}
+        if toy.Z.shape[1] <= 2:  # with incomplete 0/1 columns, whose models have kernels too
+            binary = np.where(np.arange(len(toy.y))[:, None] % 5, toy.Z[::-1] > 0, np.nan)
+            noise = toy.noise.columns(np.array([0, 1, 0, 1])).only(np.arange(4) < 2)
+            engines["exact"] = replace(toy, Z=np.hstack([toy.Z, binary]), noise=noise, names=None)
+        for engine, problem in engines.items():
+            spec, data = replace(self, select=True, always=())._specified(problem)
+            if engine == "exact" or not (data.design.stated or data.entry is not None):
+                refit(spec, data, Settings(sweeps=10), engine)
 
     def memory(self, n: int, p: int) -> float:
         return memory_needed(n, p)

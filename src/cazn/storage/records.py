@@ -24,7 +24,7 @@ from cazn.joint.covariate_models.parameters import ContinuousParameters, Discret
 from cazn.joint.covariate_models.shapes import Shape
 from cazn.joint.covariate_models.variable import Features, Variable
 from cazn.joint.credible_sets import CredibleSet
-from cazn.joint.diagnostics import Diagnostics
+from cazn.joint.diagnostics import Diagnostics, Doubt
 from cazn.joint.mcmc.prediction import SampledPredictor
 from cazn.joint.model.priors import CoefficientPrior
 from cazn.joint.model.spec import CovariateModelSpec, DesignSpec, ModelOptions, ModelSpec
@@ -67,12 +67,14 @@ SCHEMA = {
         ModelOptions, "family formula select always auxiliary intercept standardize level_name"
     ),
     "design": _record(DesignSpec, "rows groups strata weighted exposure late_entry validated"),
-    "prior": _record(CoefficientPrior, "slab_scale largest_slab wide_variance small_effects"),
+    "prior": _record(
+        CoefficientPrior, "slab_scale largest_slab wide_variance small_effects indicator_variance"
+    ),
     "covariate model": _record(CovariateModelSpec, "distribution parents"),
     "specification": _record(
         ModelSpec,
         f"{_REGRESSION} options response response_sd design prior noise missing columns auxiliary "
-        "duplicates estimable always covariate_models",
+        "duplicates estimable always covariate_models variance_columns",
     ),
     "settings": _record(Settings, "threshold sweeps seed fdr engine"),
     # What was found
@@ -82,8 +84,9 @@ SCHEMA = {
     "diagnostics": _record(
         Diagnostics,
         "chains sweeps probability_error expansions settled covariance_settled saturated r_hat "
-        "effective_draws slowest shortlist least_agreed",
+        "effective_draws slowest shortlist least_agreed doubts",
     ),
+    "doubt": _record(Doubt, "code columns"),
     "draws": _record(CoefficientDraws, "values degrees"),
     "normal marginals": _record(CoefficientMixture, "weight centre scale dof correlation"),
     "credible set": _record(CredibleSet, "columns probability least_correlation"),
@@ -115,7 +118,7 @@ SCHEMA = {
     "shape": _record(
         Shape, "centre scale bound floor components least greatest", bends="transforms"
     ),
-    "features": _record(Features, "centre scale indicators", tamed="asinh_scale"),
+    "features": _record(Features, "centre scale indicators limits", tamed="asinh_scale"),
     "gate": _record(Gate, "slopes edges centres"),
     "variable": _record(Variable, "column kind features parents per_group gate"),
     "continuous parameters": _record(

@@ -4,6 +4,7 @@ The joint distribution is a chain of regressions. Exact, complete columns come f
 only conditions on them. Their own models serve new rows that lack them.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from cazn.joint.covariate_models.shapes import Shape
 from cazn.joint.covariate_models.variable import Features, Variable
 from cazn.joint.error_models.observed import ObservedColumn, observed_column
 from cazn.joint.model.data import ModelData
+from cazn.joint.model.priors import relations_are_free
 
 _FEW_VALUES = 6  # an exact column with no more is discrete, whatever they stand for
 _SKEWED = 0.5  # the usual rule of thumb for moderate skewness
@@ -32,6 +34,16 @@ class Variables:
     known: dict[int, Floats]  # the values of the columns that are conditioned on
     observed_columns: dict[int, ObservedColumn]  # and the readings of the others
     groups: Groups | None
+
+    def unknown_cells(self, values: Mapping[int, Floats]) -> dict[int, Floats]:
+        return {j: values[j][own.unknown] for j, own in self.observed_columns.items()}
+
+    def completed(self, cells: Mapping[int, Floats]) -> dict[int, Floats]:
+        """The uncertain columns with these in their unknown cells."""
+        values = {j: observed.read.copy() for j, observed in self.observed_columns.items()}
+        for j, observed in self.observed_columns.items():
+            values[j][observed.unknown] = cells[j]
+        return values
 
 
 def choose_variables(data: ModelData) -> Variables:
@@ -115,6 +127,8 @@ def _features(observed: ObservedColumn, levels: Floats | None) -> Features:
         elif len(np.unique(values)) > _FEW_VALUES:
             asinh_scale = float(low), float(abs(median - low)) or float(values.std())
     plain = Features(np.zeros(1), np.ones(1), None if levels is None else levels[1:], asinh_scale)
+    if asinh_scale and not (observed.noisy.any() or observed.side.any()):
+        plain = replace(plain, limits=(float(values.min()), float(values.max())))
     raw = plain.raw(values if values.size else np.zeros(1))
     sd = raw.std(axis=1)
     return replace(plain, centre=raw.mean(axis=1), scale=np.where(sd > 0, sd, 1.0))
@@ -162,11 +176,15 @@ def _with_parents(
         count = min(count, len(groups)) if groups and variable.per_group else count
         most = _PARENTS_OF_EXACT if variable.column in known else _MOST_PARENTS
         most, chosen = min(most, max(count // _ROWS_A_PARENT, 3)), list(range(place))
-        if place > most or place - len(known) > _FEW_UNCERTAIN:
-            bars, own = np.where(owner < place, 1.0, np.inf), np.flatnonzero(owner == place)
+        free = variable.column not in known and relations_are_free(count, place)
+        if place > most or (place - len(known) > _FEW_UNCERTAIN and not free):
+            bars, own = (
+                np.where(owner < place, 1e-9 if free else 1.0, np.inf),
+                np.flatnonzero(owner == place),
+            )
             best = [neighbours(covariance, int(j), count, bars, -(-most // len(own))) for j in own]
-            free = np.arange(len(known) if place <= most else 0)  # exact ones cost a sweep little
-            chosen = np.union1d(owner[np.concatenate(best)], free).tolist()
+            cheap = np.arange(len(known) if place <= most else 0)  # exact ones cost a sweep little
+            chosen = np.union1d(owner[np.concatenate(best)], cheap).tolist()
         variable = replace(variable, parents=tuple(variables[k].column for k in chosen))
         exact = filled[np.isin(owner, [k for k in chosen if variables[k].column in known])]
         if (

@@ -20,7 +20,8 @@ from cazn.joint.error_models.observed import ObservedColumn
 from cazn.joint.model.priors import POWER_SD
 from cazn.joint.updates.cells import CellProposal
 from cazn.joint.updates.move import CovariateModel, Move, Scope, Start, Uniforms
-from cazn.joint.updates.products import combine
+
+_CELLS_EVERY = 3  # visits to values with no reading; the others draw them from their model
 
 
 class ContinuousModel(CovariateModel):
@@ -35,10 +36,12 @@ class ContinuousModel(CovariateModel):
         groups: Groups | None,
         start: Start,
     ) -> None:
-        self._column, self._shape, self._slots = variable.column, shape, regressors.slots
+        self._column, self._shape = variable.column, shape
         self.reads, self._unknown = regressors.parents, observed.unknown
         self._rows: Rows = slice(None) if self._unknown.all() else np.flatnonzero(self._unknown)
+        self._relabelled = self._rows  # the other rows' labels are drawn with the parameters
         self._read, self._turn, missing = observed.read, 0, np.isnan(observed.read)
+        self._unread, self._visits = bool(missing[self._rows].all()), 0
         self._missing = missing if missing.any() and (shape.least or shape.greatest) else None
         self._position, sd = _first_guess(shape, observed)
         self._noisy_precision = np.where(observed.noisy, sd, np.inf) ** -2.0 if groups else None
@@ -56,36 +59,25 @@ class ContinuousModel(CovariateModel):
         self._error_variance, self._rescales = float(np.mean(sd**2)) if sd.size else 0.0, False
 
     def moves(self, rng: Uniforms) -> Iterator[Move]:
-        rows, mixture = self._rows, self._mixture
-        position, hastings = self._proposal.propose(self._position[rows], rng)
-        transformed, log_jacobian = self._transform(position)
-        ratio = mixture.log_density(transformed, rows) - mixture.log_density(
-            self._transformed[rows], rows
-        )
-        if self._shape.transforms:
-            ratio += log_jacobian - self._log_jacobian[rows]
-        ratio += self._outside_support(position, rows)
-        yield (move := Move(self._column, rows, self._shape.value(position), ratio + hastings))
-        self._keep(move, position, transformed, log_jacobian)
-        if self._shape.components > 1:
-            mixture.relabel(self._transformed, rng.random(len(self._transformed)))
-        if mixture.groups:
-            yield from self._shift_groups(mixture.groups, rng)
+        self._visits += 1
+        if self._unread and isinstance(rng, np.random.Generator) and self._visits % _CELLS_EVERY:
+            yield from self._redraw(rng)
+        else:
+            yield from self._move_cells(rng)
+        if self._mixture.groups:
+            yield from self._shift_groups(self._mixture.groups, rng)
         if self._rescales:
             yield from self._rescale(rng)
 
     def log_ratio(self, move: Move) -> Floats:
-        """As a later variable, given its labels."""
-        mixture, rows = self._mixture, move.rows
-        self._change = change = combine(mixture.slopes[self._slots[move.column]], move.shift)
-        residual, precision = mixture.given_labels(self._transformed[rows], rows)
-        return precision * change * (residual - change / 2)
+        return self._mixture.log_ratio(self._transformed, move)
 
     def commit(self, move: Move) -> None:
-        move.add(self._mixture.linear, self._change)
-        del self._change
+        self._mixture.commit(move)
 
     def draw(self, rng: np.random.Generator) -> None:
+        if not isinstance(self._relabelled, slice):
+            self._mixture.relabel(self._transformed, slice(None), rng)
         collapsed, self._turn = self._mixture.collapse(), self._turn + 1
         updates_power = self._shape.transforms and self._turn % 2 == 0
         if updates_power:
@@ -130,6 +122,35 @@ class ContinuousModel(CovariateModel):
     def restore(self, parameters: ContinuousParameters) -> None:
         self._set_power(parameters.power)
         self._mixture.restore(parameters)
+        self._relabelled = slice(None)
+
+    def _move_cells(self, rng: Uniforms) -> Iterator[Move]:
+        """By each cell's own proposal, with its label summed out."""
+        rows, mixture = self._rows, self._mixture
+        position, hastings = self._proposal.propose(self._position[rows], rng)
+        transformed, log_jacobian = self._transform(position)
+        ratio = mixture.log_density(transformed, rows) - mixture.log_density(
+            self._transformed[rows], rows
+        )
+        if self._shape.transforms:
+            ratio += log_jacobian - self._log_jacobian[rows]
+        ratio += self._outside_support(position, rows)
+        yield (move := Move(self._column, rows, self._shape.value(position), ratio + hastings))
+        self._keep(move, position, transformed, log_jacobian)
+        mixture.relabel(self._transformed, self._relabelled, rng)
+
+    def _redraw(self, rng: np.random.Generator) -> Iterator[Move]:
+        """From the variable's own model, which then cancels from the ratio.
+
+        That frees a missing value from a far tail, where its own proposal is too thin.
+        """
+        rows = self._rows
+        transformed, labels = self._mixture.simulate(rows, rng)
+        position, log_jacobian = self._untransform(transformed)
+        ratio = np.zeros(len(position)) + self._outside_support(position, rows)
+        yield (move := Move(self._column, rows, self._shape.value(position), ratio))
+        self._keep(move, position, transformed, log_jacobian)
+        move.write(self._mixture.labels, labels)
 
     def _shift_groups(self, groups: Groups, rng: Uniforms) -> Iterator[Move]:
         """Move each group's effect with its unknown values, which would else hold it still."""
@@ -139,7 +160,7 @@ class ContinuousModel(CovariateModel):
         step = np.log(uniform / (1 - uniform)) / np.sqrt(precision)
         shift = step[groups.codes]
         prior = -step * (mixture.effects + step / 2) / mixture.group_variance / groups.sizes
-        residual, weight = mixture.given_labels(self._transformed, slice(None))
+        residual, weight = mixture.given_labels(self._transformed)
         known = weight * shift * (residual - shift / 2)
         ratio = prior[groups.codes] + np.where(self._unknown, 0.0, known)
         accepted = yield from self._propose_shift(shift * self._unknown, ratio, "group")
@@ -152,7 +173,7 @@ class ContinuousModel(CovariateModel):
         factor = np.exp(np.copysign(10 ** (-2 + 1.7 * size), sign - 0.5))
         prior = 2 * np.log(factor) - (factor**2 - 1) * mixture.scale
         ratio = np.full(len(self._transformed), prior / len(self._transformed))
-        residual = mixture.given_labels(self._transformed, slice(None))[0]
+        residual = mixture.given_labels(self._transformed)[0]
         if (yield from self._propose_shift((factor - 1) * residual, ratio, "column"))[0]:
             mixture.rescale(factor)
 
@@ -161,13 +182,11 @@ class ContinuousModel(CovariateModel):
     ) -> Generator[Move, None, Mask]:
         """Propose this change on the transformed scale, and return which rows took it."""
         transformed = self._transformed + change
-        position = (
-            inverse_yeo_johnson(transformed, self._power) if self._shape.transforms else transformed
-        )
+        position, log_jacobian = self._untransform(transformed)
         values = np.where(self._unknown, self._shape.value(position), self._read)
         ratio = ratio + self._outside_support(position, slice(None))
         yield (move := Move(self._column, slice(None), values, ratio, scope))
-        self._keep(move, position, transformed, self._transform(position)[1])
+        self._keep(move, position, transformed, log_jacobian)
         return move.accepted
 
     def _outside_support(self, position: Floats, rows: Rows) -> Floats | float:
@@ -184,6 +203,11 @@ class ContinuousModel(CovariateModel):
             if self._shape.transforms
             else (position, np.zeros(0))
         )
+
+    def _untransform(self, transformed: Floats) -> tuple[Floats, Floats]:
+        if self._shape.transforms:
+            return inverse_yeo_johnson(transformed, self._power)
+        return transformed, np.zeros(0)
 
     def _set_power(self, power: float) -> None:
         self._power = power

@@ -5,8 +5,10 @@ N(0, 1.5²) per SD.
 """
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cazn.arrays import Floats, Indices, Rows
 from cazn.data.groups import Groups
@@ -14,13 +16,16 @@ from cazn.joint.covariate_models.parameters import DiscreteParameters
 from cazn.joint.covariate_models.variable import Regressors
 from cazn.joint.error_models.observed import ObservedColumn
 from cazn.joint.model.priors import LEVEL_INTERCEPT_SD, LEVEL_SLOPE_SD
-from cazn.joint.outcomes.binomial import Binomial, softplus
+from cazn.joint.outcomes.binomial import Binomial
 from cazn.joint.updates.coefficients import Coefficients, Target
 from cazn.joint.updates.intercepts import Intercepts
 from cazn.joint.updates.move import CovariateModel, Move, Start, Uniforms
 from cazn.joint.updates.products import combine
+from cazn.machine.compiled import kernel
 
+Codes: TypeAlias = NDArray[np.int16]  # of levels
 _MOST_MOVES = 3  # a sweep; a cap on cost, with no bearing on the posterior
+_LARGEST_LOG_ODDS = 300.0  # which keeps the odds, and their ratios, finite
 
 
 class DiscreteModel(CovariateModel):
@@ -36,9 +41,9 @@ class DiscreteModel(CovariateModel):
         self._column, self._levels, self._regressors = column, levels, regressors
         self.reads, unknown, others = regressors.parents, observed.unknown, range(len(levels) - 1)
         self._rows: Rows = slice(None) if unknown.all() else np.flatnonzero(unknown)
-        self._codes = _first_guess(levels, observed, start)
+        self._codes: Codes = _first_guess(levels, observed, start).astype(np.int16)
         self.initial = np.where(unknown, levels[self._codes], observed.read)
-        self._eta = np.zeros((len(levels), len(unknown)))
+        self._odds: Floats = np.ones((len(others), len(unknown)))  # of each level but the first
         self._coefficients = [Coefficients(np.ones(1 + len(regressors), bool)) for _ in others]
         self._intercepts = [Intercepts(groups) for _ in others] if groups else []
         self._precision = np.diag([LEVEL_INTERCEPT_SD**-2, *[LEVEL_SLOPE_SD**-2] * len(regressors)])
@@ -48,41 +53,43 @@ class DiscreteModel(CovariateModel):
         """To another level, at random, which mixes faster than a draw that may stay (Liu, 1996)."""
         count, rows = len(self._levels), self._rows
         for _ in range(min(count - 1, _MOST_MOVES)):
-            before, eta = self._codes[rows], self._eta[:, rows]
+            before = self._codes[rows]
             # One in ten stays, or a cell that nothing informs would only alternate.
             steps = np.ceil((rng.random(len(before)) - 0.1) / 0.9 * (count - 1)).clip(0)
-            after = (before + steps.astype(np.intp)) % count
-            ratio = _pick(eta, after) - _pick(eta, before)
-            yield (move := Move(self._column, rows, self._levels[after], ratio))
+            after = (before + steps.astype(np.int16)) % count
+            move = Move(self._column, rows, self._levels[after], np.empty(0))
+            move.log_ratio = np.log(_odds_ratio(self._odds, before, after, move.places))
+            yield move
             move.write(self._codes, after)
 
     def log_ratio(self, move: Move) -> Floats:
-        slopes = self._coef[:, 1:][:, self._regressors.slots[move.column]]
-        eta, self._change = self._eta[:, move.rows], np.dot(slopes, move.shift)
-        own = _pick(self._change, self._codes[move.rows])
-        return own + _log_sum(eta) - _log_sum(eta + self._change)
+        self._growth = np.exp(np.dot(self._slopes_on[move.column], move.shift))
+        return np.log(_chance_ratio(self._odds, self._codes, self._growth, move.places))
 
     def commit(self, move: Move) -> None:
-        move.add(self._eta, self._change)
-        del self._change
+        move.multiply(self._odds, self._growth)
+        del self._growth
 
     def draw(self, rng: np.random.Generator) -> None:
         """Level by level: given the others, each is a logistic regression with an offset."""
         design = self._regressors.after(np.ones((1, len(self._codes))))
+        # The odds of the levels before each one, and of those after it.
+        earlier, later = 1.0, [0.0, *np.cumsum(self._odds[:0:-1], axis=0)]
         for level, coefficients in enumerate(self._coefficients, 1):
-            offset = -_log_sum(np.delete(self._eta, level, axis=0))
             outcome = Binomial((self._codes == level) * 1.0)
             outcome.weight = self._regressors.weight
-            target = Target(outcome, design, offset, self._precision)
+            target = Target(outcome, design, -np.log(earlier + later.pop()), self._precision)
+            effects: Floats | float = 0.0
             if self._intercepts:
                 intercepts = self._intercepts[level - 1]
                 intercepts.draw_coefficients(coefficients, target, rng)
                 intercepts.draw(outcome, target.eta(coefficients.coef), rng)
-                self._eta[level] = combine(coefficients.coef, design) + intercepts.by_row()
+                effects = intercepts.by_row()
             else:
                 coefficients.draw(target, rng, None)
-                self._eta[level] = combine(coefficients.coef, design)
-            self._coef[level] = coefficients.coef
+            self._odds[level - 1] = _bounded_exp(combine(coefficients.coef, design) + effects)
+            self._coef[level], earlier = coefficients.coef, earlier + self._odds[level - 1]
+        self._tabulate()
 
     def tune(self) -> None:
         for part in (*self._coefficients, *self._intercepts):
@@ -92,11 +99,17 @@ class DiscreteModel(CovariateModel):
         return DiscreteParameters(self._coef.copy())
 
     def linear_part(self) -> Floats:
-        return self._eta
+        return np.vstack([np.zeros(len(self._codes)), np.log(self._odds)])
 
     def restore(self, parameters: DiscreteParameters) -> None:
         self._coef = parameters.coefficients
-        self._eta = self._coef @ self._regressors.after(np.ones((1, len(self._codes))))
+        design = self._regressors.after(np.ones((1, len(self._codes))))
+        self._odds = _bounded_exp(self._coef[1:] @ design)
+        self._tabulate()
+
+    def _tabulate(self) -> None:
+        slots = self._regressors.slots.items()
+        self._slopes_on = {j: self._coef[1:, 1:][:, slot].copy() for j, slot in slots}
 
 
 def _first_guess(levels: Floats, observed: ObservedColumn, start: Start) -> Indices:
@@ -111,13 +124,28 @@ def _first_guess(levels: Floats, observed: ObservedColumn, start: Start) -> Indi
     return codes
 
 
-def _pick(table: Floats, codes: Indices) -> Floats:
-    return table[1] * codes if len(table) == 2 else table[codes, np.arange(len(codes))]
+def _bounded_exp(log_odds: Floats) -> Floats:
+    return np.exp(log_odds.clip(-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS))
 
 
-def _log_sum(eta: Floats) -> Floats | float:
-    """ln Σ exp down the levels, of which the first is zero."""
-    if len(eta) <= 2:
-        return softplus(eta[1]) if len(eta) == 2 else 0.0
-    top = eta.max(axis=0)
-    return top + np.log(np.exp(eta - top).sum(axis=0))
+@kernel(error_model="numpy")
+def _odds_ratio(odds: Floats, before: Codes, after: Codes, places: Indices) -> Floats:
+    found = np.empty(len(places))
+    for k, i in enumerate(places):
+        old, new = odds[max(before[k] - 1, 0), i], odds[max(after[k] - 1, 0), i]
+        found[k] = (new if after[k] else 1.0) / (old if before[k] else 1.0)
+    return found
+
+
+@kernel(error_model="numpy")
+def _chance_ratio(odds: Floats, codes: Codes, growth: Floats, places: Indices) -> Floats:
+    """The chance of each row's own level once the odds have grown, over its chance before."""
+    found = np.empty(len(places))
+    for k in range(len(places)):
+        i, before, after = np.uintp(places[k]), 1.0, 1.0
+        for level in range(len(odds)):
+            before += odds[level, i]
+            after += odds[level, i] * growth[level, k]
+        own = growth[max(codes[i] - 1, 0), k]
+        found[k] = (own if codes[i] else 1.0) * before / after
+    return found

@@ -51,7 +51,7 @@ class GroupLevelModel(CovariateModel):
         """Its uncertain parents belong to the group too, so their moves take whole groups."""
         groups = self._groups
         self._inner = Move(move.column, slice(None), move.values[groups.first], np.empty(0))
-        self._inner.shift_of = lambda _: move.shift[:, groups.first]
+        self._inner.shift = move.shift.take(groups.first, axis=1)
         return (self._covariate_model.log_ratio(self._inner) / groups.sizes)[groups.codes]
 
     def commit(self, move: Move) -> None:

@@ -1,12 +1,15 @@
 """A linear regression whose residual is a mixture of normals, with an effect for each group.
 
 means ~ N(0, 2)                         variances ~ InvGamma(2, s), s ~ Exp(1)
-slopes ~ N(0, v), v ~ InvGamma(1, 0.1)  group effects ~ N(0, τ²), τ ~ half-normal
+slopes ~ N(0, v), v ~ InvGamma(1, 1)    group effects ~ N(0, τ²), τ ~ half-normal
 
 `gate.py` has the weights. Each component's mean has a slope on the gate's index, of SD 0.3.
 """
 
+from typing import TypeAlias
+
 import numpy as np
+from numpy.typing import NDArray
 
 from cazn.arrays import Floats, Indices, Rows
 from cazn.data.groups import Groups
@@ -20,11 +23,13 @@ from cazn.joint.model.priors import (
     COVARIATE_GROUP_SD,
     SLOPE_SCALE,
 )
+from cazn.joint.updates.move import Move, Uniforms
 from cazn.joint.updates.normal import Normal, overrelaxed
 from cazn.joint.updates.products import combine, weighted_gram
 from cazn.joint.updates.variance import draw_variance
 from cazn.machine.compiled import kernel
 
+Labels: TypeAlias = NDArray[np.uint8]  # of components or of bins, so that many stay in cache
 _LEAST_VARIANCE = 1e-10  # for a variable that its parents fix
 
 
@@ -46,7 +51,8 @@ class Mixture:
         groups: Groups | None,
     ) -> None:
         self._regressors, self.groups, self._gated = regressors, groups, gate is not None
-        self.counted = np.ones(len(start)) if regressors.weight is None else regressors.weight
+        weight = regressors.weight
+        self.counted = np.broadcast_to(1.0, len(start)) if weight is None else weight
         # Overlapping components, which part only if the data ask for it.
         ranks = (np.arange(components) + 0.5) / components
         self.means = (np.quantile(start, ranks) + start.mean()) / 2
@@ -58,8 +64,8 @@ class Mixture:
         self.slopes, self._slope_variance, self.scale = np.zeros(len(regressors)), 1.0, 1.0
         self.effects, self.group_variance = np.zeros(len(groups or ())), 0.5
         self.linear = np.zeros(len(start))  # each row's mean, less its component's
-        self._labels = np.zeros(len(start), np.intp)
-        self._bins = gate.bins(self._features()) if gate else np.zeros(len(start), np.intp)
+        self.labels = np.zeros(len(start), np.uint8)
+        self._bins = (gate.bins(self._features()) if gate else self.labels).astype(np.uint8)
         self._centres = gate.centres if gate else np.zeros(1)
         self._tabulate()
 
@@ -78,27 +84,50 @@ class Mixture:
         shares, top = self._shares(deviation, rows)
         return top + np.log(shares.sum(axis=0))
 
-    def relabel(self, response: Floats, uniform: Floats) -> None:
-        _draw_labels(self._shares(response - self.linear, slice(None))[0], uniform, self._labels)
+    def relabel(self, response: Floats, rows: Rows, rng: Uniforms) -> None:
+        if len(self.means) > 1:
+            shares = self._shares(response[rows] - self.linear[rows], rows)[0]
+            self.labels[rows] = _draw_labels(shares, rng.random(shares.shape[1]))
 
-    def given_labels(self, response: Floats, rows: Rows) -> tuple[Floats, Floats | float]:
+    def simulate(self, rows: Rows, rng: np.random.Generator) -> tuple[Floats, Labels]:
+        """Responses and their labels from the model itself."""
+        bins, labels = self._bins[rows], self.labels[rows]
+        if len(self.means) > 1:
+            labels = _draw_labels(self._weights.take(bins, axis=1), rng.random(len(bins)))
+        noise = rng.standard_normal(len(bins)) * np.sqrt(self.variances).take(labels)
+        return self.linear[rows] + self._means[labels, bins] + noise, labels
+
+    def given_labels(self, response: Floats) -> tuple[Floats, Floats]:
         """Each row's residual, and its precision."""
-        deviation = response - self.linear[rows]
-        if len(self.means) == 1:
-            return deviation - self.means[0], 1 / self.variances[0]
-        labels = self._labels[rows]
-        means = self._means.ravel()[labels * len(self._centres) + self._bins[rows]]
-        return deviation - means, (1 / self.variances)[labels]
+        means = self._means[self.labels, self._bins]
+        return response - self.linear - means, self._precisions[self.labels]
+
+    def log_ratio(self, response: Floats, move: Move) -> Floats:
+        """Of a parent's move, given the labels."""
+        return _parent_log_ratio(
+            response,
+            self.linear,
+            self.labels,
+            self._bins,
+            self._means,
+            self._precisions,
+            self._slopes_on[move.column],
+            move.shift,
+            move.places,
+        )
+
+    def commit(self, move: Move) -> None:
+        move.add(self.linear[None], self._slopes_on[move.column], move.shift)
 
     def collapse(self) -> "Collapsed":
         count = len(self.means)
-        own = (self._labels == np.arange(count)[:, None]) * 1.0
+        own = (self.labels == np.arange(count)[:, None]) * 1.0
         prior = [1 / COMPONENT_MEAN_VARIANCE] * count + [1 / COMPONENT_SLOPE_VARIANCE] * (
             count * self._gated
         )
         prior += [1 / self._slope_variance] * len(self.slopes)
         design = self._regressors.after(own, *[own * self._centres[self._bins]] * self._gated)
-        weight = (1 / self.variances)[self._labels] * self.counted
+        weight = self._precisions[self.labels] * self.counted
         return Collapsed(design, weight, np.array(prior), self.groups, self.group_variance)
 
     def draw(
@@ -120,7 +149,9 @@ class Mixture:
         residual = response - self.linear - combine(coef[:first], design[:first])
         squares, sizes = design[:count] @ (self.counted * residual**2), [self.counted.sum()]
         if count > 1:
-            cells = np.bincount(self._labels * bins + self._bins, self.counted, count * bins)
+            cells = np.bincount(
+                self.labels * np.intp(bins) + self._bins, self.counted, count * bins
+            )
             counts = cells.reshape(count, bins).astype(float, copy=False)
             draw_gate_coefficients(self.gate_coefficients, self._centres, counts, rng)
             sizes = counts.sum(axis=1).tolist()
@@ -141,11 +172,14 @@ class Mixture:
         return self._regressors.after(np.empty((0, len(self.linear))))
 
     def _tabulate(self) -> None:
-        """Each component's log height and mean in each bin."""
+        """Each component's log height and mean in each bin, and the slopes by parent."""
+        self._means = self.means[:, None] + self.component_slopes[:, None] * self._centres
+        self._precisions = 1 / self.variances
+        self._slopes_on = {j: self.slopes[None, slot] for j, slot in self._regressors.slots.items()}
         if len(self.means) > 1:
-            spread = np.log(self.variances)[:, None] / 2
-            self._heights = log_weights(self.gate_coefficients, self._centres) - spread
-            self._means = self.means[:, None] + self.component_slopes[:, None] * self._centres
+            logs = log_weights(self.gate_coefficients, self._centres)
+            self._heights = logs - np.log(self.variances)[:, None] / 2
+            self._weights = np.exp(logs).astype(np.float32)
 
     def _shares(self, deviations: Floats, rows: Rows) -> tuple[Floats, Floats]:
         """Each component's density over the largest, and that one's logarithm.
@@ -202,7 +236,7 @@ class Collapsed:
 
 @kernel(error_model="numpy")
 def _log_shares(
-    deviations: Floats, bins: Indices, heights: Floats, means: Floats, variances: Floats
+    deviations: Floats, bins: Labels, heights: Floats, means: Floats, variances: Floats
 ) -> tuple[Floats, Floats]:
     count, n = len(variances), len(deviations)
     logs, top = np.empty((count, n)), np.full(n, -np.inf)
@@ -221,11 +255,35 @@ def _log_shares(
 
 
 @kernel()
-def _draw_labels(shares: Floats, uniform: Floats, labels: Indices) -> None:
+def _draw_labels(shares: Floats, uniform: Floats) -> Labels:
+    labels = np.zeros(len(uniform), np.uint8)
     for k in range(1, len(shares)):
         for i in range(len(labels)):
             shares[k, i] += shares[k - 1, i]
-    labels.fill(0)
     for k in range(len(shares) - 1):
         for i in range(len(labels)):
             labels[i] += shares[k, i] < uniform[i] * shares[-1, i]
+    return labels
+
+
+@kernel()
+def _parent_log_ratio(
+    response: Floats,
+    linear: Floats,
+    labels: Labels,
+    bins: Labels,
+    means: Floats,
+    precisions: Floats,
+    slopes: Floats,
+    shift: Floats,
+    places: Indices,
+) -> Floats:
+    found = np.zeros(len(places))
+    for f in range(len(shift)):
+        for k in range(len(places)):
+            found[k] += slopes[0, f] * shift[f, k]
+    for k in range(len(places)):
+        i, change = np.uintp(places[k]), found[k]
+        residual = response[i] - linear[i] - means[labels[i], bins[i]]
+        found[k] = precisions[labels[i]] * change * (residual - change / 2)
+    return found

@@ -82,15 +82,6 @@ def choose_shape(observed: ObservedColumn, samples: list[Floats], bound: float |
     return _truncated(replace(plain, transforms=True, components=components), observed)
 
 
-def is_normal_past_limits(observed: ObservedColumn) -> bool:
-    """Whether no other scale or power fits the readings clearly better."""
-    bounds = [None, 0.0] if np.nanmin(observed.read) > 0 else [None]
-    criteria = np.array(
-        [_power_normal_fits(plain_shape(observed, bound), observed)[0] for bound in bounds]
-    )
-    return bool(criteria[0, _IDENTITY_POWER] < criteria.min() + _NOT_NORMAL)
-
-
 def _truncated(shape: Shape, observed: ObservedColumn) -> Shape:
     """No reading speaks for a learned tail far past all readings, and one value there can
     outweigh every other row."""

@@ -46,6 +46,8 @@ def yeo_johnson(position: Floats, power: Floats | float) -> tuple[Floats, Floats
     return sign * (np.exp(size + log_jacobian) - 1) / (1 + excess), log_jacobian
 
 
-def inverse_yeo_johnson(transformed: Floats, power: float) -> Floats:
-    own = 1 + np.sign(transformed) * (power - 1)
-    return np.sign(transformed) * np.expm1(np.log1p(np.abs(transformed) * own) / own)
+def inverse_yeo_johnson(transformed: Floats, power: float) -> tuple[Floats, Floats]:
+    """The position, and the log of the transform's slope there."""
+    excess = (sign := np.sign(transformed)) * (power - 1)
+    size = np.log1p(np.abs(transformed) * (1 + excess)) / (1 + excess)
+    return sign * np.expm1(size), excess * size

@@ -19,12 +19,16 @@ class Features:
 
     A category gives its indicators. A number gives itself and, if it is skewed, also
     asinh((x − origin) / width), so that a relation may be linear on either scale.
+
+    A skewed number's own line stops at the `limits` of its exact readings. Else an outlier in a
+    later variable would be explained by a missing value far out in the tail.
     """
 
     centre: Floats
     scale: Floats
     indicators: Floats | None = None
     asinh_scale: tuple[float, float] | None = None  # origin and width
+    limits: tuple[float, float] | None = None
 
     def __call__(self, values: Floats) -> Floats:
         return (self.raw(values) - self.centre[:, None]) / self.scale[:, None]
@@ -34,7 +38,8 @@ class Features:
             return (values == self.indicators[:, None]) * 1.0
         if self.asinh_scale is None:
             return values[None]
-        return np.array([values, np.arcsinh((values - self.asinh_scale[0]) / self.asinh_scale[1])])
+        line = values if self.limits is None else values.clip(*self.limits)
+        return np.array([line, np.arcsinh((values - self.asinh_scale[0]) / self.asinh_scale[1])])
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,16 +72,21 @@ class LatentState:
     def start(self, column: int, values: Floats) -> None:
         self.values[column] = values
         if column in self._parents:
-            self.features[column] = self._variables[column].features(values)
+            # Single precision halves a chain's largest array, and moves no value by 1e-6 SD.
+            self.features[column] = self._variables[column].features(values).astype(np.float32)
 
-    def shift_of(self, move: Move) -> Floats:
-        proposed = self._variables[move.column].features(move.values)
-        return proposed - self.features[move.column][:, move.rows]
+    def prepare(self, move: Move) -> None:
+        move.before = self.values[move.column][move.rows]
+        if move.column in self._parents:
+            self._proposed = self._variables[move.column].features(move.values).astype(np.float32)
+            before = self.features[move.column].take(move.places, axis=1)
+            move.shift = np.subtract(self._proposed, before, dtype=float)
 
     def commit(self, move: Move) -> None:
         move.write(self.values[move.column], move.values)
         if move.column in self._parents:
-            move.add(self.features[move.column], move.shift)
+            for own, proposed in zip(self.features[move.column], self._proposed, strict=True):
+                move.write(own, proposed)
 
     def own_features(self, column: int) -> Floats:
         """(features, rows) of a variable's parents, with nothing of the groups."""

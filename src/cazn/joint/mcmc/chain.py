@@ -1,6 +1,7 @@
 """One Markov chain. It knows its factors only by their interface."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,24 +9,33 @@ from cazn.joint.covariate_models.parameters import Parameters, for_new_groups
 from cazn.joint.covariate_models.variable import LatentState
 from cazn.joint.updates.move import CovariateModel, Factor, Move, Uniforms
 
-_FULL_WINDOWS = 3  # of warm-up, in which every sweep visits every variable
+_EARLY_WINDOWS = 3  # of warm-up, in which a model's parameters are drawn as often as its values
+
+
+class Periods(NamedTuple):
+    """The sweeps between two updates of a variable's true values, and of its model's parameters."""
+
+    values: int = 1
+    parameters: int = 1
 
 
 class Chain:
-    """A variable in `periods` is visited once in that many sweeps."""
-
     def __init__(
         self,
         latent: LatentState,
         covariate_models: Mapping[int, CovariateModel],
         others: Sequence[Factor],
-        periods: Mapping[int, int] | None = None,
+        periods: Mapping[int, Periods] | None = None,
     ) -> None:
         self._periods, self._sweeps, self._windows = periods or {}, 0, 0
         self.latent, self.covariate_models, self._others = latent, covariate_models, others
         factors = [*covariate_models.values(), *others]
         self._readers = {
             j: [factor for factor in factors if j in factor.reads] for j in covariate_models
+        }
+        self._confirming = {
+            j: [factor for factor in readers if factor.approximate]
+            for j, readers in self._readers.items()
         }
 
     def start(self, rng: np.random.Generator) -> None:
@@ -35,9 +45,12 @@ class Chain:
 
     def sweep(self, rng: np.random.Generator) -> None:
         self._sweeps += 1
-        for column, covariate_model in self.covariate_models.items():
-            if self._windows < _FULL_WINDOWS or not self._sweeps % self._periods.get(column, 1):
+        for place, (column, covariate_model) in enumerate(self.covariate_models.items()):
+            periods = self._periods.get(column, Periods())
+            if not (self._sweeps + place) % periods.values:
                 self.move(column, rng)
+            early = self._windows < _EARLY_WINDOWS
+            if not (self._sweeps + place) % (periods.values if early else periods.parameters):
                 covariate_model.draw(rng)
         for factor in self._others:
             factor.draw(rng)
@@ -46,12 +59,12 @@ class Chain:
         """Metropolis steps on one variable's true values, against every factor that reads it."""
         latent, readers = self.latent, self._readers[column]
         for move in self.covariate_models[column].moves(rng):
-            move.before, move.shift_of = latent.values[column][move.rows], latent.shift_of
+            latent.prepare(move)
             ratio = move.log_ratio
             for factor in readers:
                 ratio = ratio + factor.log_ratio(move)
             self._decide(move, ratio, rng)
-            for factor in readers:
+            for factor in self._confirming[column]:
                 factor.confirm(move, rng)
             for factor in readers:
                 factor.commit(move)

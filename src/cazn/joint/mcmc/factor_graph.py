@@ -1,6 +1,7 @@
 """Put the factors together for one table, and start chains on them."""
 
 import math
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
 
@@ -12,29 +13,39 @@ from cazn.formula.scaling import scaling_of
 from cazn.formula.term import coefficients_of, design_of, starts_of
 from cazn.joint.confounders import confounders
 from cazn.joint.covariate_models.choosing import choose_variables
+from cazn.joint.covariate_models.shapes import Shape
 from cazn.joint.covariate_models.starting import start_covariate_models
 from cazn.joint.covariate_models.variable import LatentState
 from cazn.joint.error_models.factors import measurement_factors
-from cazn.joint.mcmc.chain import Chain
+from cazn.joint.mcmc.chain import Chain, Periods
 from cazn.joint.mcmc.regression import Equation, Regression
 from cazn.joint.mcmc.selection import Selection
 from cazn.joint.mcmc.survey_weights import chain_weights
 from cazn.joint.model.data import ModelData
+from cazn.joint.uneven_variance import uneven_columns, variance_matters
 from cazn.joint.updates.coefficients import Coefficients, Target
 from cazn.joint.updates.move import CovariateModel, Start
 
 # Every chain starts with a term that is this many standard errors from zero in the fit of all.
 _CLEARLY_NONZERO = 5.0
+# Tuned on `benchmarks/cohorts.py`. They have no bearing on the posterior.
+_VALUES_SHARE, _PARAMETERS_SHARE, _FEW_VARIABLES, _LONGEST_PERIOD = 0.25, 0.4, 14, 16
+_PILOT_SWEEPS, _PILOT_WINDOW = 30, 10  # by when a completed table has about the right spread
 
 
 class FactorGraph:
-    def __init__(self, data: ModelData) -> None:
+    def __init__(self, data: ModelData, knots: Mapping[int, Floats] | None = None) -> None:
+        """Without the `knots` of a variance function, the data say whether one is needed."""
         self.data, self.terms, self.variables = data, data.all_terms, choose_variables(data)
         self.weight: Floats | None = None
         values = self._start(Start(np.random.default_rng(0)))[0].values
         check_defined(self.terms, values, data.layout)
         scaling = scaling_of(
-            self.terms, design_of(self.terms, values), data.center, data.standardize
+            self.terms,
+            design_of(self.terms, values),
+            data.center,
+            data.standardize,
+            balance=bool(data.spec.prior.indicator_variance),
         )
         offset = data.offset / data.outcome.unit
         self.equation = Equation(
@@ -49,13 +60,22 @@ class FactorGraph:
         self.confounders = self._confounders(design[int(data.center) :])
         forced = np.isin(range(len(self.terms)), [*data.always, *data.held, *self.confounders])
         self.selection = Selection(
-            self.terms, data.spec.prior, forced, data.unlisted, design, int(data.center)
+            self.terms,
+            data.spec.prior,
+            forced,
+            data.unlisted,
+            design,
+            int(data.center),
+            scaling.balanced,
         )
         if data.survey:
             columns, searches = design[int(data.center) :], self.selection.searches
             self.weight = chain_weights(data.survey, data.outcome, columns, searches)
             self.equation = replace(self.equation, outcome=data.outcome.weighted(self.weight))
         self._clearly_nonzero, self._slab = self._initial_estimate(design)
+        if knots is None and variance_matters(data):
+            knots = self._variance_knots()
+        self.equation = replace(self.equation, knots=knots or {})
 
     def chain(self, rng: np.random.Generator, side: float) -> tuple[Chain, Regression]:
         """From −1 to 1, `side` goes from shrunk values and small effects to the opposite."""
@@ -72,14 +92,26 @@ class FactorGraph:
         chain.start(rng)
         return chain, regression
 
-    def periods(self) -> dict[int, int]:
-        """Among several variables, one with few unknown values holds the others back little."""
+    def periods(self) -> dict[int, Periods]:
+        """Stale values slow the coefficients by about the share of them that is unknown, and stale
+        parameters of their model by about its square. So each is updated about that often."""
         observed_columns = self.variables.observed_columns
-        shares = {
-            column: float(observed.unknown.mean()) for column, observed in observed_columns.items()
-        }
+        models = sum(
+            1 if isinstance(one.kind, Shape) else len(one.kind) - 1
+            for one in self.variables.ordered
+            if one.column in observed_columns
+        )
+        shares = {j: float(observed.unknown.mean()) for j, observed in observed_columns.items()}
+        # Among many variables, each move has more later ones to consult, and so costs more.
+        stale = _VALUES_SHARE * max(len(shares) / _FEW_VARIABLES, 1.0) ** 0.5
         return {
-            j: min(math.ceil(0.6 / share), len(observed_columns), 8) for j, share in shares.items()
+            j: Periods(
+                values=min(math.ceil(stale / share), len(shares), _LONGEST_PERIOD // 2),
+                parameters=min(
+                    math.ceil(_PARAMETERS_SHARE / share**2), 2 * models, _LONGEST_PERIOD
+                ),
+            )
+            for j, share in shares.items()
         }
 
     def _start(self, start: Start) -> tuple[LatentState, dict[int, CovariateModel]]:
@@ -90,6 +122,18 @@ class FactorGraph:
         )
         starts = dict.fromkeys(variables.observed_columns, start)
         return latent, start_covariate_models(modelled, variables.observed_columns, latent, starts)
+
+    @np.errstate(all="ignore")
+    def _variance_knots(self) -> dict[int, Floats]:
+        """From one completed table, drawn under a constant variance."""
+        chain, regression = self.chain(rng := np.random.default_rng(0), 0.0)
+        for sweep in range(1, _PILOT_SWEEPS + 1):
+            chain.sweep(rng)
+            if not sweep % _PILOT_WINDOW:
+                chain.tune()
+        columns = sorted(set().union(*(term.columns for term in self.terms)))
+        values = {j: chain.latent.values[j] for j in columns}
+        return uneven_columns(self.data, values, regression.residuals())
 
     def _confounders(self, design: Floats) -> Indices:
         data, starts = self.data, starts_of(self.terms)

@@ -1,5 +1,7 @@
 """Sample one table's posterior, and summarise it."""
 
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +12,8 @@ from cazn.formula.term import coefficients_of, design_of, starts_of
 from cazn.joint.coefficients import CoefficientDraws
 from cazn.joint.covariate_models.shapes import Shape
 from cazn.joint.covariate_models.variable import Variable
-from cazn.joint.credible_sets import credible_sets, diffuse_share
+from cazn.joint.credible_sets import CredibleSet, credible_sets, diffuse_share
+from cazn.joint.mcmc.cost import waiting_seconds
 from cazn.joint.mcmc.factor_graph import FactorGraph
 from cazn.joint.mcmc.prediction import SampledPredictor, models_for_new_rows
 from cazn.joint.mcmc.running import STANDARD_DEVIATIONS, Run, run_chains
@@ -21,8 +24,11 @@ from cazn.joint.posterior import Posterior, RowResults
 from cazn.joint.selection_rule import select
 from cazn.joint.settings import Settings
 from cazn.machine.memory import require_memory
+from cazn.output.progress import forecast
 
 _SWEEPS_ON_A_HALF = 30  # a cap on cost; the frequencies average over the halves' noise
+_RANGE = 0.05, 0.95  # quantiles over the rows, of a residual SD that varies
+_COMPLETED_ROWS = 100_000  # of all the completed tables that are kept; a cap on memory
 
 
 def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Posterior:
@@ -30,28 +36,38 @@ def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Po
     starts = starts_of(terms)
     needed = 8.0 * (n * (50 * q + 12 * starts[-1] + 60) + 12 * starts[-1] ** 2)
     require_memory(needed, "The exact engine", "Keep fewer rows or terms.")
-    graph = FactorGraph(data)
+    waiting = waiting_seconds(data, settings.sweeps) * (not brief)
+    with forecast("Preparing to sample; about {} left", waiting):
+        graph = FactorGraph(data)
     run = run_chains(graph, settings.sweeps, settings.seed, brief)
     sizes, names = np.diff(starts), [name for term in terms for name in term.names]
-    selected, forced = _selected(graph, run, settings), graph.selection.forced
+    forced, inclusion = graph.selection.forced, run.draws["included"].mean(axis=(0, 1))
+    design, variance = np.zeros((starts[-1], n)), np.zeros(starts[-1])
+    tables = deque[dict[int, Floats]](maxlen=-(-_COMPLETED_ROWS // n))
+    for snapshot in run.snapshots:
+        tables.append(graph.variables.completed(snapshot.cells))
+        completed = design_of(terms, graph.variables.known | tables[-1])
+        design += completed / len(run.snapshots)
+        variance += completed.var(axis=1) / len(run.snapshots)
+    supports = run.draws["included"].reshape(-1, len(terms)) & ~forced
+    sets = credible_sets(supports, inclusion * ~forced, design[starts[:-1]].T)
+    selected = _selected(graph, run, settings, sets)
     run = _by_design(graph, run, selected)
     sparse = graph.equation.scaling.without(run.draws["coef"], ~selected.repeat(sizes))
     coefs, sparse = (one.reshape(-1, starts[-1]) for one in (run.draws["coef"], sparse))
-    mean, inclusion = coefs.mean(axis=0), run.draws["included"].mean(axis=(0, 1))
+    mean = coefs.mean(axis=0)
     coef = np.where(selected.repeat(sizes), sparse.mean(axis=0), 0.0)
 
-    design, variance = np.zeros((starts[-1], n)), np.zeros(starts[-1])
-    for snapshot in run.snapshots:
-        completed = design_of(terms, graph.variables.known | snapshot.values)
-        design += completed / len(run.snapshots)
-        variance += completed.var(axis=1) / len(run.snapshots)
     average = design.mean(axis=1)
     baseline, parameters, parameter_draws = _outcome_parameters(graph, run, mean, average)
     # With the other terms at their means, the sparse form predicts what the whole does.
     intercept = baseline + float((mean - coef) @ average + np.mean(data.offset))
-    weight = run.weight / data.outcome.unit**2
-    supports = run.draws["included"].reshape(-1, len(terms)) & ~forced
-    sets = credible_sets(supports, inclusion * ~forced, design[starts[:-1]].T)
+    weight = float(run.weights.mean()) / data.outcome.unit**2
+    if graph.equation.knots:
+        parameters["residual_sd_range"] = data.outcome.unit * np.quantile(
+            run.weights.mean(axis=0) ** -0.5, _RANGE
+        )
+    residuals = run.scores / np.sqrt(run.weights + 1e-12)
     variables, degrees = graph.variables, data.survey.degrees_of_freedom if data.survey else None
     places = np.array([data.place[variable.column] for variable in variables.ordered])
     models = {
@@ -60,7 +76,9 @@ def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Po
         if variable.column in variables.observed_columns
     }
     return Posterior(
-        spec=replace(data.spec, covariate_models=models),
+        spec=replace(
+            data.spec, covariate_models=models, variance_columns=tuple(graph.equation.knots)
+        ),
         settings=settings,
         engine="exact",
         diagnostics=run.diagnostics,
@@ -93,13 +111,12 @@ def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Po
             group_variance=parameters.get("group_sd", 0.0) ** 2,
         ),
         rows=RowResults(
-            residual=run.residuals.mean(axis=0),
+            residual=residuals.mean(axis=0),
+            score=run.scores[-1],
+            eta=run.eta[-1],
             selector=lambda rows, seed: _on_rows(graph, settings, rows, seed),
-            completed={
-                j: np.array([one.values[j] for one in run.snapshots])
-                for j in run.snapshots[0].values
-            },
-            last_residual=run.residuals[-1],
+            completed={j: np.array([one[j] for one in tables]) for j in tables[0]},
+            last_residual=residuals[-1],
             aliased=np.flatnonzero(graph.equation.scaling.aliased),
         ),
     )
@@ -121,11 +138,13 @@ def _outcome_parameters(
     return float(intercepts.mean()), parameters | run.means, draws
 
 
-def _selected(graph: FactorGraph, run: Run, settings: Settings) -> Mask:
+def _selected(
+    graph: FactorGraph, run: Run, settings: Settings, sets: Sequence[CredibleSet] = ()
+) -> Mask:
     """A term that a selected term contains is at least as likely, so it is selected too."""
     always = np.isin(range(len(graph.terms)), [*graph.data.always, *graph.data.held])
     inclusion = run.draws["included"].mean(axis=(0, 1)) * ~graph.selection.forced
-    chosen = select(inclusion, settings.threshold, settings.fdr) | always
+    chosen = select(inclusion, settings, graph.selection.searched, sets) | always
     return graph.selection.included(chosen)
 
 
@@ -159,7 +178,8 @@ def _on_rows(graph: FactorGraph, settings: Settings, rows: Indices, seed: int) -
     data, terms = graph.data, graph.terms
     if not graph.selection.searches:
         return coefficients_of(terms, range(len(terms)))
-    half = FactorGraph(replace(data.rows(rows), held=np.flatnonzero(graph.selection.forced)))
+    held = np.flatnonzero(graph.selection.forced)
+    half = FactorGraph(replace(data.rows(rows), held=held), graph.equation.knots)
     run = run_chains(half, _SWEEPS_ON_A_HALF, seed, brief=True)
     return coefficients_of(terms, np.flatnonzero(_selected(half, run, settings)))
 

@@ -1,23 +1,24 @@
 """The outcome's factor: y given terms that are computed from the chain's true values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from cazn.arrays import Floats
 from cazn.formula.scaling import Scaling
-from cazn.formula.term import Term, design_of, starts_of
+from cazn.formula.term import Term, coefficients_of, design_of
 from cazn.joint.covariate_models.variable import LatentState
 from cazn.joint.mcmc.selection import Selection
 from cazn.joint.mcmc.survey_weights import sweep_sums
+from cazn.joint.mcmc.variance_function import VarianceFunction
+from cazn.joint.outcomes.gaussian import Gaussian
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.coefficients import Coefficients, Target
 from cazn.joint.updates.intercepts import Intercepts
 from cazn.joint.updates.move import Factor, Move, Uniforms
-from cazn.joint.updates.products import combine
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +31,31 @@ class Equation:
     intercept: bool
     offset: Floats | float
     random_intercepts: bool = True  # if the rows have groups
+    knots: Mapping[int, Floats] = field(default_factory=dict)  # of any variance function, by column
 
     def design(self, values: Any) -> Floats:
-        return self.scaled(design_of(self.terms, values))
-
-    def scaled(self, raw: Floats) -> Floats:
+        raw = design_of(self.terms, values)
+        raw -= self.scaling.centre[:, None]
         design = np.ones((self.intercept + len(raw), raw.shape[1]))
-        centred = raw - self.scaling.centre[:, None]
-        np.matmul(self.scaling.basis, centred, out=design[int(self.intercept) :])
+        np.matmul(self.scaling.basis, raw, out=design[int(self.intercept) :])
         return design
+
+
+class _Dependants:
+    """The terms that read one column, and what a change in them does to the design."""
+
+    def __init__(self, equation: Equation, column: int) -> None:
+        own = [place for place, term in enumerate(equation.terms) if column in term.columns]
+        self._terms = [equation.terms[place] for place in own]
+        self._others = set().union(*(term.columns for term in self._terms)) - {column}
+        self.coefficients = coefficients_of(equation.terms, own)
+        basis = equation.scaling.basis[:, self.coefficients]
+        self.slopes = np.vstack([np.zeros((int(equation.intercept), len(basis.T))), basis])
+
+    def change(self, move: Move, values: Mapping[int, Floats]) -> Floats:
+        others = {j: values[j][move.rows] for j in self._others}
+        after, before = (others | {move.column: one} for one in (move.values, move.before))
+        return np.concatenate([term(after) - term(before) for term in self._terms])
 
 
 class Regression(Factor):
@@ -52,40 +69,25 @@ class Regression(Factor):
         moving: set[int],
     ) -> None:
         self.outcome, self._equation, self._latent = copy(equation.outcome), equation, latent
+        self.approximate = self.outcome.approximate
         self.selection, self._included = selection, selection.included()
         self._coefficients = Coefficients(selection.current().active)
         self._intercepts = (
             Intercepts(latent.groups) if latent.groups and equation.random_intercepts else None
         )
-        starts, self._using = starts_of(equation.terms).tolist(), dict[int, list[Any]]()
-        for place, term in enumerate(equation.terms):
-            for column in term.columns & moving:
-                slot = slice(starts[place], starts[place + 1])
-                self._using.setdefault(column, []).append((term, slot))
         self.eta: Floats = np.zeros(len(self.outcome.y)) + equation.offset
-        self.reads = list(self._using)
-        self._changing = {
-            slot.start: (term, slot) for own in self._using.values() for term, slot in own
-        }
-        self._raw = design_of(equation.terms, latent.values)
-        self._design = equation.scaled(self._raw)
+        self.reads = moving & set().union(*(term.columns for term in equation.terms))
+        self._dependants = {column: _Dependants(equation, column) for column in self.reads}
+        self._design = equation.design(latent.values)
+        self._variance = None
+        if equation.knots and isinstance(family := self.outcome.plain(), Gaussian):
+            self._variance = VarianceFunction(family, equation.knots, latent.values)
 
     def log_ratio(self, move: Move) -> Floats:
-        rows, values, self._change = move.rows, self._latent.values, None
-        for term, slot in self._using[move.column]:
-            if (coef := self._coef[slot]).any():
-                own = {j: values[j][rows] for j in term.columns if j != move.column}
-                change = term(own | {move.column: move.values}) - term(
-                    own | {move.column: move.before}
-                )
-                change = combine(coef, change)
-                self._change = change if self._change is None else self._change + change
-            elif not term.is_column:  # a term that is out must still have a value
-                own = {j: values[j][rows] for j in term.columns} | {move.column: move.values}
-                change = 0 * term(own)[0]
-                self._change = change if self._change is None else self._change + change
-        if self._change is None:
-            return np.zeros(len(move.values))
+        """A term that is out of the model must still have a value, or the ratio is no number."""
+        rows, dependants = move.rows, self._dependants[move.column]
+        self._term_change = dependants.change(move, self._latent.values)
+        self._change = np.dot(self._coef[dependants.coefficients], self._term_change)
         ratio: Floats | float = 0.0
         if move.scope == "group" and (intercepts := self._intercepts):
             # The group's intercept gives way, or it would pin a value that the group shares.
@@ -95,12 +97,14 @@ class Regression(Factor):
             ratio = (prior / groups.sizes)[groups.codes]
         if self._density is None:
             self._density = self.outcome.log_density(self.eta)
-        self._proposed = self.outcome.log_density(self.eta[rows] + self._change, rows)
+        self._moved = self.eta[rows] + self._change
+        self._proposed = self.outcome.log_density(self._moved, rows)
+        if self._variance and move.column in self._variance.knots:
+            growth = self._variance.growth(move)
+            self._proposed, ratio = self._proposed * np.exp(-2 * growth), ratio - growth
         return self._proposed - self._density[rows] + ratio
 
     def confirm(self, move: Move, rng: Uniforms) -> None:
-        if self._change is None or not self.outcome.approximate:
-            return
         after, units = self.eta.copy(), np.arange(len(self.eta)) * (move.scope == "row")
         after[move.rows] += np.where(move.accepted, self._change, 0.0)
         if move.scope == "group" and self._latent.groups:
@@ -108,21 +112,20 @@ class Regression(Factor):
         move.accepted = move.accepted & self.outcome.confirm(self.eta, after, units, rng)[move.rows]
 
     def commit(self, move: Move) -> None:
-        if self._change is None or self._density is None:
-            return
-        move.add(self.eta, self._change)
+        assert self._density is not None
+        move.add(self._design, self._dependants[move.column].slopes, self._term_change)
+        move.write(self.eta, self._moved)
         move.write(self._density, self._proposed)
+        if self._variance and move.column in self._variance.knots:
+            self._variance.commit(move)
         if move.scope == "group" and (intercepts := self._intercepts):
             taken = move.accepted[intercepts.groups.first]
             intercepts.values = intercepts.values - np.where(taken, self._given, 0.0)
 
     def draw(self, rng: np.random.Generator) -> None:
         equation, coefficients, intercepts = self._equation, self._coefficients, self._intercepts
-        for term, slot in self._changing.values():
-            self._raw[slot] = term(self._latent.values)
-        design = equation.scaled(self._raw) if self._changing else self._design
         prior = self.selection.prior_precision
-        target = Target(self.outcome, design, equation.offset, np.diag(prior))
+        target = Target(self.outcome, self._design, equation.offset, np.diag(prior))
         selection = self.selection if self.selection.searches else None
         self.outcome.augment(self.eta, rng)
         if intercepts:
@@ -134,17 +137,29 @@ class Regression(Factor):
         if intercepts:
             intercepts.draw(self.outcome, rest, rng)
             self.eta = rest + intercepts.by_row()
+        if self._variance:
+            self._variance.draw(self.residuals(), rng)
         if selection:
             selection.draw_variances(coefficients.coef, rng)
             self._included = selection.detectable(rng)
         self._coef: Floats = coefficients.coef[int(equation.intercept) :] @ equation.scaling.basis
-        self._density, self._design = None, design
+        self._density = None
+
+    def residuals(self) -> Floats:
+        """Each row's, in its own SDs."""
+        score, information = self.outcome.derivatives(self.eta)
+        return score / np.sqrt(information + 1e-12)
 
     def tune(self) -> None:
+        # A chain's first values may be so far out that their rounding errors would linger.
+        del self._design
+        self._design = self._equation.design(self._latent.values)
         self.outcome.tune()
         self._coefficients.tune()
         if self._intercepts:
             self._intercepts.tune()
+        if self._variance:
+            self._variance.tune()
 
     def record(self) -> dict[str, Any]:
         """In the user's units. The intercept is that where each term is at its scaling's centre."""

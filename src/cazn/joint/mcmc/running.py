@@ -20,14 +20,16 @@ from cazn.joint.diagnostics import (
     MOST_LENGTHENING,
     Diagnostics,
 )
+from cazn.joint.mcmc.cost import waiting_seconds
 from cazn.joint.mcmc.factor_graph import FactorGraph
 from cazn.machine.forks import forked
 from cazn.machine.parallel import as_done
-from cazn.output.progress import counting
+from cazn.output.progress import Progress, counting, forecast
 
 _WINDOWS = (0.05, 0.1, 0.2, 0.4, 1.0)  # the shares of a warm-up at which proposals are tuned
 _DRAWS_A_SWEEP = 2  # a chain first draws this many times `sweeps`
-_STEP = 50  # sweeps between looks at the progress bar and at Ctrl-C
+# Between looks at the progress bar and at Ctrl-C: sweeps, and sweeps × rows × coefficients.
+_STEP, _STEP_CELLS = 50, 5_000_000
 _THREADED_ROWS = 4000  # where there can be no fork: with fewer, threads queue for Python's lock
 _SNAPSHOTS = 2  # of the true values, from each chain
 _VISITS = 5  # to each variable, at least, between two imputations
@@ -36,15 +38,16 @@ STANDARD_DEVIATIONS = ("residual_sd", "group_sd", "overdispersion")  # that an o
 
 
 class Snapshot(NamedTuple):
-    """One draw of the uncertain columns, and of their models."""
+    """One draw of the unknown cells, and of their columns' models."""
 
-    values: dict[int, Floats]
+    cells: dict[int, Floats]
     parameters: dict[int, Parameters]
 
 
 class _Runner:
     def __init__(self, graph: FactorGraph, rng: np.random.Generator, side: float) -> None:
         self._rng, (self.chain, self._regression) = rng, graph.chain(rng, side)
+        self._variables = graph.variables
         self.forget()
 
     def forget(self) -> None:
@@ -63,11 +66,9 @@ class _Runner:
                     self.sums[name] = self.sums.get(name, 0.0) + record.pop(name)
             self.records.append(record)
         if snapshot:
-            values = self.chain.latent.values
-            found = {column: values[column].copy() for column in self.chain.covariate_models}
-            self.snapshots = [*self.snapshots, Snapshot(found, self.chain.parameters())][
-                -_SNAPSHOTS:
-            ]
+            cells = self._variables.unknown_cells(self.chain.latent.values)
+            self.snapshots.append(Snapshot(cells, self.chain.parameters()))
+            del self.snapshots[:-_SNAPSHOTS]
 
     def responses(self) -> dict[int, Floats]:
         drawn = self._regression.outcome.drawn_responses()
@@ -86,9 +87,13 @@ class _Runner:
         return {name: np.array([one[name] for one in self.records]) for name in self.records[0]}
 
     def ending(self) -> tuple[dict[str, Any], list[Snapshot], Floats]:
-        """The curves' sums, the snapshots, and the rows' scores and weights."""
-        derivatives = self._regression.outcome.derivatives(self._regression.eta)
-        return self.sums, self.snapshots, np.array(derivatives)
+        """The curves' sums, the snapshots, and the rows' linear predictors, scores and weights."""
+        eta = self._regression.eta
+        return (
+            self.sums,
+            self.snapshots,
+            np.array([eta, *self._regression.outcome.derivatives(eta)]),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +101,10 @@ class Run:
     draws: dict[str, np.ndarray]  # (chains, draws, ...) by name
     means: dict[str, Floats]  # of the outcome's curves
     snapshots: list[Snapshot]
-    residuals: Floats  # (chains, rows), each at its chain's last snapshot
-    weight: float  # a row's mean information on its linear predictor
+    # (chains, rows), each at its chain's last snapshot:
+    eta: Floats
+    scores: Floats
+    weights: Floats
     diagnostics: Diagnostics
 
 
@@ -105,11 +112,20 @@ def run_chains(graph: FactorGraph, sweeps: int, seed: int, brief: bool) -> Run:
     """A `brief` run is one chain of fixed length, for a refit whose precision is not reported."""
     sides = [0.0] if brief else np.linspace(-1, 1, CHAINS).tolist()
     streams = np.random.default_rng(seed).spawn(len(sides))
-    with np.errstate(all="ignore"):
+    waiting = waiting_seconds(graph.data, sweeps) * (not brief)
+    with forecast("Starting the chains; about {} left", waiting), np.errstate(all="ignore"):
         runners = list(map(partial(_Runner, graph), streams, sides))
-    for runner in runners:  # before any fork, so that all share the compiled code
-        runner.advance(_windows(sweeps)[0], False)
+    with counting("Sampling", "sweeps", not brief) as progress:
+        for runner in runners:  # before any fork, so that all share the compiled code
+            for _ in range(_windows(sweeps)[0]):
+                runner.advance(1, False)
+                progress(1, len(sides) * (1 + _DRAWS_A_SWEEP) * sweeps)
+        return _run(runners, graph, sweeps, brief, progress)
 
+
+def _run(
+    runners: list[_Runner], graph: FactorGraph, sweeps: int, brief: bool, progress: Progress
+) -> Run:
     def task(order: tuple) -> Any:
         place, method, *arguments = order
         return method(runners[place], *arguments)
@@ -120,49 +136,51 @@ def run_chains(graph: FactorGraph, sweeps: int, seed: int, brief: bool) -> Run:
         def each(*order: Any) -> list[Any]:
             return list(mapped((place, *order) for place in range(len(runners))))
 
-        draws, diagnostics = _until_agreed(each, graph, sweeps, brief)
-        sums, snapshots, derivatives = zip(*each(_Runner.ending), strict=True)
+        def counted(steps: int, total: int) -> None:
+            progress(len(runners) * steps, len(runners) * total)
+
+        draws, diagnostics = _until_agreed(each, graph, sweeps, brief, counted)
+        sums, snapshots, rows = zip(*each(_Runner.ending), strict=True)
     means = {k: np.mean([one[k] for one in sums], axis=0) / diagnostics.sweeps for k in sums[0]}
-    score, weight = np.stack(derivatives, axis=1)
-    residuals, tables = score / np.sqrt(weight + 1e-12), [one for own in snapshots for one in own]
-    return Run(draws, means, tables, residuals, float(weight.mean()), diagnostics)
+    eta, scores, weights = np.stack(rows, axis=1)
+    tables = [one for own in snapshots for one in own]
+    return Run(draws, means, tables, eta, scores, weights, diagnostics)
 
 
 def _until_agreed(
-    each: Callable[..., list[Any]], graph: FactorGraph, sweeps: int, brief: bool
+    each: Callable[..., list[Any]], graph: FactorGraph, sweeps: int, brief: bool, progress: Progress
 ) -> tuple[dict[str, Floats], Diagnostics]:
     """`each` calls a method of every runner. They have been through the warm-up's first window."""
     warm_up, length, drawn = sweeps, _DRAWS_A_SWEEP * sweeps, 0
-    longest, (first, *windows) = MOST_LENGTHENING * length, _windows(warm_up)
-    with counting("Sampling", "sweeps", not brief) as progress:
+    longest, windows = MOST_LENGTHENING * length, _windows(warm_up)[1:]
+    most = int(np.clip(_STEP_CELLS // (len(graph.data.Z) * graph.data.coefficients), 1, _STEP))
 
-        def advance(count: int, *, snapshot: bool = False) -> None:
-            for done in range(0, count, _STEP):
-                step = min(_STEP, count - done)
-                each(_Runner.advance, step, snapshot and done + step == count)
-                progress(step, warm_up + length)
+    def advance(count: int, *, snapshot: bool = False) -> None:
+        for done in range(0, count, most):
+            step = min(most, count - done)
+            each(_Runner.advance, step, snapshot and done + step == count)
+            progress(step, warm_up + length)
 
-        def tune() -> None:
-            each(_Runner.lay_grid, np.mean(each(_Runner.tune), axis=0))
+    def tune() -> None:
+        each(_Runner.lay_grid, np.mean(each(_Runner.tune), axis=0))
 
-        progress(first, warm_up + length)
-        for window in windows:
-            tune()
-            advance(window)
+    for window in windows:
         tune()
-        while True:
-            left, drawn = length - drawn, length
-            advance(left // 2, snapshot=True)
-            advance(left - left // 2, snapshot=True)
-            found = each(_Runner.draws)
-            draws = {name: np.array([one[name] for one in found]) for name in found[0]}
-            diagnostics = Diagnostics(1, length) if brief else _diagnose(draws, graph)
-            if brief or (need := _shortfall(diagnostics)) <= 1 or length >= longest:
-                return draws, diagnostics
-            if need > 8:  # the chains were far from agreeing, so what they drew is more warm-up
-                warm_up, drawn = warm_up + length, 0
-                tune()
-            length = min(int(length * _growth(diagnostics)), longest)
+        advance(window)
+    tune()
+    while True:
+        left, drawn = length - drawn, length
+        advance(left // 2, snapshot=True)
+        advance(left - left // 2, snapshot=True)
+        found = each(_Runner.draws)
+        draws = {name: np.array([one[name] for one in found]) for name in found[0]}
+        diagnostics = _diagnose(draws, graph)
+        if brief or (need := _shortfall(diagnostics)) <= 1 or length >= longest:
+            return draws, diagnostics
+        if need > 8:  # the chains were far from agreeing, so what they drew is more warm-up
+            warm_up, drawn = warm_up + length, 0
+            tune()
+        length = min(int(length * _growth(diagnostics)), longest)
 
 
 def spaced_draws(graph: FactorGraph, sweeps: int, seed: int, count: int) -> list[dict[int, Floats]]:
@@ -179,14 +197,15 @@ def spaced_draws(graph: FactorGraph, sweeps: int, seed: int, count: int) -> list
     draws = {name: one[None] for name, one in runner.draws().items()}
     sizes = [bulk_size(one) for one in _often_included(draws, graph).values()]
     spacing = max(
-        2 * sweeps / min(sizes, default=sweeps), _VISITS * max(graph.periods().values(), default=1)
+        2 * sweeps / min(sizes, default=sweeps),
+        _VISITS * max((one.values for one in graph.periods().values()), default=1),
     )
     tables = []
     with counting("Imputing", "tables", True) as progress:
         for _ in range(count):
             runner.forget()
             runner.advance(math.ceil(min(spacing, sweeps)), True)
-            tables.append(runner.snapshots[0].values | runner.responses())
+            tables.append(graph.variables.completed(runner.snapshots[0].cells) | runner.responses())
             progress(1, count)
     return tables
 

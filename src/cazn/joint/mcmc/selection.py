@@ -45,7 +45,9 @@ class Selection:
         unlisted: int,
         design: Floats,
         leading: int,
+        balanced: Mask,
     ) -> None:
+        self._wide = prior.wide_variances(np.append(np.zeros(leading, bool), balanced))
         self._starts, self._leading, self._prior = starts_of(terms) + leading, leading, prior
         self._owner = np.append(
             [0] * leading, np.arange(len(terms)).repeat(np.diff(self._starts))
@@ -56,7 +58,8 @@ class Selection:
         self.forced: Mask = self._heredity[forced].sum(axis=0) > 0
         self._free = free = np.flatnonzero(~self.forced)
         self._free_columns = self.columns(~self.forced, leading=False)
-        self._log_odds = inclusion_log_odds(len(free) + unlisted, len(free))
+        self.searched = len(free) + unlisted
+        self._log_odds = inclusion_log_odds(self.searched, len(free))
         self._log_prior = np.cumsum([0.0, *self._log_odds])
         # The terms likeliest to stand in for each, or to matter only beside it.
         firsts = design[self._starts[free]]
@@ -84,7 +87,7 @@ class Selection:
     @property
     def prior_precision(self) -> Floats:
         """Of each coefficient, if its term is in and there are no small effects."""
-        return np.where(self._free_columns, 1 / self.slab, 1 / self._prior.wide_variance)
+        return np.where(self._free_columns, 1 / self.slab, 1 / self._wide)
 
     def included(self, on: Mask | None = None) -> Mask:
         if not self.searches:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cazn.arrays import Floats, Indices
-from cazn.data.columns import usable_columns
+from cazn.data.columns import AUXILIARY, FORCED, FREE, usable_columns
 from cazn.data.frames import per_row
 from cazn.data.groups import Groups
 from cazn.data.observations import Observations
@@ -80,8 +80,8 @@ def _specify(
     if both := layout.sources & {*covariates, *auxiliary}:
         raise InputError(f"Column {layout.listed(both)} holds SDs or limits, and is no covariate.")
 
-    rank = np.ones(layout.p, np.intp)
-    rank[forced_columns], rank[auxiliary] = 0, 2
+    rank = np.full(layout.p, FREE)
+    rank[forced_columns], rank[auxiliary] = FORCED, AUXILIARY
     usable = usable_columns(data, center=intercept, excluded=layout.sources | unread, rank=rank)
     columns, findings = usable.columns, usable.findings
     candidates = np.setdiff1d(columns, auxiliary)

@@ -76,9 +76,25 @@ class ModelData:
         return self.noise.inexact | (self.summary.count < len(self.Z)) | self.past_limits
 
     @cached_property
+    def unknown_shares(self) -> Floats:
+        """Roughly, the share of each column's variance that its readings leave unknown."""
+        noise, summary = self.noise, self.summary
+        error = np.nanmean(np.atleast_2d(noise.variance), axis=0)
+        relative = noise.factor_variance / (1 + noise.factor_variance)
+        error = error + relative * (summary.variance + summary.mean**2)
+        reliability = np.clip(1 - error / np.maximum(summary.variance, 1e-300), 0.0, 1.0)
+        for place, misreading in noise.misreadings.items():
+            reliability[place] = max(np.diag(misreading.chances).mean() * 2 - 1, 0.0) ** 2
+        return 1 - reliability * (summary.count / len(self.Z) - self._censored_shares)
+
+    @property
     def past_limits(self) -> Mask:
+        return self._censored_shares > 0
+
+    @cached_property
+    def _censored_shares(self) -> Floats:
         side = self.noise.censor(self.Z[:, self.columns])[1] if self.noise.censored.any() else None
-        return np.zeros(len(self.columns), bool) if side is None else side.any(axis=0)
+        return np.zeros(len(self.columns)) if side is None else (side != 0).mean(axis=0)
 
     @cached_property
     def categories(self) -> dict[int, Floats]:

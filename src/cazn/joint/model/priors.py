@@ -17,11 +17,11 @@ The scales below are not estimated from any data set. They are weakly informativ
 Gelman and others (2008): on standardised variables, each rules out only implausible values.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cazn.arrays import Floats
+from cazn.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,23 @@ class CoefficientPrior:
     largest_slab: float
     wide_variance: float  # of the intercept, and of a term that is always in the model
     small_effects: bool = True  # whether h may be above zero
+    # Of the difference that an indicator makes, if it is always in. Where this is set, the other
+    # variances too apply to an indicator as if its two values were equally common.
+    indicator_variance: float | None = None
+
+    def wide_variances(self, indicators: Mask) -> Floats:
+        """Of terms that are always in. A balanced indicator's SD is half of its unit."""
+        return np.where(indicators, (self.indicator_variance or 0.0) / 4, self.wide_variance)
 
 
+# Per SD, a rare level's prior would be nearly flat, and with no events its posterior would run
+# far from zero. The scale is that of Gelman and others (2008).
+_LOG_LINK = CoefficientPrior(1.0, largest_slab=25.0, wide_variance=100.0, indicator_variance=2.5**2)
 COEFFICIENT_PRIORS = {
     "gaussian": CoefficientPrior(slab_scale=0.25, largest_slab=np.inf, wide_variance=1e4),
-    "binomial": CoefficientPrior(slab_scale=1.0, largest_slab=25.0, wide_variance=100.0),
-    "poisson": CoefficientPrior(slab_scale=0.25, largest_slab=25.0, wide_variance=100.0),
-    "cox": CoefficientPrior(slab_scale=0.4, largest_slab=25.0, wide_variance=100.0),
+    "binomial": replace(_LOG_LINK, slab_scale=1.0),
+    "poisson": replace(_LOG_LINK, slab_scale=0.25),
+    "cox": replace(_LOG_LINK, slab_scale=0.4),
 }
 NO_SMALL_EFFECTS = 0.8  # P(h = 0)
 
@@ -46,19 +56,24 @@ NO_SMALL_EFFECTS = 0.8  # P(h = 0)
 RESIDUAL_SD = 1.0  # in SDs of y
 FRAILTY_SD = 1.0  # of the gamma factor, with mean 1, in a count's rate
 RANDOM_INTERCEPT_SD = 2.5  # in log odds, rates or hazards, or in SDs of a normal y
+LOG_SD_STEP = 1.0  # the SD of a change in a normal y's log SD between two knots of a covariate
 
 # A continuous covariate's model, on the scale of its standardised values.
 COMPONENT_MEAN_VARIANCE = 2.0
 COMPONENT_VARIANCE_SHAPE = 2.0  # InvGamma(2, s), where s ~ Exp(1)
 COMPONENT_SLOPE_VARIANCE = 0.09  # of a component's mean on the gate's index
 GATE_SD = 1.5  # of a component's log weight on that index
-SLOPE_SCALE = 0.1  # slopes on other covariates are N(0, v), where v ~ InvGamma(1, 0.1)
+SLOPE_SCALE = 1.0  # slopes on other covariates are N(0, v), where v ~ InvGamma(1, 1)
 POWER_SD = 0.5  # the Yeo–Johnson power is N(1, 0.5²), within (0, 2)
 COVARIATE_GROUP_SD = 1.0  # the half-normal scale of the SD of its group effects
 # A discrete covariate's model, in log odds.
 LEVEL_INTERCEPT_SD, LEVEL_SLOPE_SD = 5.0, 1.5
-# The intercept of a proxy's model, and its slope on the response. Its other slopes are as above.
-PROXY_VARIANCE = 25.0
+# The intercept of a proxy's model, and its slope on the response. Its other slopes are N(0, v),
+# where v ~ InvGamma(1, 0.1).
+PROXY_VARIANCE, PROXY_SLOPE_SCALE = 25.0, 0.1
+# With this many rows for each, both engines estimate all of the covariates' relations. With fewer,
+# or among more columns, each engine looks for the few that matter in its own way.
+_ROWS_A_COVARIATE, MOST_RELATED = 12, 40
 
 # The grid of h is laid out by how many degrees of freedom the small effects would take up.
 _LEVELS, _HIGH_LEVELS = 8, 4
@@ -67,10 +82,22 @@ _FEW_TERMS = 60  # among fewer, "many small effects" would only hide a moderate 
 _FEWEST_FOR_HIGH = 20  # among fewer terms, the slab can hold every effect
 
 
+def relations_are_free(rows: int, covariates: int) -> bool:
+    return covariates <= MOST_RELATED and rows >= _ROWS_A_COVARIATE * covariates
+
+
 def inclusion_log_odds(searched: int, most: int) -> Floats:
     """Of one more large effect in a given term, by how many there are, up to `most`."""
-    sizes = np.arange(most + 1)
-    return np.log((sizes + 1) ** 3 / (sizes + 2) ** 2 / np.maximum(searched - sizes, 1))
+    return np.log(_inclusion_odds(np.arange(most + 1.0), searched))
+
+
+def inclusion_chance(others: Floats, searched: int) -> Floats:
+    """Of a large effect in a given term, when this many of the others have one."""
+    return 1 - 1 / (1 + _inclusion_odds(others, searched))
+
+
+def _inclusion_odds(others: Floats, searched: int) -> Floats:
+    return (others + 1) ** 3 / (others + 2) ** 2 / np.maximum(searched - others, 1)
 
 
 def small_effect_grid(spectrum: Floats, searched: int) -> tuple[Floats, float]:
@@ -98,6 +125,12 @@ def small_effect_log_prior(levels: int) -> Floats:
     """Of each value of h on a grid of this length."""
     others = levels - 1
     return np.log([NO_SMALL_EFFECTS, *[(1 - NO_SMALL_EFFECTS) / max(others, 1)] * others])
+
+
+def effective_slab(squares: float, count: float, prior: CoefficientPrior) -> float:
+    """The g whose normal is as high at zero as the slab is with g integrated out, given `count`
+    large effects with this sum of squares. So a further term gets about the same Bayes factor."""
+    return (2 * prior.slab_scale + squares) / (count + 1.5)
 
 
 def draw_slab(large: Floats, prior: CoefficientPrior, rng: np.random.Generator) -> float:

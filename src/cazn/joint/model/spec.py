@@ -93,6 +93,7 @@ class ModelSpec(RegressionSpec):
     always: Indices
     # By column, from the engine. An uncertain column without one is part of a multivariate normal.
     covariate_models: Mapping[int, CovariateModelSpec] = field(default_factory=dict)
+    variance_columns: tuple[int, ...] = ()  # likewise: those that the residual SD depends on
 
     @property
     def selects(self) -> bool:
@@ -119,6 +120,7 @@ class ModelSpec(RegressionSpec):
             groups=design.groups is not None and not design.weighted,
             strata=design.strata is not None and not design.weighted,
             proxy=design.validated is not None,
+            uneven=bool(self.variance_columns),
         )
         kinds = [model.distribution for model in self.covariate_models.values()]
         others = np.setdiff1d(self.columns[self._uncertain[self.columns]], [*self.covariate_models])
@@ -133,7 +135,12 @@ class ModelSpec(RegressionSpec):
     @property
     def outcome_in_words(self) -> str:
         stratified = self.design.strata is not None and not self.design.weighted
-        return f"{self.response!r}, by {wording.regression(self.family, stratified)}"
+        words = f"{self.response!r}, by {wording.regression(self.family, stratified)}"
+        if self.variance_columns:
+            words += (
+                f", with a residual SD that depends on {self.layout.listed(self.variance_columns)}"
+            )
+        return words
 
     @property
     def design_in_words(self) -> str:

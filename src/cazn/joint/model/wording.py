@@ -13,7 +13,7 @@ from cazn.measurement.noise import Noise
 _REGRESSIONS = {
     "gaussian": "linear regression",
     "binomial": "logistic regression",
-    "poisson": "Poisson regression with overdispersion",
+    "poisson": "Poisson regression with overdispersion (negative binomial)",
     "cox": "proportional hazards regression",
 }
 _SCALES = {"binomial": "log odds", "poisson": "log rates", "cox": "log hazards"}
@@ -86,6 +86,10 @@ def coefficient_priors(
         if prior.small_effects:
             chance = priors.NO_SMALL_EFFECTS
             rows["small variance h"] = f"0 with chance {chance:g}, else uniform on a log grid"
+    if prior.indicator_variance:
+        rows["0/1 terms and levels"] = (
+            f"N(0, {np.sqrt(prior.indicator_variance):g}²) per unit if always in; " * forced
+        ) + "scaled as if all levels were equally common"
     return rows
 
 
@@ -97,6 +101,7 @@ def outcome_priors(
     groups: bool,
     strata: bool,
     proxy: bool,
+    uneven: bool,
 ) -> dict[str, str]:
     scale, rows = f"in {_SCALES.get(family, 'SDs of the outcome')}", {}
     if family == "cox":
@@ -107,6 +112,10 @@ def outcome_priors(
         rows["intercept"] = f"N(0, {np.sqrt(prior.wide_variance):g}²), {scale}"
     if family == "gaussian":
         rows["residual SD"] = f"half-normal with scale {priors.RESIDUAL_SD:g}, {scale}"
+    if uneven:
+        rows["residual log SD"] = (
+            f"piecewise linear, with a change of N(0, {priors.LOG_SD_STEP:g}²) between two knots"
+        )
     if family == "poisson":
         rows["overdispersion SD"] = f"half-normal with scale {priors.FRAILTY_SD:g}"
     if groups:
@@ -116,7 +125,7 @@ def outcome_priors(
     if proxy:
         rows["proxy's model"] = (
             f"N(0, {np.sqrt(priors.PROXY_VARIANCE):g}²) on the outcome, and N(0, v) on covariates, "
-            f"with v ~ InvGamma(1, {priors.SLOPE_SCALE:g})"
+            f"with v ~ InvGamma(1, {priors.PROXY_SLOPE_SCALE:g})"
         )
     return rows
 

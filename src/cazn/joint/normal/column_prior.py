@@ -13,12 +13,12 @@ class ColumnPrior:
     free: Mask  # the columns that may or may not have a large effect
     searched: int  # how many such there are, counting those screened out
     fixed: Indices  # the columns that are always in the model
-    fixed_variance: float
+    fixed_variances: Floats
     small: bool = True  # whether h may be above zero
 
     @property
     def variances(self) -> Floats:
         """Each column's prior variance when it is in the model."""
         variances = np.full(len(self.free), self.slab)
-        variances[self.fixed] = self.fixed_variance
+        variances[self.fixed] = self.fixed_variances
         return variances

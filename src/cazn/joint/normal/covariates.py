@@ -13,6 +13,7 @@ from scipy.linalg import LinAlgError, cholesky, eigh
 from scipy.linalg.lapack import dpotri
 
 from cazn.arrays import Floats, Indices
+from cazn.joint.model.priors import relations_are_free
 from cazn.joint.normal.censoring import CensoredCells
 from cazn.joint.normal.conditioning import ConditionalCovariance, cells_together, mirrored
 from cazn.joint.normal.covariance_structure import (
@@ -82,7 +83,9 @@ def estimate_covariates(
         columns = order[np.isin(order, np.union1d(graph.linked, kept))]
         mean, covariance = em.mean[columns], em.with_error(target, columns)
     share, weight = 0.0, 0.0
-    if scores is None:
+    if relations_are_free(n, p):
+        share = weight = 1.0
+    elif scores is None:
         some = em.filled[:: n // _SHARE_ROWS + 1, :p] - em.mean[:p]
         share, weight = sample_share(some, n, sample[:p, :p], target[:p, :p], graph.size, factors)
     if share:
@@ -99,6 +102,15 @@ def estimate_covariates(
     return CovariateDistribution(
         linked, mean[own], signal, share + (1 - share) * structured, converged
     )
+
+
+def of_complete_table(values: Floats) -> CovariateDistribution:
+    """Of standardised, exact columns. Only a new row that lacks one of them needs it."""
+    n, p = values.shape
+    linked = np.arange(p if relations_are_free(n, p) else 0)
+    own = values[:: n // _SHARE_ROWS + 1, linked]
+    covariance = (own.T @ own + np.eye(len(linked))) / (len(own) + 1)
+    return CovariateDistribution(linked, np.zeros(len(linked)), covariance)
 
 
 class _EM:

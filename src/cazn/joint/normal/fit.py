@@ -1,17 +1,23 @@
 """Put the model's factors together for one table, and summarise its posterior."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cazn.arrays import Floats, Indices
+from cazn.formula.scaling import two_valued
 from cazn.joint.confounders import confounders
-from cazn.joint.credible_sets import credible_sets, diffuse_share
+from cazn.joint.credible_sets import CredibleSet, credible_sets, diffuse_share
 from cazn.joint.model.data import ModelData
 from cazn.joint.normal.calibration import CalibratedDesign
 from cazn.joint.normal.column_prior import ColumnPrior
-from cazn.joint.normal.covariates import CovariateDistribution, estimate_covariates
+from cazn.joint.normal.covariates import (
+    CovariateDistribution,
+    estimate_covariates,
+    of_complete_table,
+)
 from cazn.joint.normal.families.integrated import FAMILIES
 from cazn.joint.normal.iteration import IterativeFit, fit_iteratively
 from cazn.joint.normal.likelihood import Likelihood
@@ -27,6 +33,7 @@ from cazn.joint.normal.prediction import NormalPredictor
 from cazn.joint.normal.random_intercepts import RandomIntercepts
 from cazn.joint.normal.readings import Readings
 from cazn.joint.normal.screening import WideTable, shortlist_size
+from cazn.joint.normal.self_check import self_check
 from cazn.joint.normal.standardisation import fit_standardisation
 from cazn.joint.posterior import Posterior, RowResults
 from cazn.joint.selection_rule import select
@@ -92,6 +99,13 @@ class _Fit:
             if data.standardize
             else standardisation.sd / standardisation.sd.mean()
         )
+        self.balanced = np.zeros(len(data.columns), bool)
+        if data.spec.prior.indicator_variance:
+            self.balanced = two_valued(data.Z.T)[data.columns]
+            spans = np.fmax.reduce(own := data.Z[:, data.columns[self.balanced]]) - np.fmin.reduce(
+                own
+            )
+            self.unit[self.balanced] = 2 * standardisation.sd[self.balanced] / spans
         self.unit[data.auxiliary] = 0.0
         self.origin = (
             np.zeros(len(data.columns))
@@ -133,9 +147,8 @@ class _Fit:
         fixed = np.union1d(always, adjusted)
         searched = len(data.columns) - len(data.auxiliary) - len(fixed)
         stated_prior, settings = data.spec.prior, self.settings
-        prior = ColumnPrior(
-            2 * stated_prior.slab_scale, free, searched, fixed, stated_prior.wide_variance
-        )
+        wide_variances = stated_prior.wide_variances(self.balanced[shortlist[fixed]])
+        prior = ColumnPrior(2 * stated_prior.slab_scale, free, searched, fixed, wide_variances)
         found = fit_iteratively(
             likelihood,
             stated_prior,
@@ -171,14 +184,15 @@ class _Fit:
             likelihood.design,
             self.standardisation.sd,
         )
-        settings, candidates = self.settings, likelihood.unit > 0
+        settings, prior, candidates = self.settings, found.problem.prior, likelihood.unit > 0
         candidates[always] = False
 
         duplicates = near_duplicates(self._read(shortlist), design) if settings.fdr else None
 
-        def selected(inclusion: Floats) -> Indices:
+        def selected(inclusion: Floats, sets: Sequence[CredibleSet] = ()) -> Indices:
             inclusion = inclusion if duplicates is None else shared_evenly(inclusion, duplicates)
-            kept = select(inclusion * candidates, settings.threshold, settings.fdr)
+            kept = select(inclusion * prior.free, settings, prior.searched, sets)
+            kept[adjusted] = inclusion[adjusted] >= settings.least_probability
             return np.union1d(np.flatnonzero(kept), always)
 
         def placed(values: Any, fill: Floats | None = None) -> Floats:
@@ -187,7 +201,9 @@ class _Fit:
             return result
 
         inclusion = found.average("detectable") * candidates
-        mean, chosen = found.average("mean"), selected(inclusion)
+        supports = np.vstack([batch.coef != 0 for batch in found.batches]) & prior.free
+        sets = credible_sets(supports, inclusion, design.mean)
+        mean, chosen = found.average("mean"), selected(inclusion, sets)
         chosen = chosen[mean[chosen] != 0]
         unit = likelihood.unit * data.outcome.unit / sd[shortlist]
         coef = np.zeros(len(sd))
@@ -205,14 +221,11 @@ class _Fit:
         del unknown  # it holds a number for each missing cell
         spread = marginals(found, chosen, unit[chosen], factor, added)
         spread = replace(spread, correlation=correlation(found, chosen, held))
-        supports = (
-            np.vstack([batch.coef != 0 for batch in found.batches]) & found.problem.prior.free
-        )
-        sets = credible_sets(supports, inclusion, design.mean)
         others = np.setdiff1d(np.flatnonzero(candidates), chosen)
         inclusion[always] = 1.0
 
-        likelihood.fit_nuisance_at(found.point, found.spread, variance)
+        derivatives = likelihood.fit_nuisance_at(found.point, found.spread, variance)[0]
+        expansion = self_check(likelihood, found, derivatives, variance, held, own, factor, added)
         rest = wide.small_effects(found.point.dual) if wide else None
         effect = placed(found.point.coef * likelihood.unit, rest) * data.outcome.unit
         baseline = outcome.intercept * data.outcome.unit + float(self.origin @ effect)
@@ -226,7 +239,14 @@ class _Fit:
         group_variance = (
             random_intercepts.variance * data.outcome.unit**2 if random_intercepts else 0.0
         )
+        if not covariates.linked.size and not data.uncertain.any():
+            covariates = of_complete_table(design.mean)
         covariates = replace(covariates, linked=shortlist[covariates.linked])
+        score, eta = self.score, None
+        if not data.outcome.normal:
+            eta = likelihood.draw_eta(found.spread, variance, derivatives)
+            score = outcome.derivatives(eta, np.zeros(len(eta))).score
+            eta += outcome.location.sum() * data.outcome.has_intercept
         whole = found.rows.fitted(found.point)
         return Posterior(
             spec=data.spec,
@@ -253,6 +273,9 @@ class _Fit:
             rows=RowResults(
                 residual=found.rows.plain,
                 selector=lambda rows, seed: shortlist[selected(found.on_rows(rows, seed))],
+                score=score,
+                eta=eta,
+                expansion=expansion,
             ),
             parameters=outcome.parameters() | {"group_sd": group_variance**0.5},
         )

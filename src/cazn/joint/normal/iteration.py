@@ -9,7 +9,7 @@ import numpy as np
 
 from cazn.arrays import Floats, Indices
 from cazn.joint.diagnostics import AIM, CHAINS, MOST_LENGTHENING, Diagnostics
-from cazn.joint.model.priors import CoefficientPrior
+from cazn.joint.model.priors import CoefficientPrior, effective_slab
 from cazn.joint.normal.column_prior import ColumnPrior
 from cazn.joint.normal.least_squares import LeastSquares, Point
 from cazn.joint.normal.likelihood import Likelihood, Spread
@@ -85,7 +85,7 @@ def fit_iteratively(
     length = sweeps if brief else sweeps * min(max(_CHEAP_COLUMNS // p, 1), 4)
     final, pace, last = False, 1.0, None
     repeats, offers, largest = 0, 0, stated.largest_slab
-    for round_ in rounds(range(1, _MOST_ROUNDS + 1), "Sampling"):
+    for round_ in rounds(range(1, _MOST_ROUNDS + 1), "Approximating"):
         final |= round_ > _MOST_ROUNDS - 2
         rows: Any = None  # the last expansion goes before the next is made
         rows = likelihood.expand(point, spread)
@@ -113,7 +113,7 @@ def fit_iteratively(
         allowed = rows.inflation * 0.2 * (1 + spread.count + len(prior.fixed)) + 5 * noise
         settled = round_ >= _SPARSE_ROUNDS and move @ move < allowed * (5 if final else 1)
         squares = float(np.mean([batch.square[prior.free].sum() for batch in batches]))
-        slab = min((squares + stated.slab_scale) / (spread.count + 1), largest)
+        slab = min(effective_slab(squares, spread.count, stated), largest)
         suppressors, size = _suppressor_columns(problem, batches, 16 * stated.slab_scale)
         if suppressors.size and offers < _MOST_OFFERS and round_ < _MOST_ROUNDS:
             for chain in chains:
@@ -143,7 +143,9 @@ def fit_iteratively(
         point, last, final = point.towards(found, share), (step, noise), final or settled
         spread, prior = replace(spread, mean=before + share * step), replace(prior, slab=slab)
     saturated = any(batch.saturated for batch in batches)
-    diagnostics = Diagnostics(CHAINS, length, error, round_, bool(settled), saturated=saturated)
+    diagnostics = Diagnostics(
+        1 if brief else CHAINS, length, error, round_, bool(settled), saturated=saturated
+    )
     return IterativeFit(rows, problem, batches, found, spread, diagnostics)
 
 

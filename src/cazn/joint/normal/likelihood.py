@@ -123,7 +123,7 @@ class Likelihood:
                 sizes = variances.sizes
                 claimed = sizes.sum() / max(variances.residual**2 @ sizes, 1e-300)
                 variances.scale(min(float(claimed), 1.0) ** 0.5)
-        if shared.any() and self._attenuates(derivatives, unknown.variance):
+        if shared.any() and not self.outcome.has_dispersion:
             attenuation = self._attenuation(means, point, derivatives, whiten) * shared * self.unit
             for own in filter(None, (means, variances)):
                 own.add_product(own.times(point.coef)[:, None], attenuation[None])
@@ -205,17 +205,24 @@ class Likelihood:
         ranks = np.hstack([ranks, np.abs(ranks - ranks.mean(axis=0))])
         return (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-9)
 
-    def _attenuates(self, derivatives: Derivatives, variance: Floats) -> bool:
-        return (
-            derivatives.variance_slope is not None and self.outcome.least_variance(variance) is None
-        )
-
     def fit_nuisance_at(
         self, point: Point, spread: Spread, variance: Floats
     ) -> tuple[Derivatives, "_Whitening"]:
         """Fit the family's own parameters. `variance` is βᵀVᵢβ."""
         variance = variance + self._multiplicative_variance(point.coef * self.unit)
         return self._fit_nuisance(spread.mean, variance, spread.deviations)
+
+    def draw_eta(self, spread: Spread, variance: Floats, derivatives: Derivatives) -> Floats:
+        """Each row's linear predictor given its response, less the family's own location."""
+        rng, eta = np.random.default_rng(0), spread.mean
+
+        def unknown(variance: Floats) -> Floats:
+            left = variance * np.maximum(1 - variance * derivatives.weight, 0.0)
+            return variance * derivatives.score + np.sqrt(left) * rng.standard_normal(len(eta))
+
+        if own := self.random_intercepts:
+            eta = eta + own.of_first_rows(own.mean + unknown(own.conditional_variance))
+        return eta + unknown(variance)
 
     def _multiplicative_variance(self, coef: Floats) -> Floats | float:
         """What a multiplicative error adds to, or takes from, each row's variance."""
@@ -250,7 +257,9 @@ class Likelihood:
             )
             if (least := outcome.least_variance(variance)) is not None:
                 outcome.variance = max(outcome.variance, least)
-            derivatives = outcome.derivatives(mean + shift, variance + conditional_variance)
+            derivatives = outcome.expected_derivatives(
+                mean + shift, variance + conditional_variance, np.einsum("ij,ij->i", left, left)
+            )
             own = np.maximum(derivatives.weight, 1e-30)
             weight = own / np.maximum(1 - own * conditional_variance, 1e-12)
             residual, change = shift + derivatives.score / own, 0.0
@@ -264,7 +273,7 @@ class Likelihood:
                 )
             whiten = _Whitening(residual, weight, random_intercepts, outcome.baseline(derivatives))
             outcome.location += np.clip(whiten.step, -2.0, 2.0)
-            change += whiten.gain
+            change += whiten.gain + outcome.step_dispersion()
             if least is not None and derivatives.spread_weight is not None:
                 assert derivatives.spread_score is not None
                 score = np.sum(derivatives.spread_score) + own**2 @ np.einsum(

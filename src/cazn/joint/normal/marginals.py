@@ -11,6 +11,7 @@ from cazn.machine.pieces import summed
 from cazn.measurement.noise import Noise
 from cazn.measurement.occasions import estimation_spread
 
+_CLEAR = 2.0  # standard errors
 _RECORDS_A_BATCH = 8  # 64 in all, which place a term's bounds well enough for a list of the rest
 
 
@@ -65,7 +66,7 @@ def correlation(found: IterativeFit, columns: Indices, held: Indices) -> Floats:
     means = np.vstack([batch.coef[:, columns] for batch in found.batches]).astype(float)
     present, means = (means != 0) * 1.0, means - means.mean(axis=0)
     own = np.searchsorted(held, columns)
-    within = np.linalg.inv(_information(found, held))[np.ix_(own, own)] * found.rows.inflation
+    within = np.linalg.inv(information_on(found, held))[np.ix_(own, own)] * found.rows.inflation
     within *= (
         float(np.mean([batch.rss.min(axis=1) for batch in found.batches]))
         / found.problem.spectral.dof
@@ -85,7 +86,7 @@ def sandwich_ratio(likelihood: Likelihood, found: IterativeFit, columns: Indices
     parts = [(rows.means, rows.plain)]
     if rows.variances is not None:
         parts.append((rows.variances, rows.variances.residual))
-    inverse = np.linalg.inv(_information(found, columns))
+    inverse = np.linalg.inv(information_on(found, columns))
     inverse /= np.sqrt(np.diag(inverse))  # which changes no ratio, and keeps fourth powers finite
     scale = max(float(np.mean(rows.means.residual**2)), 1e-300) if rows.dof else 1.0
 
@@ -97,7 +98,10 @@ def sandwich_ratio(likelihood: Likelihood, found: IterativeFit, columns: Indices
             claimed += leverage**2
         return scatter_sums(influence**2 / scale, claimed)
 
-    ratio = scatter(summed(task, rows.means.pieces))
+    ratio = scatter(sums := summed(task, rows.means.pieces))
+    # By Breiman's garrote, so that chance alone seldom widens an interval.
+    by_chance = _CLEAR**2 * 2 * sums[3] / np.maximum(sums[1], 1e-150) ** 2
+    ratio **= np.maximum(1 - by_chance / np.maximum(np.log(ratio) ** 2, 1e-300), 0.0)
     ratio = np.maximum(ratio, 1 / ratio) if len(parts) > 1 else ratio
     return 1 + np.maximum(ratio - likelihood.dispersion, 0.0) / rows.inflation
 
@@ -132,7 +136,7 @@ def calibration_variance(
         return np.zeros(size)
     moved = both[:, :size] - both[:, size:] * centre
     freely = np.diag(np.linalg.inv(products - np.outer(centre, centre) + 1e-6 * np.eye(size)))
-    shifts = np.linalg.solve(_information(found, columns), moved)
+    shifts = np.linalg.solve(information_on(found, columns), moved)
     variance = shifts**2 @ freely**2 * (2 - likelihood.freedom) / n
     # The sampler has allowed for the share `freedom` of each covariance already.
     covariance = design.covariance(columns)
@@ -143,7 +147,7 @@ def calibration_variance(
     return variance + ((1 - likelihood.freedom) * pairs + levels) / unit**2
 
 
-def _information(found: IterativeFit, columns: Indices) -> Floats:
+def information_on(found: IterativeFit, columns: Indices) -> Floats:
     spectral = found.problem.spectral
     gram = spectral.columns[columns] @ spectral.columns[columns].T
     gram = gram * found.rows.inflation + np.diag(1 / found.problem.prior.variances[columns])

@@ -44,6 +44,10 @@ class RandomIntercepts:
         others = moved[self._codes] - weight[:, None] * deviations
         return deviations - self.conditional_variance[:, None] * others
 
+    def of_first_rows(self, values: Floats) -> Floats:
+        """For each row, the value of its group's first."""
+        return values[np.unique(self._codes, return_index=True)[1]][self._codes]
+
     def whiten(self, rows: Floats, root: Floats) -> Floats:
         """Make rows, already times the weights' `root`, independent within their groups."""
         size = self._sum @ root**2

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from cazn.arrays import Floats, Indices
+from cazn.joint.model.priors import relations_are_free
 from cazn.joint.normal.readings import MissingCells, Readings
 from cazn.machine.parallel import in_parallel
 from cazn.machine.pieces import as_index, pieces, summed
@@ -102,13 +104,14 @@ def fit_standardisation(
     asinh_scale, gain = np.zeros(p), np.ones(p)
     signal, error = observed.copy(), np.where(censored, stated, 0.0)
 
+    pooled = partial(_pooled, apart=relations_are_free(n, len(columns)))
     if (linear := np.flatnonzero(noisy & ~transformed)).size:
 
         def share(own: Indices) -> Floats:
             return _linear_share(Z, columns[own], summary.columns(own), noise.columns(own))
 
         shares = _by_chunk(n, linear, share, fewest=256)
-        signal[linear] *= np.clip(_pooled(*shares), _LEAST_RELIABILITY, 1.0)
+        signal[linear] *= np.clip(pooled(*shares), _LEAST_RELIABILITY, 1.0)
         error[linear] = observed[linear] - signal[linear]
     fading = 1 + n / _FADING_ROWS
     if (own := np.flatnonzero(transformed)).size:
@@ -118,9 +121,9 @@ def fit_standardisation(
 
         found = _by_chunk(n, own, moments, fewest=8)
         asinh_scale[own], centre[own], spread = found[:3]
-        slope = np.maximum(_pooled(*found[3:6]), _LEAST_RELIABILITY)
+        slope = np.maximum(pooled(*found[3:6]), _LEAST_RELIABILITY)
         # X varies at least as much as the part of it that g explains, and not without bound.
-        ratio = np.clip(_pooled(*found[6:]), slope**2, slope**2 / _LEAST_RELIABILITY)
+        ratio = np.clip(pooled(*found[6:]), slope**2, slope**2 / _LEAST_RELIABILITY)
         gain[own], signal[own] = ratio / slope, ratio * spread
         error[own] = signal[own] * (ratio / slope**2 - 1)
 
@@ -212,9 +215,9 @@ def _ratio(sums: Floats, count: Any) -> Floats:
     return np.vstack([ratio, bias, scatter * count / np.maximum(count - 1, 1)])
 
 
-def _pooled(ratio: Floats, bias: Floats, sampling: Floats) -> Floats:
+def _pooled(ratio: Floats, bias: Floats, sampling: Floats, *, apart: bool) -> Floats:
     """Ratios shrunk towards their mean, as far as they differ by chance (empirical Bayes)."""
-    if len(ratio) < _FEWEST_TO_POOL:
+    if apart or len(ratio) < _FEWEST_TO_POOL:
         return ratio
     ratio = ratio - bias
     # Only a spread two standard errors above chance counts as a difference between columns.

@@ -74,8 +74,10 @@ def fit_normal(
     for place, lower in enumerate(lower_terms(terms)):
         inclusion[lower], together[lower] = np.maximum(inclusion[lower], own[place]), True
     forced = np.isin(range(len(terms)), [*data.always, *data.held])
-    chosen = select(inclusion * ~forced, settings.threshold, settings.fdr) & together
-    if screen or not (chosen | (together & ~forced & (own >= settings.threshold))).any():
+    sets = [replace(one, columns=owners_of(terms, one.columns[:1])) for one in first.sets]
+    chosen = select(inclusion * ~forced, settings, int(np.sum(~forced)), sets) & together
+    likely = together & ~forced & (own >= settings.least_probability)
+    if screen or not (chosen | likely).any():
         return replace(first, inclusion=inclusion.repeat(sizes))
     second = flat.fit(np.union1d(data.held, np.flatnonzero(chosen)), settings, brief)
     chance = np.where(chosen, inclusion, 1.0).repeat(sizes)

@@ -8,6 +8,7 @@ Tied events stand for a span of time, in which a row's chance of the event is 1 
 how much of the span such a row was at risk for, and given that the jumps integrate out again.
 """
 
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -37,7 +38,8 @@ class Cox(Outcome):
         event = event & (self._count > 0) & (True if entry is None else entry < time)
         self.sets = sets = RiskSets(event, time, entry, strata)
         deaths = np.bincount(sets.stop[event] - 1, minlength=len(sets))
-        at_risk = sets.sums((self._count > 0) * 1.0)
+        self._ones = np.ones((1, len(time)))
+        at_risk = sets.sums(self._ones, (self._count > 0) * 1.0, self._ones[0])[0]
         # About twice the share by which Breslow's rule for ties would shrink an effect.
         self.share_tied = float(deaths @ ((deaths - 1) / at_risk) / max(deaths.sum(), 1))
         self._marginal, self.event = sets.by_row(deaths / at_risk), event * 1.0
@@ -49,18 +51,24 @@ class Cox(Outcome):
         self._sets_of_events = sets.stop[self._events] - 1
         self._deaths = np.bincount(self._sets_of_events, self._count[self._events], len(sets))
         self._tied = self._events[deaths[self._sets_of_events] > 1]
-        self._spans, self._span_not_at_risk = (
-            sets.stop[self._tied] - 1,
-            np.full(len(self._tied), 0.5),
-        )
+        self._spans = sets.stop[self._tied] - 1
+        self._last_share = np.ones(len(time))  # of its last set, for which each row was at risk
+        self._last_share[self._tied] = 0.5
+        self._observed = np.zeros(len(time))
+        self._observed[self._events] = self._count[self._events]
         self._untied = np.isin(range(len(time)), np.setdiff1d(self._events, self._tied)) * 1.0
         self._set_jumps(self._deaths / self._at_risk(self._count))
+
+    def __copy__(self) -> Self:
+        found = object.__new__(type(self))
+        vars(found).update(vars(self), _last_share=self._last_share.copy())
+        return found
 
     def log_density(self, eta: Floats, rows: Rows = slice(None)) -> Floats:
         risk = np.exp(eta)
         found = self._untied[rows] * eta - self._survived[rows] * risk
         if self._tied.size:
-            tied = np.flatnonzero(span := self._span_jump[rows])
+            tied = (span := self._span_jump[rows]).nonzero()[0]
             found[tied] += np.log(-np.expm1(-span[tied] * risk[tied]))
         return found
 
@@ -80,6 +88,12 @@ class Cox(Outcome):
     def weighted(self, weight: Floats) -> Self:
         return type(self)(self._given, self.y, self.entry, self.strata, weight)
 
+    def with_cumulative_hazard(self, hazard: Floats) -> Self:
+        """For the rows' densities under this baseline, with ties by Breslow's rule."""
+        found = copy(self)
+        found._survived, found._untied, found._tied = hazard, self.event, self._tied[:0]
+        return found
+
     def in_strata(self, strata: Indices) -> Self:
         return type(self)(self._given, self.y, self.entry, strata)
 
@@ -94,14 +108,13 @@ class Cox(Outcome):
     def augment(self, eta: Floats, rng: np.random.Generator) -> None:
         if self._tied.size:
             within = np.maximum(self._span_jump[self._tied] * np.exp(eta[self._tied]), _TINY)
-            self._span_not_at_risk = (
-                1 + np.log1p(rng.random(len(within)) * np.expm1(-within)) / within
-            )
+            uniform = rng.random(len(within))
+            self._last_share[self._tied] = -np.log1p(uniform * np.expm1(-within)) / within
 
     def log_likelihood(self, eta: Floats) -> float:
         eta = eta - eta.max()
         total = self._at_risk(self._count * np.exp(eta))
-        return float(self._count[self._events] @ eta[self._events] - self._deaths @ np.log(total))
+        return float(self._observed @ eta - self._deaths @ np.log(total))
 
     def expand(
         self, eta: Floats, design: Floats, by_set: Floats | None = None
@@ -115,12 +128,17 @@ class Cox(Outcome):
         information = weighted_gram(design, expected) - weighted_gram(means, by_set * self._deaths)
         return design @ (observed - expected), information
 
-    def row_scores(self, eta: Floats, design: Floats) -> Floats:
+    def gradient(self, eta: Floats, design: Floats) -> Floats:
+        risk = self._count * _relative_risk(eta)
+        return design @ (self._observed - risk * self._exposure(self._deaths / self._at_risk(risk)))
+
+    def row_scores(self, eta: Floats, design: Floats, by_set: Floats | None = None) -> Floats:
         """Lin and Wei's score residuals."""
         risk, total, means = self._moments(eta, design)
-        jumps = self._deaths / total
+        by_set = np.ones(len(self.sets)) if by_set is None else by_set
+        jumps, own = by_set * self._deaths / total, self._sets_of_events
         scores = risk * (self._exposure(means * jumps) - design * self._exposure(jumps))
-        scores[:, self._events] += design[:, self._events] - means[:, self._sets_of_events]
+        scores[:, self._events] += (design[:, self._events] - means[:, own]) * by_set[own]
         return scores
 
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:
@@ -129,7 +147,7 @@ class Cox(Outcome):
     def fit_nuisance(self, eta: Floats) -> None:
         self._set_jumps(self._deaths / self._at_risk(self._count * np.exp(eta)))
         within = np.clip(self._span_jump[self._tied] * np.exp(eta[self._tied]), 1e-6, 500.0)
-        self._span_not_at_risk = 1 - 1 / within + 1 / np.expm1(within)
+        self._last_share[self._tied] = 1 / within - 1 / np.expm1(within)
 
     def parameters(self, intercept: float) -> dict[str, float | Floats]:
         return {"jumps": self._jumps * np.exp(intercept)}
@@ -158,26 +176,23 @@ class Cox(Outcome):
 
     def _moments(self, eta: Floats, design: Floats) -> tuple[Floats, Floats, Floats]:
         """Each row's relative risk, and each set's total and its risk-weighted mean design."""
-        risk = np.exp(np.maximum(eta - eta.max(), -300.0))
+        risk = _relative_risk(eta)
         total = self._at_risk(self._count * risk)
-        return risk, total, self._summed(design * (self._count * risk)) / total
+        return risk, total, self.sets.sums(design, self._count * risk, self._last_share) / total
 
     def _at_risk(self, risk: Floats) -> Floats:
-        return np.maximum(self._summed(risk), _TINY)
-
-    def _summed(self, values: Floats) -> Floats:
-        found = self.sets.sums(values)
-        if self._tied.size:
-            for own, row in zip(np.atleast_2d(found), np.atleast_2d(values), strict=True):
-                own -= np.bincount(self._spans, row[self._tied] * self._span_not_at_risk, len(own))
-        return found
+        return np.maximum(self.sets.sums(self._ones, risk, self._last_share)[0], _TINY)
 
     def _exposure(self, jumps: Floats) -> Floats:
         found = self.sets.by_row(jumps)
-        found[..., self._tied] -= jumps[..., self._spans] * self._span_not_at_risk
+        found[..., self._tied] -= jumps[..., self._spans] * (1 - self._last_share[self._tied])
         return found
 
     def _set_jumps(self, jumps: Floats) -> None:
         self._jumps, self._span_jump = jumps, np.zeros(len(self.y))
         self._span_jump[self._tied] = np.maximum(jumps[self._spans], _TINY)
         self._survived = np.maximum(self.sets.by_row(jumps) - self._span_jump, 0.0)
+
+
+def _relative_risk(eta: Floats) -> Floats:
+    return np.exp(np.maximum(eta - eta.max(), -300.0))

@@ -89,8 +89,8 @@ class Outcome(ABC):
 
     def gradient(self, eta: Floats, design: Floats) -> Floats:
         """The first half of `expand`."""
-        scores = self.row_scores(eta, design)
-        return scores.sum(axis=1) if self.weight is None else scores @ self.weight
+        score = self.derivatives(eta)[0]
+        return design @ (score if self.weight is None else score * self.weight)
 
     def row_scores(self, eta: Floats, design: Floats) -> Floats:
         """(m, n): each row's part in that gradient, before its weight."""

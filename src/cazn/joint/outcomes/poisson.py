@@ -13,7 +13,7 @@ from cazn.joint.model.priors import FRAILTY_SD
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.variance import slice_sd
 
-_LEAST_SD = 1e-4  # of the frailty; under it the counts are Poisson to any precision
+LEAST_SD = 1e-4  # of the frailty; under it the counts are Poisson to any precision
 
 
 class Poisson(Outcome):
@@ -27,7 +27,7 @@ class Poisson(Outcome):
 
     def log_density(self, eta: Floats, rows: Rows = slice(None)) -> Floats:
         y, spread = self.y[rows], self.frailty_sd**2
-        return y * eta - (y + 1 / spread) * np.log(1 + spread * self._base[rows] * np.exp(eta))
+        return y * eta - (y + 1 / spread) * np.log1p(spread * self._base[rows] * np.exp(eta))
 
     def derivatives(self, eta: Floats) -> tuple[Floats, Floats]:
         mean = self._base * np.exp(np.minimum(eta, 300.0))
@@ -50,23 +50,27 @@ class Poisson(Outcome):
         return np.column_stack([ratio, self.y == 0, np.log(self.exposure)])
 
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:
-        mean = self._base * np.exp(eta)
-        self.frailty_sd = slice_sd(self.frailty_sd, lambda sd: self._log_posterior(sd, mean), rng)
+        self.frailty_sd = slice_sd(self.frailty_sd, lambda sd: self._log_posterior(sd, eta), rng)
 
     def fit_nuisance(self, eta: Floats) -> None:
         """Plain Poisson regression, whose estimates hold under any overdispersion."""
-        self.frailty_sd = _LEAST_SD
+        self.frailty_sd = LEAST_SD
 
     def parameters(self, intercept: float) -> dict[str, float | Floats]:
         # The SD of the normal term in a log rate that spreads the rates as much.
         return {"overdispersion": float(np.sqrt(np.log1p(self.frailty_sd**2)))}
 
-    def _log_posterior(self, sd: float, mean: Floats) -> float:
-        if sd < _LEAST_SD:
-            return -np.inf
+    def dispersion_log_density(self, sd: float, eta: Floats) -> Floats:
+        """Of each row under a frailty of this SD, up to what does not depend on it."""
         shape = sd**-2
         constants = gammaln(self._counts + shape) - gammaln(shape) - self._counts * np.log(shape)
-        rows = constants[self._places] - (self.y + shape) * np.log1p(mean / shape)
+        tail = np.log1p(self._base * np.exp(eta) / shape)
+        return constants[self._places] - (self.y + shape) * tail
+
+    def _log_posterior(self, sd: float, eta: Floats) -> float:
+        if sd < LEAST_SD:
+            return -np.inf
+        rows = self.dispersion_log_density(sd, eta)
         return float(
             (rows.sum() if self.weight is None else self.weight @ rows) - (sd / FRAILTY_SD) ** 2 / 2
         )

@@ -29,11 +29,10 @@ class RiskSets:
     def __len__(self) -> int:
         return len(self.times)
 
-    def sums(self, values: Floats) -> Floats:
-        """Over each set, along the last axis."""
-        rows = np.ascontiguousarray(np.atleast_2d(values))
-        found = _sums(rows, self.start, self.stop, self._late, self._ends)
-        return found if values.ndim == 2 else found[0]
+    def sums(self, values: Floats, weight: Floats, last_share: Floats) -> Floats:
+        """Of these (m, n) values over each set. In its last, a row has a share of its weight."""
+        own = np.ascontiguousarray(values)
+        return _sums(own, weight, last_share, self.start, self.stop, self._late, self._ends)
 
     def by_row(self, values: Floats) -> Floats:
         """The sets' values, summed over those that each row is in, along the last axis."""
@@ -43,17 +42,28 @@ class RiskSets:
 
 
 @kernel()
-def _sums(values: Floats, start: Indices, stop: Indices, late: Mask, ends: Mask) -> Floats:
-    """From the last set back, so that only late entries are ever subtracted."""
-    found = np.zeros((len(values), len(ends)))
+def _sums(
+    values: Floats,
+    weight: Floats,
+    last_share: Floats,
+    start: Indices,
+    stop: Indices,
+    late: Mask,
+    ends: Mask,
+) -> Floats:
+    """From the last set back, so that only late entries and tied events are ever subtracted."""
+    found, absent = np.zeros((len(values), len(ends))), np.empty(len(ends))
     for j in range(len(values)):
-        own = found[j]
+        own, absent[:] = found[j], 0.0
         for i in range(len(stop)):
             if stop[i] > start[i]:
-                own[stop[i] - 1] += values[j, i]
+                last, value = np.uintp(stop[i] - 1), values[j, i] * weight[i]
+                own[last] += value
+                absent[last] += value * (1 - last_share[i])
                 if late[i]:
-                    own[start[i] - 1] -= values[j, i]
-        for k in range(len(ends) - 2, -1, -1):
-            if not ends[k]:
-                own[k] += own[k + 1]
+                    own[start[i] - 1] -= value
+        total = 0.0
+        for k in range(len(ends) - 1, -1, -1):
+            total = own[k] + (0.0 if ends[k] else total)
+            own[k] = total - absent[k]
     return found

@@ -58,6 +58,10 @@ class Stratified(Outcome):
         whole = self._within(eta) + self._held[self._strata.codes]
         return self._family.expand(whole, self._within(design))
 
+    def gradient(self, eta: Floats, design: Floats) -> Floats:
+        whole = self._within(eta) + self._held[self._strata.codes]
+        return self._family.gradient(whole, self._within(design))
+
     def row_scores(self, eta: Floats, design: Floats) -> Floats:
         return self._within(design) * self.derivatives(eta)[0]
 

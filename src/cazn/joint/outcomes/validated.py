@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask, Rows
-from cazn.joint.model.priors import PROXY_VARIANCE, SLOPE_SCALE
+from cazn.joint.model.priors import PROXY_SLOPE_SCALE, PROXY_VARIANCE
 from cazn.joint.outcomes.binomial import Binomial
 from cazn.joint.outcomes.gaussian import Gaussian
 from cazn.joint.outcomes.outcome import Outcome
@@ -73,7 +73,7 @@ class Validated(Outcome):
         coefficients.draw(target, rng, None)
         self._proxy.draw(expected := target.eta(coefficients.coef), rng)
         slope, others = coefficients.coef[1], coefficients.coef[2:]
-        squares = SLOPE_SCALE + float(others @ others) / 2
+        squares = PROXY_SLOPE_SCALE + float(others @ others) / 2
         self._slope_variance = squares / rng.standard_gamma(1 + len(others) / 2)
 
         rows, y = self._read[self._unknown], self._family.y.copy()
@@ -103,10 +103,10 @@ class Validated(Outcome):
         """The unknown ones, given the `rest` of their proxies' linear predictors."""
         family, proxy, places = self._family, self._proxy, self._unknown
         if isinstance(family, Gaussian) and isinstance(proxy, Gaussian):
-            gain = slope / self._sd
-            precision = 1 / family.variance + gain**2 / proxy.variance
+            gain, variance = slope / self._sd, family.variances(self._read[places])
+            precision = 1 / variance + gain**2 / proxy.variance
             read = proxy.y[places] - rest + gain * self._centre
-            mean = (eta / family.variance + gain * read / proxy.variance) / precision
+            mean = (eta / variance + gain * read / proxy.variance) / precision
             return mean + rng.standard_normal(len(y)) / np.sqrt(precision)
         level = proxy.log_density(rest + slope * self._feature(y), places)
         for _ in range(_TRIES):

@@ -14,11 +14,13 @@ import numpy as np
 from cazn.arrays import Floats, Mask
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.ellipses import elliptical_slice, split_hamiltonian
+from cazn.joint.updates.kept_information import KeptInformation
 from cazn.joint.updates.normal import Normal, overrelaxed
 from cazn.joint.updates.products import combine
 
 _MODE_FINDING_WINDOWS = 4  # of warm-up, in which the anchor follows the mode
 # These tune the proposals, and have no bearing on the posterior.
+_FIRST_STEPS, _STEP_EVERY = 10, 4  # of Newton's: one in each first sweep, and then less often
 _SLICE_EVERY = 8  # sweeps
 _MANY = 12  # coefficients, from which a gradient is worth its cost
 
@@ -101,13 +103,15 @@ class Coefficients:
         self._anchor, self._sum = np.zeros((2, len(active)))
         self._draws_counted = self._refused = self._turn = self._windows = 0
         self._poor_expansion = True  # then every sweep follows an ellipse too
+        self._information = KeptInformation()
 
     def draw(
         self, target: Target, rng: np.random.Generator, selection: ModelProposal | None
     ) -> None:
         if selection:
             self._model = selection.current()
-        if self._windows < _MODE_FINDING_WINDOWS and not target.outcome.normal:
+        due = self._turn < _FIRST_STEPS or not self._turn % _STEP_EVERY
+        if self._windows < _MODE_FINDING_WINDOWS and due and not target.outcome.normal:
             if selection:
                 # Unchecked, since a strong effect's first guess may overshoot and never be taken.
                 for _ in selection.proposals(*self._expand(target), False, rng):
@@ -173,6 +177,7 @@ class Coefficients:
                 self._sum / self._draws_counted,
                 self._refused > self._draws_counted / 3,
             )
+        self._information.tune(trusted=self._windows >= _MODE_FINDING_WINDOWS - 1)
         self._refused = 0
         self._sum, self._draws_counted, self._windows = (
             np.zeros(len(self.coef)),
@@ -181,5 +186,11 @@ class Coefficients:
         )
 
     def _expand(self, target: Target) -> tuple[Floats, Floats]:
-        gradient, information = target.outcome.expand(target.eta(self._anchor), target.design)
+        outcome, eta = target.outcome, target.eta(self._anchor)
+        if (information := self._information.kept) is None:
+            gradient, information = outcome.expand(eta, target.design)
+            if not outcome.normal:  # for which the expansion must be exact
+                self._information.note(information, target.precision)
+        else:
+            gradient = outcome.gradient(eta, target.design)
         return information + target.precision, gradient + information @ self._anchor + target.shift

@@ -1,8 +1,7 @@
 """A proposal for one variable's true values, and the interface of the factors that judge it."""
 
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -12,6 +11,7 @@ from cazn.joint.covariate_models.parameters import Parameters
 from cazn.machine.compiled import kernel
 
 Scope: TypeAlias = Literal["row", "group", "column"]  # what is accepted or refused as one
+_MOST_SUMMED = 8  # rows of a change, past which BLAS forms its product sooner
 
 
 class Uniforms(Protocol):
@@ -25,60 +25,72 @@ class Start:
     copies: int = 1  # as in CellProposal
 
 
-@dataclass(eq=False)
 class Move:
-    column: int
-    rows: Rows  # all of them, unless the scope is "row"
-    values: Floats
-    log_ratio: Floats  # of the variable's covariate model, with Hastings' correction
-    scope: Scope = "row"
     # The sampler fills these in.
-    before: Floats = field(init=False)
-    shift_of: Callable[["Move"], Floats] = field(init=False)
-    accepted: Mask = field(init=False)
+    before: Floats
+    shift: Floats  # (features, rows): the change in what later variables are regressed on
 
-    @cached_property
-    def shift(self) -> Floats:
-        """(features, rows): the change in what later variables are regressed on."""
-        return self.shift_of(self)
+    def __init__(
+        self, column: int, rows: Rows, values: Floats, log_ratio: Floats, scope: Scope = "row"
+    ) -> None:
+        """`rows` is all of them, unless the scope is "row". `log_ratio` is that of the variable's
+        own covariate model, with Hastings' correction."""
+        self.column, self.rows, self.values = column, rows, values
+        self.log_ratio, self.scope = log_ratio, scope
+        self.places: Indices = np.arange(len(values)) if isinstance(rows, slice) else rows
+
+    @property
+    def accepted(self) -> Mask:
+        return self._accepted
+
+    @accepted.setter
+    def accepted(self, accepted: Mask) -> None:
+        self._accepted, self._taken = accepted, accepted.nonzero()[0]
+        self._taken_places = self.places[self._taken]
 
     def write(self, target: np.ndarray, proposed: np.ndarray) -> None:
         """Put the accepted rows of `proposed` into `target`, which has every row."""
-        taken, places = self._taken
-        target[places] = proposed[taken]
+        target[self._taken_places] = proposed[self._taken]
 
-    def add(self, target: Floats, change: Floats) -> None:
-        """Likewise, along the last axis."""
-        _add(
-            target.reshape(-1, target.shape[-1]),
-            np.ascontiguousarray(np.atleast_2d(change)),
-            *self._taken,
-        )
+    def add(self, target: Floats, slopes: Floats, change: Floats) -> None:
+        """Likewise add slopes @ change, along the last axis. All are contiguous matrices."""
+        if len(change) > _MOST_SUMMED:
+            slopes, change = np.eye(len(slopes)), slopes @ change
+        _add(target, slopes, change, self._taken, self._taken_places)
 
-    @cached_property
-    def _taken(self) -> tuple[Indices, Indices]:
-        taken = self.accepted.nonzero()[0]
-        return taken, taken if isinstance(self.rows, slice) else self.rows[taken]
+    def multiply(self, target: Floats, factor: Floats) -> None:
+        _multiply(target, factor, self._taken, self._taken_places)
 
 
 @kernel()
-def _add(target: Floats, change: Floats, taken: Indices, places: Indices) -> None:
+def _add(target: Floats, slopes: Floats, change: Floats, taken: Indices, places: Indices) -> None:
     for j in range(len(target)):
+        for f in range(len(change)):
+            own, slope, by_row = target[j], slopes[j, f], change[f]
+            for k in range(len(taken) if slope else 0):
+                own[np.uintp(places[k])] += slope * by_row[np.uintp(taken[k])]
+
+
+@kernel()
+def _multiply(target: Floats, factor: Floats, taken: Indices, places: Indices) -> None:
+    for j in range(len(target)):
+        own, by_row = target[j], factor[j]
         for k in range(len(taken)):
-            target[j, places[k]] += change[j, taken[k]]
+            own[np.uintp(places[k])] *= by_row[np.uintp(taken[k])]
 
 
 class Factor:
     """One factor of the joint distribution."""
 
     reads: Collection[int] = ()  # the columns whose true values it depends on
+    approximate = False  # whether `log_ratio` leaves something for `confirm` to correct
 
     def log_ratio(self, move: Move) -> Floats:
         """For each of the move's rows, the log density after it less that before."""
         raise NotImplementedError
 
     def confirm(self, move: Move, rng: Uniforms) -> None:
-        """Withdraw some of the move's acceptances, if `log_ratio` was only an approximation."""
+        """Withdraw some of the move's acceptances."""
 
     def commit(self, move: Move) -> None:
         """Take note of the rows that were accepted, after `log_ratio` of the same move."""

@@ -21,7 +21,7 @@ from cazn.output.atomic import write_text
 from cazn.study import PACKAGE
 from cazn.study.jobs.files import file_digest, short_digest
 
-_NARROW = 12  # columns, up to which SparseEIV often takes its exact engine
+_NARROW = 40  # columns, up to which SparseEIV often takes its exact engine
 
 
 def narrow_toy(design: dict[str, Any]) -> dict[str, Any]:

@@ -267,6 +267,7 @@ $defs:
       formula: {type: string}
       select: {type: boolean}
       engine: {enum: [auto, exact, normal]}
+      sweeps: {type: integer, minimum: 10}
       draws: {type: boolean}
       misclassified:
         type: object

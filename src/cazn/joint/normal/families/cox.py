@@ -2,7 +2,7 @@
 
 The baseline jumps at the event times. Its jumps are the whole sample's Nelson–Aalen ones, times
 a factor for each of up to 60 spans of time. With a span for each event time this is Breslow's
-estimator, and it treats ties as he does. A row is then a Poisson count of 0 or 1.
+estimator, and it treats ties as he does.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from cazn.arrays import Floats
 from cazn.joint.normal.families.family import Baseline, Derivatives, Family
 from cazn.joint.normal.families.poisson import count_derivatives
+from cazn.joint.normal.families.quadrature import integrate
 from cazn.joint.outcomes import cox
 
 _MOST_SPANS = 60  # of the baseline hazard; a cap on cost
@@ -36,7 +37,8 @@ class Cox(Family):
         self._at_risk = np.clip(self._marginal[:, None] - (ends - lengths), 0.0, lengths)
 
     def derivatives(self, mean: Floats, variance: Floats) -> Derivatives:
-        return count_derivatives(self._event, mean + np.log(self._hazard()), variance)
+        outcome = self.model.with_cumulative_hazard(self._hazard())
+        return count_derivatives(integrate(outcome, mean, variance), variance)
 
     def baseline(self, derivatives: Derivatives) -> Baseline:
         shares = self._at_risk * np.exp(self.location) / self._hazard()[:, None]

@@ -7,7 +7,7 @@ from cazn.joint.normal.families.family import Derivatives, Family
 class Gaussian(Family):
     """Works on y in units of its SD; `variance` is σ²."""
 
-    free_scale = True
+    free_scale = has_dispersion = True
     variance = 1.0
 
     def derivatives(self, mean: Floats, variance: Floats) -> Derivatives:

@@ -1,31 +1,20 @@
-"""y given X is Poisson with log rate Xβ + a normal term, which takes up any overdispersion."""
+"""A count in the normal engine, whose overdispersion is taken at its posterior mode."""
+
+from copy import copy
 
 import numpy as np
-from scipy.special import wrightomega
 
 from cazn.arrays import Floats
+from cazn.joint.model.priors import FRAILTY_SD
 from cazn.joint.normal.families.family import Derivatives, Family
+from cazn.joint.normal.families.quadrature import Integral, integrate
 from cazn.joint.outcomes import poisson
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
-_LARGEST = 50.0  # log rate
+_STEP = 0.01  # of the finite differences
 
 
-def count_derivatives(y: Floats, mean: Floats, variance: Floats) -> Derivatives:
-    """For counts whose log rate is N(mean, variance), by quadrature about each row's mode."""
-    mean = np.clip(mean, -4 * _LARGEST, _LARGEST)
-    score, weight = y - np.exp(mean), np.exp(mean)
-    if (unsure := variance > 1e-10).any():
-        count, centre, spread = y[unsure], mean[unsure], variance[unsure]
-        rate = np.maximum(wrightomega(centre + spread * count + np.log(spread)) / spread, 1e-200)
-        steps = np.sqrt(spread / (1 + spread * rate))[:, None] * _NODES
-        growth = np.expm1(steps)
-        mass = _WEIGHTS * np.exp(-rate[:, None] * (growth - steps - steps**2 / 2))
-        mass /= mass.sum(axis=1, keepdims=True)
-        mean_growth = np.einsum("ij,ij->i", mass, growth)
-        score[unsure] = count - rate * (1 + mean_growth)
-        growth -= mean_growth[:, None]
-        weight[unsure] = rate * np.einsum("ij,ij,ij->i", mass, growth, steps) / spread
+def count_derivatives(found: Integral, variance: Floats) -> Derivatives:
+    score, weight = found.score, found.weight
     variance_slope = (1 - variance * weight) ** 2
     return Derivatives(
         score, weight, variance_slope, score**2 - weight - variance_slope * score, 2 * weight**2
@@ -33,25 +22,37 @@ def count_derivatives(y: Floats, mean: Floats, variance: Floats) -> Derivatives:
 
 
 class Poisson(Family):
+    has_dispersion = True
+
     def __init__(self, outcome: poisson.Poisson, intercept: bool = True) -> None:
-        super().__init__(outcome, intercept)
-        self._y, self._offset = outcome.y, np.log(outcome.exposure)
-        expected = outcome.exposure * max(outcome.y.sum(), 0.5) / outcome.exposure.sum()
-        self.location += np.log(expected[0] / outcome.exposure[0])
-        excess = np.sum((outcome.y - expected) ** 2 - outcome.y) / np.sum(expected**2)
-        self.variance = float(np.log1p(max(excess, 0.0)))
+        super().__init__(copy(outcome), intercept)
 
     def derivatives(self, mean: Floats, variance: Floats) -> Derivatives:
-        mean = mean + self._offset + self.location.sum()
-        return count_derivatives(self._y, mean, variance + self.variance)
+        self._latest = integrate(self.model, mean + self.location.sum(), variance)
+        return count_derivatives(self._latest, variance)
 
-    def least_variance(self, others: Floats) -> float:
-        return -0.9 * float(others.min())  # below zero, it takes up an overstated error
+    def step_dispersion(self) -> float:
+        """By Newton's method in ln(1 / mean count + the frailty's variance), which reaches zero."""
+        model, found, floor = self.model, self._latest, 1 / self.model.y.mean()
+        here = np.log(floor + model.frailty_sd**2)
+        centre = max(here, np.log(floor + poisson.LEAST_SD**2) + _STEP)
+        places = np.array([here, centre - _STEP, centre, centre + _STEP])
+        sds = np.sqrt(np.maximum(np.exp(places) - floor, poisson.LEAST_SD**2))
+        now, *others = (model.dispersion_log_density(sd, found.nodes) for sd in sds)
+        low, middle, high = (
+            np.log(np.sum(found.mass * np.exp(one - now), axis=0)).sum()
+            - (sd / FRAILTY_SD) ** 2 / 2
+            for one, sd in zip(others, sds[1:], strict=True)
+        )
+        slope, information = (high - low) / (2 * _STEP), (2 * middle - low - high) / _STEP**2
+        information = max(information, abs(slope), 1e-12)  # so no step is longer than 1
+        variance = np.exp(centre + slope / information) - floor
+        model.frailty_sd = float(np.sqrt(max(variance, poisson.LEAST_SD**2)))
+        return float(information * (np.log(floor + model.frailty_sd**2) - here) ** 2)
 
     @property
     def intercept(self) -> float:
-        """Of the mean count, which the normal term raises."""
-        return float(self.location.sum()) + self.variance / 2
+        return self.model.origin + float(self.location.sum())
 
     def parameters(self) -> dict[str, float]:
-        return {"overdispersion": max(self.variance, 0.0) ** 0.5}
+        return dict(self.model.parameters(0.0))

@@ -1,0 +1,181 @@
+"""Checks of the normal approximation on the table at hand.
+
+Each gives a doubt where it could put the approximation more than a quarter of a posterior SD from
+the sampler, or its intervals more than 15% from the sampler's width. The bounds below follow from
+first-order expansions, with a margin that was set on simulated tables. `config/engines.yaml`
+measures, on others, how well they keep that promise.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cazn.arrays import Floats, Indices
+from cazn.data.groups import Groups
+from cazn.formula.term import columns_read, lower_terms, starts_of
+from cazn.joint.covariate_departures import departures, missingness_on_outcome
+from cazn.joint.diagnostics import Doubt
+from cazn.joint.model.data import ModelData
+from cazn.joint.model.priors import relations_are_free
+from cazn.joint.outcomes.cox import Cox
+from cazn.joint.outcomes.poisson import Poisson
+from cazn.joint.posterior import Expansion, Posterior
+from cazn.joint.uneven_variance import uneven_columns, variance_matters
+
+_IN_PLAY = 0.2  # the inclusion probability from which a term's columns are checked
+_LIKELY = 0.9  # that from which its effect says something of the slab
+_MOST_COLUMNS = 60  # the likeliest of those; a cap on cost
+_NEGLIGIBLE = 0.1  # posterior SDs, of each cause by itself
+_MOST_SPREAD = 0.15  # the variance of a log odds or log rate, as from about seven events
+_MOST_WIDENING = 1.1  # of an interval, by the sandwich estimate
+_MOST_RELATIVE = 0.04  # the error that the covariance adds, over the strongest effect
+_MOST_UNEXPLAINED = 0.05  # of a count's or a time's noise, from unknown covariates
+MOST_UNCERTAIN = 40  # columns that the sampler takes; a cap on cost
+_FEWEST_GROUPS = 25  # under which an estimated group SD leaves intervals 5% too narrow
+_CLEAR = 0.02, 0.99  # inclusion probabilities outside these do not depend on the prior's details
+# With nothing to impute, least squares with sandwich intervals is better than the sampler's model.
+NOT_FOR_THE_SAMPLER = "uneven_variance"
+
+
+def doubts_about(fit: Posterior, data: ModelData) -> list[Doubt]:
+    """`fit` is the normal engine's, over the coefficients of `data`."""
+    likeliest = np.argsort(-fit.inclusion, kind="stable")
+    in_play = np.union1d(
+        likeliest[fit.inclusion[likeliest] >= _IN_PLAY][:_MOST_COLUMNS], fit.confounders
+    )
+    in_play = np.union1d(in_play, np.flatnonzero(fit.coef)[:_MOST_COLUMNS]).astype(np.intp)
+    z = _z_statistics(fit, data, in_play)
+    return [
+        *_of_the_posterior(fit, data, z),
+        *_of_the_outcome(fit, data, z),
+        *_of_covariates(data, z),
+    ]
+
+
+def _only_bias_counts(data: ModelData) -> bool:
+    """The sampler would have only a shortlist of so many uncertain columns, and lose what the rest
+    say of the true values. It can then remove a bias, but is no standard of precision."""
+    return bool(data.uncertain.sum() > MOST_UNCERTAIN)
+
+
+def _z_statistics(fit: Posterior, data: ModelData, in_play: Indices) -> dict[int, float]:
+    """For the place of each column that these coefficients read, its largest effect in SDs."""
+    z = np.full(len(fit.coef), 2.0)  # about that of a term which is only just left out
+    if fit.coefficients is not None:
+        z[fit.selected] = np.maximum(
+            np.abs(fit.coef[fit.selected]) / (fit.coefficients.sd + 1e-300), 1.0
+        )
+    found: dict[int, float] = {}
+    for j in in_play:
+        for column in columns_read(data.terms, j[None]) if data.terms else [data.columns[j]]:
+            place = data.place[int(column)]
+            found[place] = max(found.get(place, 0.0), float(z[j]))
+    return found
+
+
+def _of_the_posterior(fit: Posterior, data: ModelData, z: dict[int, float]) -> Iterator[Doubt]:
+    assert fit.rows is not None and fit.rows.expansion is not None
+    expansion = fit.rows.expansion
+    if not fit.converged:
+        yield Doubt("not_converged")
+    if expansion.spread > _MOST_SPREAD:
+        yield Doubt("posterior_not_normal")
+    # The slab's variance is a point estimate, from the effects that are clearly large.
+    best = fit.inclusion[~fit.forced].max(initial=0.0)
+    if _IN_PLAY <= best < _LIKELY and not _only_bias_counts(data):
+        yield Doubt("slab_uncertain")
+    if not _only_bias_counts(data) and _error_dominates(
+        expansion, data, max(z.values(), default=0)
+    ):
+        yield Doubt("error_dominates")
+    if terms := data.terms:
+        starts = starts_of(terms)
+        chance = np.where(fit.forced, 1.0, fit.inclusion)[starts[:-1]]
+        higher = np.array([bool(lower) for lower in lower_terms(terms)]) & ~fit.forced[starts[:-1]]
+        open_ = (chance > _CLEAR[0]) & (higher | ((np.diff(starts) > 1) & (chance < _CLEAR[1])))
+        if open_.any():
+            columns = set().union(*(terms[t].columns for t in np.flatnonzero(open_).tolist()))
+            yield Doubt("terms_selected_singly", tuple(sorted(columns)))
+
+
+def _error_dominates(expansion: Expansion, data: ModelData, largest_z: float) -> bool:
+    share, n, p = expansion.from_covariance, len(data.Z), len(data.columns)
+    # A coefficient is a ratio to a reliability, and is skewed by that one's relative error.
+    skewed = share > _NEGLIGIBLE and share**0.5 > _MOST_RELATIVE * largest_z
+    # The engines' priors on the covariance differ, which tells where there are few rows a column.
+    by_prior = (share * (p / n if relations_are_free(n, p) else 0.5)) ** 0.5 > _NEGLIGIBLE
+    # The expansion leaves out what counts and times say of the variance that all rows share.
+    omitted = isinstance(data.outcome, Poisson | Cox) and expansion.unexplained > _MOST_UNEXPLAINED
+    return skewed or by_prior or omitted or expansion.shift > _NEGLIGIBLE
+
+
+def _of_the_outcome(fit: Posterior, data: ModelData, z: dict[int, float]) -> Iterator[Doubt]:
+    assert fit.rows is not None and fit.rows.expansion is not None
+    # Breslow's rule shrinks an effect by about half of the share of tied events.
+    if data.outcome.share_tied / 2 * max([2.0, *z.values()]) > _NEGLIGIBLE:
+        yield Doubt("tied_times")
+    if data.groups is not None and len(Groups(data.groups)) < _FEWEST_GROUPS + _between(fit, data):
+        yield Doubt("few_groups")
+    uneven, widened = dict[int, Floats](), fit.rows.expansion.widening > _MOST_WIDENING
+    biased = variance_matters(data)
+    if _only_bias_counts(data):
+        biased &= bool((data.summary.count < len(data.Z)).any())
+    if biased or (widened and data.outcome.normal):
+        # A multiplier makes the residuals uneven by itself, as does missingness that follows y.
+        likeliest = np.argsort(-fit.inclusion, kind="stable")[:_MOST_COLUMNS]
+        places = np.array([*_z_statistics(fit, data, likeliest)], np.intp)
+        skipped = missingness_on_outcome(data, places) + data.noise.factor_variance
+        values = {j: data.Z[:, j] for j in data.columns[places[skipped[places] == 0]].tolist()}
+        uneven = uneven_columns(data, values, fit.rows.residual)
+    if uneven:
+        yield Doubt("variance_not_constant" if biased else NOT_FOR_THE_SAMPLER, tuple(uneven))
+    elif widened and not _only_bias_counts(data):
+        yield Doubt("intervals_widened")
+
+
+def _between(fit: Posterior, data: ModelData) -> int:
+    """How many of the selected coefficients are estimated mostly between groups."""
+    assert data.groups is not None
+    groups = Groups(data.groups)
+    columns = [
+        columns_read(data.terms, j[None])[0] if data.terms else data.columns[j]
+        for j in fit.selected
+    ]
+    return sum(_share_between(data.Z[:, j], groups) > 0.5 for j in columns)
+
+
+def _of_covariates(data: ModelData, z: dict[int, float]) -> Iterator[Doubt]:
+    """Two ways to treat a share f of a column differ by chance as √f, and by bias as f × z."""
+    shares, found = data.unknown_shares, dict[str, list[int]]()
+    reach = {j: shares[j] ** 0.5 / 2 + shares[j] * z[j] / 4 for j in z if data.uncertain[j]}
+    places = np.array([j for j in reach if reach[j] > _NEGLIGIBLE], np.intp)
+    follows = missingness_on_outcome(data, places)
+    groups = None if data.groups is None else Groups(data.groups)
+    # A linear fit rests on two moments alone, unless missingness follows the outcome.
+    consistent = data.outcome.normal and _only_bias_counts(data)
+    for place, departure in zip(places.tolist(), departures(data, places), strict=True):
+        column = int(data.columns[place])
+        # A multiplier is taken by its moments alone, which only a linear fit forgives.
+        if data.noise.factor_variance[place] and not data.outcome.normal:
+            departure = 1.0
+        causes = {
+            "category_as_normal": column in data.categories,
+            "censored_as_normal": data.past_limits[place],
+            "covariate_not_normal": departure * (bool(follows[place]) or not consistent),
+            "missingness_on_outcome": bool(follows[place]) and not data.outcome.normal,
+            "covariate_clustered": groups and _share_between(data.Z[:, column], groups) ** 0.5,
+        }
+        code = max(causes, key=lambda code: min(causes[code] or 0.0, 1.0))
+        if min(causes[code] or 0.0, 1.0) * reach[place] > _NEGLIGIBLE:
+            found.setdefault(code, []).append(column)
+    return (Doubt(code, tuple(columns)) for code, columns in found.items())
+
+
+def _share_between(cells: Floats, groups: Groups) -> float:
+    """Of a column's variance, beyond what chance would give."""
+    seen, deviations = ~np.isnan(cells), np.nan_to_num(cells - np.nanmean(cells))
+    sizes = groups.sum(seen * 1.0)
+    between = np.sum(groups.sum(deviations) ** 2 / np.maximum(sizes, 1)) / (deviations @ deviations)
+    degrees = np.count_nonzero(sizes) - 1
+    chance = min((degrees + 3 * (2 * degrees) ** 0.5) / (seen.sum() - 1), 0.99)
+    return max(float((between - chance) / (1 - chance)), 0.0)

@@ -1,0 +1,27 @@
+"""What sampling a table would cost, from its size alone."""
+
+import numpy as np
+
+from cazn.joint.diagnostics import CHAINS
+from cazn.joint.model.data import ModelData
+from cazn.joint.settings import Settings
+from cazn.machine.parallel import workers_for
+
+_SECONDS = 1.3e-5  # a unit of `sampling_seconds`, on the machine of docs/performance.md
+
+
+def sampling_seconds(data: ModelData) -> float:
+    """On one core. A unit is a row of one coefficient, and the factors are from `benchmarks/`.
+
+    A column that is unknown in every row counts most, as it also slows the chains.
+    """
+    missing = 1 - data.summary.count / len(data.Z)
+    unknown = np.where(data.noise.inexact | data.past_limits, 1.0, missing)
+    by_column = data.uncertain + 12 * unknown + 24 * unknown**2
+    return float(_SECONDS * len(data.Z) * (data.coefficients + by_column.sum()))
+
+
+def waiting_seconds(data: ModelData, sweeps: int) -> float:
+    """With chains of this unit of length, on the cores in use."""
+    cores = max(workers_for(CHAINS, 0.0), 1)
+    return sampling_seconds(data) * sweeps / Settings.sweeps / cores
