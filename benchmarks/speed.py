@@ -5,7 +5,17 @@ import warnings
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import analyses, command, eigenpairs, estimators, joint, pipeline, sampler, solvers
+from benchmarks import (
+    analyses,
+    command,
+    eigenpairs,
+    estimators,
+    joint,
+    pipeline,
+    release,
+    sampler,
+    solvers,
+)
 from benchmarks.measure import HEADER
 from cazn.machine.parallel import using
 
@@ -27,6 +37,10 @@ OTHERS = {
     "report": analyses.report,
     "jags": sampler.against_jags,
     "smcfcs": sampler.against_smcfcs,
+    "release": release.against_the_release,
+    "mice": release.against_mice,
+    "levels": release.levels,
+    "cohort": release.large_cohort,
     "rows": sampler.scaling,
     "cores": joint.cores,
     "scaling": joint.scaling,
