@@ -113,6 +113,7 @@ def random_model(family, grouped, rng):
         True,
         0.0,
         knots=KNOTS if family == "uneven" else {},
+        ramp_centres=np.array([1.0, 0.0, 1.0, 0.0]),  # at the middle knots
     )
     prior = CoefficientPrior(slab_scale=1.0, largest_slab=25.0, wide_variance=0.3)
     selection = Selection(terms, prior, np.ones(len(terms), bool), 0, np.ones((9, N)), 1, balanced)

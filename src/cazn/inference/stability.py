@@ -105,8 +105,8 @@ def at_multiples(
         table.attrs = {"lower": lower.tolist(), "upper": upper.tolist(), "converged": converged}
     if unsure := [f"{one:g}" for one, done in zip(multiples, converged, strict=True) if not done]:
         warn(
-            f"In the sensitivity analysis, the run at {', '.join(unsure)} times the stated error "
-            "did not converge, so the estimates there are rough. More sweeps would help."
+            f"In the sensitivity analysis, the run at {' and at '.join(unsure)} times the stated "
+            "error did not converge, so the estimates there are rough. More sweeps would help."
         )
     return table
 

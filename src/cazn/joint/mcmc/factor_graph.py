@@ -21,6 +21,7 @@ from cazn.joint.mcmc.chain import Chain, Periods
 from cazn.joint.mcmc.regression import Equation, Regression
 from cazn.joint.mcmc.selection import Selection
 from cazn.joint.mcmc.survey_weights import chain_weights
+from cazn.joint.mcmc.variance_function import all_ramps
 from cazn.joint.model.data import ModelData
 from cazn.joint.uneven_variance import uneven_columns, variance_matters
 from cazn.joint.updates.coefficients import Coefficients, Target
@@ -75,7 +76,9 @@ class FactorGraph:
         self._clearly_nonzero, self._slab = self._initial_estimate(design)
         if knots is None and variance_matters(data):
             knots = self._variance_knots()
-        self.equation = replace(self.equation, knots=knots or {})
+        if knots:
+            centres = all_ramps(values, knots).mean(axis=1)
+            self.equation = replace(self.equation, knots=knots, ramp_centres=centres)
 
     def chain(self, rng: np.random.Generator, side: float) -> tuple[Chain, Regression]:
         """From −1 to 1, `side` goes from shrunk values and small effects to the opposite."""

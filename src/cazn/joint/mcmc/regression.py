@@ -32,6 +32,7 @@ class Equation:
     offset: Floats | float
     random_intercepts: bool = True  # if the rows have groups
     knots: Mapping[int, Floats] = field(default_factory=dict)  # of any variance function, by column
+    ramp_centres: Floats = field(default_factory=lambda: np.empty(0))
 
     def design(self, values: Any) -> Floats:
         raw = design_of(self.terms, values)
@@ -81,7 +82,9 @@ class Regression(Factor):
         self._design = equation.design(latent.values)
         self._variance = None
         if equation.knots and isinstance(family := self.outcome.plain(), Gaussian):
-            self._variance = VarianceFunction(family, equation.knots, latent.values)
+            self._variance = VarianceFunction(
+                family, equation.knots, equation.ramp_centres, latent.values
+            )
 
     def log_ratio(self, move: Move) -> Floats:
         """A term that is out of the model must still have a value, or the ratio is no number."""

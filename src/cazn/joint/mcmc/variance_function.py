@@ -1,8 +1,9 @@
 """A normal outcome whose log SD is piecewise linear in some covariates' true values.
 
-    ln SD = ln σ + Σ γ × ramp(x),   γ ~ N(0, 1)
+    ln SD = ln σ + Σ γ × (ramp(x) − its centre),   γ ~ N(0, 1)
 
-A ramp rises from 0 to 1 between two knots, so the SD is constant past the outer ones.
+A ramp rises from 0 to 1 between two knots, so the SD is constant past the outer ones. Its centre is
+about its mean over the rows, so that σ is a typical row's SD and does not hold γ back.
 """
 
 from collections.abc import Mapping
@@ -17,6 +18,10 @@ from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.uneven_variance import ramps
 from cazn.joint.updates.coefficients import Coefficients, Target
 from cazn.joint.updates.move import Move
+
+
+def all_ramps(values: Mapping[int, Floats], knots: Mapping[int, Floats]) -> Floats:
+    return np.vstack([ramps(values[j], own) for j, own in knots.items()])
 
 
 class _Squares(Outcome):
@@ -40,13 +45,13 @@ class VarianceFunction:
     """It keeps the family's `precision` in step with the chain's `values`."""
 
     def __init__(
-        self, family: Gaussian, knots: Mapping[int, Floats], values: Mapping[int, Floats]
+        self,
+        family: Gaussian,
+        knots: Mapping[int, Floats],
+        centres: Floats,
+        values: Mapping[int, Floats],
     ) -> None:
-        self._family, self.knots, self._values = family, knots, values
-        # At the middle knots, so that σ is a typical row's SD, and the same in every chain.
-        self._centre = np.vstack(
-            [ramps(np.median(own, keepdims=True), own) for own in knots.values()]
-        )
+        self._family, self.knots, self._centres, self._values = family, knots, centres, values
         ends = np.cumsum([0, *(len(own) - 1 for own in knots.values())]).tolist()
         self._slots = dict(zip(knots, map(slice, ends, ends[1:]), strict=True))
         self._coefficients = Coefficients(np.ones(ends[-1], bool))
@@ -65,8 +70,7 @@ class VarianceFunction:
     def draw(self, standardised: Floats, rng: np.random.Generator) -> None:
         """Given the rows' residuals in their present SDs."""
         assert self._family.precision is not None
-        rises = np.vstack([ramps(self._values[j], own) for j, own in self.knots.items()])
-        design = rises - self._centre
+        design = all_ramps(self._values, self.knots) - self._centres[:, None]
         squares = _Squares(standardised**2 / self._family.precision)
         target = Target(squares, design, 0.0, np.eye(len(design)) / LOG_SD_STEP**2)
         self._coefficients.draw(target, rng, None)
