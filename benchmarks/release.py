@@ -1,7 +1,7 @@
 """Default fits and the sampler against an earlier release and against mice, on `cohorts.py`.
 
 Each fit runs in a process of its own, on one core, after a small fit that loads the compiled code.
-It needs a git clone, and for mice Debian's r-cran-mice and r-cran-survival.
+It needs a git clone, and for mice Debian's r-cran-mice, r-cran-nnet and r-cran-survival.
 """
 
 import json
