@@ -32,7 +32,7 @@ _DRAWS_A_SWEEP = 2  # a chain first draws this many times `sweeps`
 _STEP, _STEP_CELLS = 50, 5_000_000
 _THREADED_ROWS = 4000  # where there can be no fork: with fewer, threads queue for Python's lock
 _SNAPSHOTS = 2  # of the true values, from each chain
-_VISITS = 5  # to each variable, at least, between two imputations
+_VISITS = 5  # to each variable and its model, at least, between two imputations
 _RARE = 0.1  # a coefficient that is in less often is judged by its probability alone
 STANDARD_DEVIATIONS = ("residual_sd", "group_sd", "overdispersion")  # that an outcome may have
 
@@ -198,7 +198,7 @@ def spaced_draws(graph: FactorGraph, sweeps: int, seed: int, count: int) -> list
     sizes = [bulk_size(one) for one in _often_included(draws, graph).values()]
     spacing = max(
         2 * sweeps / min(sizes, default=sweeps),
-        _VISITS * max((one.values for one in graph.periods().values()), default=1),
+        _VISITS * max(map(max, graph.periods().values()), default=1),
     )
     tables = []
     with counting("Imputing", "tables", True) as progress:
