@@ -11,21 +11,32 @@ if TYPE_CHECKING:
     from cazn.estimators.cox import SparseEIVCox
     from cazn.estimators.mus import MatrixUncertaintySelector
     from cazn.estimators.ncl import NonconvexLasso, NonconvexLassoCV
+    from cazn.estimators.ordinal import SparseEIVOrdinal
     from cazn.estimators.poisson import SparseEIVPoisson
     from cazn.estimators.sparse_eiv import SparseEIVRegressor
+    from cazn.inference.average_effects import average_effect
     from cazn.inference.comparison import compare_analyses
     from cazn.inference.effects import plot_effect
     from cazn.inference.imputing import impute
     from cazn.inference.intervals import confidence_intervals
-    from cazn.inference.plots import plot_coefficients, plot_cv, plot_path, plot_sensitivity
+    from cazn.inference.plots import (
+        plot_calibration,
+        plot_coefficients,
+        plot_cv,
+        plot_path,
+        plot_sensitivity,
+    )
     from cazn.inference.stability import selection_frequencies, sensitivity
+    from cazn.inference.validation import validate
     from cazn.measurement.models import Additive, Censored, Misclassified, Missing, Multiplicative
+    from cazn.measurement.ranges import Between
     from cazn.measurement.replicates import average_replicates
     from cazn.projection.nearest import nearest_psd
     from cazn.study.replay import replay
 
 __all__ = [
     "Additive",
+    "Between",
     "CaZnRLS",
     "CaZnRLSCV",
     "CaznWarning",
@@ -40,13 +51,16 @@ __all__ = [
     "NonconvexLassoCV",
     "SparseEIVClassifier",
     "SparseEIVCox",
+    "SparseEIVOrdinal",
     "SparseEIVPoisson",
     "SparseEIVRegressor",
+    "average_effect",
     "average_replicates",
     "compare_analyses",
     "confidence_intervals",
     "impute",
     "nearest_psd",
+    "plot_calibration",
     "plot_coefficients",
     "plot_cv",
     "plot_effect",
@@ -55,6 +69,7 @@ __all__ = [
     "replay",
     "selection_frequencies",
     "sensitivity",
+    "validate",
 ]
 
 # Loaded on first use, so that a workflow job does not pay for scikit-learn or matplotlib.
@@ -64,9 +79,19 @@ _MODULES = {
     "estimators.cocolasso": ("CoCoLasso", "CoCoLassoCV"),
     "estimators.mus": ("MatrixUncertaintySelector",),
     "estimators.ncl": ("NonconvexLasso", "NonconvexLassoCV"),
-    "inference.plots": ("plot_coefficients", "plot_cv", "plot_path", "plot_sensitivity"),
+    "inference.plots": (
+        "plot_calibration",
+        "plot_coefficients",
+        "plot_cv",
+        "plot_path",
+        "plot_sensitivity",
+    ),
     "estimators.classifier": ("SparseEIVClassifier",),
     "estimators.cox": ("SparseEIVCox",),
+    "estimators.ordinal": ("SparseEIVOrdinal",),
+    "inference.average_effects": ("average_effect",),
+    "inference.validation": ("validate",),
+    "measurement.ranges": ("Between",),
     "estimators.poisson": ("SparseEIVPoisson",),
     "estimators.sparse_eiv": ("SparseEIVRegressor",),
     "inference.comparison": ("compare_analyses",),

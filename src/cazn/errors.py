@@ -46,8 +46,8 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
 def check_number(name: str, value: object, low: float, *, strict: bool = False) -> None:
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if not math.isfinite(number) or number < low or (strict and number == low):
-        bound = "above" if strict else "at least"
-        raise InputError(f"{name} must be a finite number, {bound} {low:g}, not {value!r}.")
+        bound = f", {'above' if strict else 'at least'} {low:g}" * math.isfinite(low)
+        raise InputError(f"{name} must be a finite number{bound}, not {value!r}.")
 
 
 def check_count(name: str, value: object, low: int = 1) -> None:

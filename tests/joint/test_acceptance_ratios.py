@@ -13,6 +13,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+from cazn.joint.updates.intercepts import Intercepts
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import brentq
@@ -29,7 +30,6 @@ from cazn.joint.outcomes.poisson import Poisson
 from cazn.joint.updates import intercepts
 from cazn.joint.updates.cells import CellProposal
 from cazn.joint.updates.coefficients import Target
-from cazn.joint.updates.intercepts import Intercepts
 from tests.joint.reference_model import (
     CODES,
     DISCRETE,
@@ -174,7 +174,7 @@ class Listening:
 def traced_step(model, step, rng, accepts=0):
     before, listening = State.of(model), Listening(rng, accepts)
 
-    def slice_sd(current, log_density, _):
+    def slice_step(current, log_density, _):
         """A slice step has no ratio, so its density is asked for one at a fixed point."""
         return (
             1.3 * current
@@ -183,8 +183,8 @@ def traced_step(model, step, rng, accepts=0):
         )
 
     with (
-        patch.object(intercepts, "slice_sd", slice_sd),
-        patch.object(poisson, "slice_sd", slice_sd),
+        patch.object(intercepts, "slice_step", slice_step),
+        patch.object(poisson, "slice_step", slice_step),
     ):
         step(listening)
     return listening.ratios[accepts], before, State.of(model)
@@ -362,7 +362,7 @@ MUTANTS = {
     "the coefficients' prior": (Target.log_posterior, " + float(prior)", "", check_coefficients),
     "the SD's prior": (
         Intercepts.draw,
-        "proposed / RANDOM_INTERCEPT_SD",
+        "proposed / RANDOM_EFFECT_SD",
         "0",
         check_random_intercepts,
     ),

@@ -30,7 +30,7 @@ from cazn.joint.outcomes.binomial import Binomial
 from cazn.joint.outcomes.poisson import Poisson
 from cazn.joint.updates.ellipses import elliptical_slice, split_hamiltonian
 from cazn.joint.updates.move import Start
-from cazn.joint.updates.variance import slice_sd
+from cazn.joint.updates.variance import slice_step
 from cazn.measurement.models import Censored, resolve
 
 
@@ -143,7 +143,7 @@ def test_an_update_along_ellipses_keeps_a_skew_normal(update):
 
 def test_a_slice_step_keeps_a_half_normal_sd():
     rng, sd = np.random.default_rng(0), 1.0
-    draws = [sd := slice_sd(sd, lambda value: -2 * value**2, rng) for _ in range(8000)]
+    draws = [sd := slice_step(sd, lambda value: -2 * value**2, rng) for _ in range(8000)]
     shares = [0.05, 0.5, 0.95]
     assert_allclose(stats.halfnorm(scale=0.5).cdf(np.quantile(draws, shares)), shares, atol=0.025)
 

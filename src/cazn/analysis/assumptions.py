@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cazn.analysis.formulas import other_roles
 from cazn.analysis.options import FitOptions, PerColumn
 from cazn.analysis.readings_text import describe_replicates
 from cazn.analysis.terms import Choice, Term, Values
@@ -19,10 +21,12 @@ from cazn.measurement.models import (
     Missing,
     Multiplicative,
 )
+from cazn.measurement.ranges import Between
 from cazn.tables.names import name_key
 from cazn.tables.options import ReadOptions
 from cazn.tables.reading import read_table
 
+_WITH_RANGES = ("error_sd", "reliability", "log_sd")
 _PHRASES = {
     "error_sd": "Additive error with SD",
     "reliability": "Additive error with reliability",
@@ -36,7 +40,7 @@ _PHRASES = {
 def error_models(
     options: FitOptions, choice: Choice, found: Values
 ) -> tuple[list[ErrorModel], list[str]]:
-    finder = _Finder(terms := choice.terms)
+    finder = _Finder(terms := choice.terms, exact=other_roles(options)[1])
     given = {key: finder.by_name(getattr(options, key), key) for key in _PHRASES}
     sentences = [s for key, values in given.items() for s in _describe(_PHRASES[key], values)]
     models: list[ErrorModel] = []
@@ -90,7 +94,7 @@ def error_models(
                 f"{column!r} is misclassified with the chances in {Path(stated).name}."
             )
         else:
-            hit, clear = stated
+            hit, clear = (_level(one, "--misclassified") for one in stated)
             models.append(Misclassified(sensitivity={column: hit}, specificity={column: clear}))
             sentences.append(f"{column!r} has sensitivity {hit:g} and specificity {clear:g}.")
     sentences.append("All other columns are exact." if models else "All columns are exact.")
@@ -131,8 +135,8 @@ def _chances(file: str) -> pd.DataFrame:
 
 
 class _Finder:
-    def __init__(self, terms: list[Term]) -> None:
-        self._terms = terms
+    def __init__(self, terms: list[Term], exact: Sequence[str] = ()) -> None:
+        self._terms = [term for term in terms if term.name not in exact]
         self._exact = {term.name for term in terms}
 
     @cached_property
@@ -147,14 +151,15 @@ class _Finder:
             raise InputError(f"{where} names {name!r}, which is not a covariate.{hint}")
         return self._by_key[name_key(name)]
 
-    def by_name(self, value: PerColumn, option: str) -> dict[str, float]:
+    def by_name(self, value: PerColumn, option: str) -> dict[str, Any]:
         """A bare number covers the measured columns: no indicators, none with SDs of its own."""
         if value is None:
             return {}
         flag = "--" + option.replace("_", "-")
-        stated = dict(value) if isinstance(value, Mapping) else {"*": value}
-        if not all(np.isfinite(number) and number >= 0 for number in stated.values()):
-            raise InputError(f"{flag} must be finite and not negative.")
+        given = value.items() if isinstance(value, Mapping) else [("*", value)]
+        stated = {name: _level(one, flag) for name, one in given}
+        if option not in _WITH_RANGES and any(isinstance(one, Between) for one in stated.values()):
+            raise InputError(f"{flag} takes one number, not a range.")
         result = {}
         if (rest := stated.pop("*", None)) is not None:
             result = {t.name: rest for t in self._terms if not t.levels and not _has_own_sd(t)}
@@ -179,6 +184,18 @@ class _Finder:
             return pd.DataFrame(np.column_stack([table.numbers(j) for j in columns]), rows, names)
         except InputError as error:
             raise InputError(f"In the covariance file {file}: {error}") from None
+
+
+def _level(stated: float | str, flag: str) -> float | Between:
+    try:
+        numbers = [float(one) for one in str(stated).split("..", 1)]
+    except ValueError:
+        raise InputError(
+            f"{flag} takes a number or a range such as 0.3..0.7, not {stated!r}."
+        ) from None
+    if not all(np.isfinite(number) and number >= 0 for number in numbers):
+        raise InputError(f"{flag} must be finite and not negative.")
+    return Between(*numbers) if len(numbers) > 1 else numbers[0]
 
 
 def _has_own_sd(term: Term) -> bool:

@@ -21,6 +21,7 @@ _DID_NOT = re.compile(
     r"0|false|no|n|none|alive|living|survived|censored|controls?|healthy|well|negative|absent"
     r"|(no|not|non)[ _-]\w+|\w+[ _-]free"
 )
+_LEFT = re.compile(r"censor|lost|withdr|drop|emigr|moved|end.of")  # ways to be censored
 _YES_OR_NO = {"0", "1", "true", "false", "yes", "no", "y", "n"}
 # A 1 in a column with such a name says that there was no event.
 _NAMES_THE_OPPOSITE = re.compile(
@@ -33,6 +34,7 @@ class Events:
     seen: Mask
     meaning: str  # such as "status = Dead"
     warnings: tuple[str, ...] = ()
+    competing: tuple[str, ...] = ()  # the other values that may be events too
 
 
 def split_event(table: Table, stated: str) -> tuple[str, str | None]:
@@ -43,7 +45,7 @@ def split_event(table: Table, stated: str) -> tuple[str, str | None]:
 
 def event_among(labels: Sequence[str]) -> list[str] | None:
     """Those that mean the event, if their words leave no doubt."""
-    keys = {label: re.sub(r"^\d+ ?[.:=)-] ?(?=\D)", "", name_key(label)) for label in labels}
+    keys = {label: _words_of(label) for label in labels}
     yes, no = (
         [one for one in labels if words.fullmatch(keys[one])] for words in (_HAPPENED, _DID_NOT)
     )
@@ -80,4 +82,38 @@ def read_events(table: Table, stated: str) -> Events:
             f"means that there was none. If so, give --event {quote(f'{name}={others[0]}')}; if "
             f"not, --event {quote(f'{name}={taken[0]}')} says so."
         )
-    return Events(seen, f"{name} = {' or '.join(taken)}", tuple(warnings))
+    competing = [] if plain else _other_events(others)
+    if competing:
+        warnings.append(
+            f"Rows where {name} is {' or '.join(competing)} were censored at that time. "
+            + not_the_risk(competing)
+        )
+    return Events(seen, f"{name} = {' or '.join(taken)}", tuple(warnings), tuple(competing))
+
+
+def not_the_risk(competing: Sequence[str]) -> str:
+    return (
+        f"If {' or '.join(competing)} is an event that rules this one out, the hazards are "
+        "cause-specific, and one minus the survival curve is not the risk: it overstates the "
+        "cumulative incidence, which cazn does not estimate."
+    )
+
+
+def _other_events(others: Sequence[str]) -> list[str]:
+    """One other value is the censoring, unless it is a word for an event."""
+    keys = {label: _words_of(label) for label in others}
+    if len(others) == 1:
+        return [
+            label
+            for label, key in keys.items()
+            if _HAPPENED.fullmatch(key) and key not in _YES_OR_NO
+        ]
+    return [
+        label
+        for label, key in keys.items()
+        if not _DID_NOT.fullmatch(key) and not _LEFT.search(key)
+    ]
+
+
+def _words_of(label: str) -> str:
+    return re.sub(r"^\d+ ?[.:=)-] ?(?=\D)", "", name_key(label))

@@ -1,5 +1,6 @@
 """Fit one method to a user's table, and collect all that its outputs show."""
 
+import re
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +13,16 @@ from cazn.analysis.account import Account, account_for
 from cazn.analysis.assumptions import error_models, terms_named
 from cazn.analysis.clusters import find_clusters, label_columns
 from cazn.analysis.coefficients import coefficient_table
+from cazn.analysis.formulas import other_roles
+from cazn.analysis.further import Further, further_analyses, read_request
 from cazn.analysis.imputations import as_frame, file_notices, long_form
 from cazn.analysis.methods import has_fixed_penalty, make_estimator
 from cazn.analysis.options import FitOptions, check_options
 from cazn.analysis.preparing import prepared
-from cazn.analysis.response import Response, read_response, with_response
+from cazn.analysis.response import Response, labels_in, read_response, with_response
 from cazn.analysis.terms import Term, choose_terms, evaluate
+from cazn.arrays import Floats
+from cazn.checks.counts import weights_look_like_counts
 from cazn.errors import CaznWarning, InputError
 from cazn.estimators.base import Estimator
 from cazn.findings import ABOUT_THE_TABLE, Finding, Option
@@ -34,6 +39,7 @@ from cazn.regression.estimate import Estimate
 from cazn.tables.table import Table
 
 _MOST_COMPARED = 30  # selected terms that the search for clusters looks at
+_COUNTS = re.compile(r"n|_?freq(uency)?_?|counts?|number")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +56,7 @@ class Analysis:
     comparison: pd.DataFrame | None  # with the uncorrected analyses, if anything was corrected
     sensitivity: pd.DataFrame | None
     imputations: pd.DataFrame | None
+    further: Further
     assumptions: list[str]
     account: Account
     notices: list[str]  # about reading the table
@@ -111,6 +118,15 @@ class Analysis:
         return self.is_joint and bool(self.options.groups) and not self.options.weights
 
     @property
+    def mixed(self) -> bool:
+        return self.random_intercepts or bool(self.posterior and self.posterior.spec.random)
+
+    @property
+    def counts(self) -> pd.Series:
+        """How many people each row stands for."""
+        return pd.Series(self.response.given.get("frequency", 1), self.Z.index).astype(int)
+
+    @property
     def has_error(self) -> bool:
         return any(not isinstance(one, Missing | Censored) for one in as_list(self.estimator.error))
 
@@ -158,13 +174,16 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         if term.levels and term.level is None:
             codes = np.nan_to_num(found.values[:, j], nan=-1).astype(int)
             Z.isetitem(j, pd.Categorical.from_codes(codes, list(term.levels)))
+    for name in (grouping := other_roles(options)[0]):
+        Z[name] = labels_in(table, [name], "group")
+    request = read_request(table, terms, options)
     always = terms_named(terms, options.always, "always", formula=bool(options.formula))
     auxiliary = terms_named(terms, options.auxiliary, "auxiliary")
     given = dict(response.given)
     groups = given.get("groups") if method == "sparse_eiv" else given.pop("groups", None)
     estimator = make_estimator(method, options, models, groups, len(Z), always, auxiliary)
     units = {table.names[j]: table.unit(j) for j in {*table.units, *table.texts}}
-    independent = options.groups is None and options.strata is None
+    independent = options.groups is None and options.strata is None and not grouping
     labels = label_columns(table, choice) if independent else {}
     frame = as_frame(table) if options.imputations else None
     in_the_file = set(filter(table.has, _names_in_formula(options)))
@@ -175,6 +194,11 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
             data, rows = estimator._fit_and_keep(Z, response.y, **given)
         refits, residual = Refits(estimator, data), rows.light_tailed
         refits.selector = rows.selector
+        if data.source is not None:  # the fit's rows are people
+            labels = {
+                name: one._replace(codes=one.codes[data.source]) for name, one in labels.items()
+            }
+            frame = None if frame is None else frame.iloc[data.source].reset_index(drop=True)
         warnings.simplefilter("always", CaznWarning)  # the fit's own are its findings
         bounds = intervals(refits, options.level)
         coefficients, varied, imputations = coefficient_table(refits, bounds, options), None, None
@@ -184,6 +208,7 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         if frame is not None:
             imputations = long_form(refits, frame, terms, options.imputations, response.classes)
             notices += file_notices(imputations)
+        further = further_analyses(refits, request, options)
         corrected = (
             models or options.proxy or coefficients["missing_share"][coefficients["selected"]].any()
         )
@@ -198,6 +223,9 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         clusters := find_clusters(labels, residual, _selected_values(refits), data.y)
     ):
         findings = [*(one for one in findings if one.code != clusters.code), clusters]
+    if (column := options.weights) and _are_counts(column, given["sample_weight"], findings):
+        findings = [one for one in findings if one.code != "weights_look_like_counts"]
+        findings.append(weights_look_like_counts(f"{column!r} looks like a count", column))
     said = [*(one.worded(_as_flag) for one in findings), *(str(one.message) for one in caught)]
     return Analysis(
         method=method,
@@ -212,12 +240,18 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         comparison=comparison,
         sensitivity=varied,
         imputations=imputations,
+        further=further,
         assumptions=assumptions,
         account=account,
         notices=notices,
         findings=findings,
         warnings=list(dict.fromkeys([*response.warnings, *account.warnings, *said])),
     )
+
+
+def _are_counts(name: str, weights: Floats, findings: list[Finding]) -> bool:
+    named = _COUNTS.fullmatch(name.casefold()) and not (weights % 1).any()
+    return bool(named) or any(one.code == "weights_look_like_counts" for one in findings)
 
 
 def _as_flag(option: Option) -> str:

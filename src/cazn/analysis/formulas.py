@@ -12,7 +12,10 @@ _OTHERS = "\0"  # stands for the columns that a dot would bring
 def formula_columns(
     table: Table, options: FitOptions, roles: dict[int, str]
 ) -> tuple[dict[int, str], bool]:
-    """The columns that the formula names, as it spells them, and whether it takes all others."""
+    """The covariates that the formula names, as it spells them, and whether it takes all others.
+
+    The columns that only label its groups get that role.
+    """
     if options.formula is None:
         return {}, True
     formula = parse_formula(options.formula, [_OTHERS])
@@ -25,6 +28,9 @@ def formula_columns(
         if name == _OTHERS or name in options.replicates:
             continue
         column = table.find(name)
+        if name in formula.label_columns and roles.get(column) in (None, "the strata"):
+            roles.setdefault(column, "the groups")
+            continue
         if column in roles:
             raise InputError(f"Column {name!r} cannot be both in the formula and {roles[column]}.")
         if named.setdefault(column, name) != name:
@@ -33,3 +39,13 @@ def formula_columns(
         if table.has(name) and table.find(name) not in roles:
             named.setdefault(table.find(name), name)
     return named, _OTHERS in formula.names
+
+
+def other_roles(options: FitOptions) -> tuple[list[str], list[str]]:
+    """The formula's columns that only label groups, and those that only give the offset."""
+    if options.formula is None:
+        return [], []
+    formula = parse_formula(options.formula, [_OTHERS])
+    return formula.label_columns, [
+        one for one in formula.offset_columns if one not in formula.covariates
+    ]

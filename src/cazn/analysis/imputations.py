@@ -33,9 +33,10 @@ def long_form(
     tables, unknown = completions(refits, m)
     whole = (len(term.columns) == 1 and term.level is None for term in terms)
     names = [term.columns[0] if own else term.name for term, own in zip(terms, whole, strict=True)]
-    names.append(refits.data.response)
-    for table in tables if classes and len(terms) in unknown else ():
-        table[len(terms)] = np.take(classes, table[len(terms)].astype(np.intp))
+    last = refits.data.layout.p
+    names += [refits.data.response] * (last + 1 - len(names))
+    for table in tables if classes and last in unknown else ():
+        table[last] = np.take(classes, table[last].astype(np.intp))
     given = {j: pd.Series(values).mask(unknown[j]) for j, values in tables[0].items()}
     parts = []
     for number, table in enumerate([given, *tables]):

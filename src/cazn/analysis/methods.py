@@ -16,11 +16,14 @@ _TUNING = ("folds", "groups", "one_se")
 
 def unused_options(method: str, options: FitOptions) -> list[str]:
     """The options that were given but mean nothing to this method."""
-    used = {"sparse_eiv": ("groups",), "ncl": ("alpha", "radius"), "mus": ("alpha",)}.get(
-        method, ("alpha", "projection")
-    )
+    used: tuple[str, ...] = {
+        "sparse_eiv": ("groups",),
+        "ncl": ("alpha", "radius"),
+        "mus": ("alpha",),
+    }.get(method, ("alpha", "projection"))
     if method != "sparse_eiv" and not has_fixed_penalty(method, options):
         used = (*used, *_TUNING)
+    used += ("folds",) * options.validate
     values = {key: getattr(options, key) for key in ("alpha", "radius", "projection", *_TUNING)}
     return [k for k, v in values.items() if v is not None and v is not False and k not in used]
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from cazn.analysis.events import not_the_risk
+from cazn.analysis.options import FAMILIES
 from cazn.analysis.response import exposure, labels_in
 from cazn.analysis.terms import Term, Values, evaluate
 from cazn.arrays import Floats, Indices
@@ -16,6 +18,8 @@ from cazn.data.categories import with_known_levels
 from cazn.errors import InputError, list_names
 from cazn.formula import term as model
 from cazn.formula.domains import require_finite
+from cazn.formula.expressions import Expression
+from cazn.formula.offsets import offset_values
 from cazn.joint.baselines import Baselines
 from cazn.joint.credible_sets import misses_signal
 from cazn.measurement.layout import Layout
@@ -30,8 +34,6 @@ from cazn.storage.model_json import (
 from cazn.storage.records import from_stored
 from cazn.tables.suspects import find_suspects
 from cazn.tables.table import Table
-
-_FAMILIES = ("gaussian", "binomial", "poisson", "cox")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +51,29 @@ class SavedModel:
     classes: Sequence[str]
     exposure: str | None
     baseline: Floats  # (2, times): event times, and the cumulative hazard at each
-    strata: str | None  # their column
+    strata: Sequence[str]  # their columns
     baselines: Baselines | None
     fill: Mapping[str, Any]
+    offset: Expression | None  # over `terms`
+    thresholds: Floats
+    response: str
+    transformed: bool
+    grouped: bool
+    competing: Sequence[str]  # the other events, which were censored
+
+    @property
+    def scale(self) -> str:
+        """What a prediction is."""
+        said = {
+            "gaussian": f"the mean of {self.response}",
+            "binomial": f"the probability that {self.response} is {self.classes[1:2] and self.classes[1]}",
+            "ordinal": f"the likeliest level of {self.response}, beside each level's probability",
+            "poisson": f"the expected count of {self.response}",
+            "cox": f"a log {'cause-specific ' * bool(self.competing)}hazard ratio against an average row",
+        }[self.family]
+        said += ", in a new group" * self.grouped
+        back = " That is the transformed scale; transformed back, it is not the mean."
+        return f"A prediction is {said}.{back * self.transformed}"
 
     @property
     def selected(self) -> list[int]:
@@ -76,6 +98,13 @@ class SavedModel:
         linear, codes = self._linear(table, exact, notices), self._strata_of(table, notices)
         if self.baselines and codes is not None:
             linear = self.baselines.shifted(linear, codes)
+        if self.offset:
+            linear = linear.shifted(self._offset_of(self.offset, table, notices))
+        if self.family == "ordinal":
+            chances = linear.level_chances(self.thresholds)
+            named = zip(self.classes, chances.T, strict=True)
+            likeliest = np.array(self.classes)[chances.argmax(axis=1)]
+            return {"prediction": likeliest} | {f"probability_{k}": own for k, own in named}
         if self.family == "binomial":
             odds = linear.log_odds()
             labels = np.where(odds > 0, self.classes[1], self.classes[0])
@@ -95,20 +124,27 @@ class SavedModel:
             f"survival_{t:g}": s for t, s in zip(times, curves, strict=True)
         }
 
-    def warnings(self, table: Table, exact: bool) -> list[str]:
-        """Of likely codes for a gap in the selected columns, and of a misleading --exact."""
+    def warnings(self, table: Table, exact: bool, times: Sequence[float]) -> list[str]:
+        """Of likely codes for a missing value, and of an --exact or a --time that may mislead."""
         terms = [self.terms[j] for j in self.selected]
         columns = [table.find(c) for t in terms if not t.levels for c in t.columns]
         missed = misses_signal(self.diffuse_share, "--exact") if exact else None
-        return [*map(str, find_suspects(table, columns)), *([missed] if missed else [])]
+        said = [*map(str, find_suspects(table, columns)), *([missed] if missed else [])]
+        return said + [not_the_risk(self.competing)] * bool(self.competing and times)
+
+    def _offset_of(self, offset: Expression, table: Table, notices: list[str]) -> Floats | float:
+        columns = sorted(offset.columns)
+        for column in columns:
+            table.find(self.terms[column].columns[0])  # it must be there
+        found = evaluate([self.terms[j] for j in columns], table, notices).values
+        layout = Layout(len(table.rows), len(self.terms), [t.name for t in self.terms], table.rows)
+        return offset_values(offset, dict(zip(columns, found.T, strict=True)), layout)
 
     def _strata_of(self, table: Table, notices: list[str]) -> Indices | None:
-        if self.baselines is None or self.strata is None:
+        if self.baselines is None:
             return None
-        if not table.has(self.strata):
-            notices.append(
-                f"No column {self.strata!r}: the predictions are for an average stratum."
-            )
+        if absent := [name for name in self.strata if not table.has(name)]:
+            notices.append(f"No column {absent[0]!r}: the predictions are for an average stratum.")
             return None
         return self.baselines.codes(labels_in(table, self.strata, "stratum"), len(table.rows))
 
@@ -189,9 +225,13 @@ def load_model(path: Path) -> SavedModel:
         model_terms = from_stored(stored.get("model_terms"))
         count = len(terms) if model_terms is None else int(model.starts_of(model_terms)[-1])
         family, classes = stored.get("family", "gaussian"), stored.get("classes", [])
+        thresholds = finite_array(stored.get("thresholds", []), -1)
         if any(term.columns - set(range(len(terms))) for term in model_terms or ()):
             raise ValueError("a term is missing")
-        if family not in _FAMILIES or len(classes) != 2 * (family == "binomial"):
+        if family not in FAMILIES or len(classes) != {
+            "binomial": 2,
+            "ordinal": len(thresholds) + 1,
+        }.get(family, 0):
             raise ValueError("an unknown family")
         # A level that a file could take for a gap is one in every file.
         levels = {
@@ -213,7 +253,13 @@ def load_model(path: Path) -> SavedModel:
             baseline=finite_array(stored["baseline"], 2, -1)
             if family == "cox"
             else np.empty((2, 0)),
-            strata=options.get("strata"),
+            strata=np.ravel(options.get("strata") or []).tolist(),
+            offset=from_stored(stored.get("offset")),
+            thresholds=thresholds,
+            response=str(stored.get("response", "the response")),
+            transformed=bool(stored.get("transformed")),
+            grouped=bool(stored.get("variance_components")),
+            competing=stored.get("competing_events", ()),
             baselines=stored.get("strata") and baselines_from_json(stored["strata"]),
             fill=dict(options.get("fill", {})),
         )

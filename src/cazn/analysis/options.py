@@ -7,8 +7,10 @@ from typing import TypeAlias
 from cazn.errors import InputError
 from cazn.tables.options import ReadOptions
 
-# One number for every numeric column, or numbers by name, where "*" stands for the rest.
-PerColumn: TypeAlias = float | Mapping[str, float] | None
+# One number for every numeric column, or numbers by name, where "*" stands for the rest. A range
+# is written "0.3..0.7".
+PerColumn: TypeAlias = float | str | Mapping[str, float | str] | None
+Columns: TypeAlias = str | Sequence[str] | None  # one, or several
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +36,10 @@ class FitOptions(ReadOptions):
     positive: str | None = None
     exposure: str | None = None
     entry: str | None = None
-    strata: str | None = None
+    trials: str | None = None
+    frequency: str | None = None
+    levels: Sequence[str] = ()
+    strata: Columns = None
     weights: str | None = None
     proxy: str | None = None
     always: Sequence[str] = ()
@@ -52,13 +57,13 @@ class FitOptions(ReadOptions):
     multiplier_covariance: str | None = None
     missing_rate: PerColumn = None
     # A sensitivity and a specificity, or the file of a matrix.
-    misclassified: Mapping[str, Sequence[float] | str] = field(default_factory=dict)
+    misclassified: Mapping[str, Sequence[float | str] | str] = field(default_factory=dict)
 
     alpha: float | None = None
     radius: float | None = None
     projection: str | None = None
     folds: int | None = None
-    groups: str | None = None
+    groups: Columns = None
     one_se: bool = False
     intercept: bool = True
     standardize: bool = True
@@ -66,18 +71,43 @@ class FitOptions(ReadOptions):
     level: float = 0.95
     subsamples: int = 50
     sensitivity: bool = True
+    shift: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    effect: Sequence[str] = ()
+    by: str | None = None
+    time: Sequence[float] = ()
+    validate: bool = False
     seed: int = 0
     jobs: int | None = None
 
     def __post_init__(self) -> None:
         left, tilde, _ = (self.formula or "").partition("~")
-        if not self.response:
-            object.__setattr__(self, "response", left.strip().strip("`") if tilde else "")
+        if not self.response and tilde:
+            object.__setattr__(self, "response", _response_in(left.strip()))
+        for key in ("groups", "strata"):
+            if len(names := self.columns_of(key)) < 2:
+                object.__setattr__(self, key, names[0] if names else None)
+
+    def columns_of(self, key: str) -> list[str]:
+        given = getattr(self, key)
+        return list(dict.fromkeys([given] if isinstance(given, str) else given or ()))
 
     @property
     def named(self) -> tuple[list[str], list[str]]:
         """The names that the table must have, and the columns whose cells are labels."""
-        return [self.response] * bool(self.response), [*filter(None, (self.groups, self.strata))]
+        labels = [*self.columns_of("groups"), *self.columns_of("strata")]
+        if "|" in (self.formula or ""):
+            from cazn.formula.parsing import parse_formula  # slow to load
+
+            labels += parse_formula(self.formula, ["\0"]).label_columns
+        return [self.response] * bool(self.response), labels
+
+
+def _response_in(left: str) -> str:
+    if "(" not in left or left.startswith("`"):
+        return left.strip("`")
+    from cazn.formula.parsing import parse_formula  # slow to load
+
+    return str(parse_formula(f"{left} ~ x", ()).response)
 
 
 METHODS = {
@@ -90,8 +120,18 @@ METHODS = {
 FAMILIES = {
     "gaussian": "SparseEIVRegressor",
     "binomial": "SparseEIVClassifier",
+    "ordinal": "SparseEIVOrdinal",
     "poisson": "SparseEIVPoisson",
     "cox": "SparseEIVCox",
+}
+
+_OF_ONE_FAMILY = {
+    "exposure": "poisson",
+    "entry": "cox",
+    "time": "cox",
+    "positive": "binomial",
+    "trials": "binomial",
+    "levels": "ordinal",
 }
 
 
@@ -111,6 +151,7 @@ def check_options(method: str, options: FitOptions) -> None:
         "misclassified",
     )
     own += ("strata", "entry", "weights", "proxy", "imputations")
+    own += ("trials", "frequency", "shift", "effect")
     asked = [f"--{key}" for key in own if getattr(options, key)]
     asked += ["--no-select"] * (not options.select)
     asked += [f"--family {family}"] * (family != "gaussian")
@@ -123,8 +164,19 @@ def check_options(method: str, options: FitOptions) -> None:
         )
     if options.draws and options.engine == "normal":
         raise InputError("--draws needs the exact engine, so it does not go with --engine normal.")
-    for key, own_family in (("exposure", "poisson"), ("entry", "cox"), ("positive", "binomial")):
-        if getattr(options, key) is not None and family != own_family:
+    for key, own_family in _OF_ONE_FAMILY.items():
+        if getattr(options, key) not in (None, (), []) and family != own_family:
             raise InputError(f"--{key} applies to --family {own_family}.")
+    if options.trials and options.positive is not None:
+        raise InputError(
+            "With --trials the response counts the events, so --positive does not apply."
+        )
+    if (options.by or options.time) and not options.effect:
+        raise InputError("--by and --time say where to give an --effect, so they need one.")
+    if len(options.columns_of("groups")) > 1 and (options.weights or method != "sparse_eiv"):
+        raise InputError(
+            "Several --groups are nested random intercepts, which need sparse_eiv and no --weights. "
+            "Name only the largest clusters."
+        )
     if options.proxy and (options.strata or options.weights or family == "cox"):
         raise InputError("--proxy does not go with --strata, --weights or --family cox.")

@@ -1,22 +1,21 @@
 """The files of a fit: coefficients.csv, model.json and report.html, and others on request."""
 
-from contextlib import ExitStack
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
 
 from cazn.analysis.fit import Analysis
+from cazn.analysis.folder import replace_files
 from cazn.analysis.imputations import file_text
 from cazn.analysis.methods_text import cazn_version
 from cazn.analysis.report import report_page
-from cazn.errors import InputError
-from cazn.output.atomic import replacing
 from cazn.output.spreadsheet import to_csv
 from cazn.storage.model_json import model_text
 
 
-def write_outputs(analysis: Analysis, title: str, folder: Path) -> None:
-    """All are written before any replaces an earlier fit's."""
+def write_outputs(analysis: Analysis, title: str, folder: Path) -> list[str]:
+    """Returns their names."""
     texts = {
         "coefficients.csv": _coefficients_csv(analysis),
         "model.json": _model_json(analysis),
@@ -26,16 +25,21 @@ def write_outputs(analysis: Analysis, title: str, folder: Path) -> None:
         texts["draws.csv"] = _draws_csv(analysis)
     if analysis.imputations is not None:
         texts["imputations.csv"] = file_text(analysis.imputations)
-    with ExitStack() as stack:
-        for name, text in texts.items():
-            if (folder / name).is_dir():
-                raise InputError(f"{folder / name} is a folder.")
-            stack.enter_context(replacing(folder / name)).write_text(text, encoding="utf-8")
+    texts |= {name: to_csv(frame) for name, frame in analysis.further.files().items()}
+    replace_files(folder, texts)
+    return sorted(texts)
 
 
 def _coefficients_csv(analysis: Analysis) -> str:
     frame = analysis.coefficients.reset_index()
-    if analysis.options.intercept and analysis.family != "cox":
+    if analysis.posterior and analysis.family == "ordinal":
+        levels, fitted = analysis.response.classes, analysis.posterior
+        first = {
+            "term": [f"(threshold {low}|{high})" for low, high in pairwise(levels)],
+            "coefficient": fitted.parameters["thresholds"] - fitted.intercept,
+        }
+        frame = pd.concat([pd.DataFrame(first).assign(selected=True), frame])
+    elif analysis.options.intercept and analysis.family != "cox":
         first = {
             "term": "(intercept)",
             "coefficient": analysis.estimate.intercept,
@@ -60,6 +64,7 @@ def _model_json(analysis: Analysis) -> str:
         "method": analysis.method,
         "response": analysis.response.name,
         "classes": analysis.response.classes,
+        "competing_events": analysis.response.competing,
         "rows": analysis.rows,
         "converged": analysis.converged,
         "alpha": analysis.penalty,

@@ -24,7 +24,19 @@ def prepared(table: Table, options: FitOptions) -> tuple[Table, FitOptions]:
     for option in _BY_COLUMN:
         if isinstance(given := getattr(options, option), Mapping):
             spelled[option] = {name: one for k, one in given.items() for name in listed(k, keys)}
+    for option in ("groups", "strata"):
+        spelled[option] = [
+            name for item in options.columns_of(option) for name in listed(item, keys)
+        ]
     options, notices = replace(options, **spelled), list(table.notices)
+    if len(groups := options.columns_of("groups")) > 1:
+        names = [table.names[table.find(name)] for name in groups]
+        term = f"(1 | {'/'.join(name if name.isidentifier() else f'`{name}`' for name in names)})"
+        options = replace(options, groups=None, formula=f"{options.formula or '.'} + {term}")
+        notices.append(
+            f"The groups were taken as nested, as by {term} in the formula. For crossed ones, write "
+            "(1 | a) + (1 | b) there."
+        )
     for name, value in options.fill.items():
         column = table.find(name)
         notices.append(f"Filled {table.gaps(column).sum()} empty cells of {name!r} with {value}.")

@@ -21,6 +21,8 @@ from cazn.measurement.replicates import Replicates, doubts, estimate_replicates,
 from cazn.tables.names import name_key
 from cazn.tables.table import Table
 
+_ROLES = ("response", "event", "exposure", "entry", "trials", "frequency", "weights", "proxy")
+
 
 @dataclass(frozen=True)
 class Term:
@@ -67,8 +69,8 @@ def choose_terms(table: Table, options: FitOptions, *, whole_categories: bool = 
             raise InputError(f"Column {name!r} cannot be both {roles[column]} and {role}.")
         return table.names[column]
 
-    for key in ("response", "event", "exposure", "entry", "groups", "strata", "weights", "proxy"):
-        if name := getattr(options, key):
+    for key in (*_ROLES, "groups", "strata"):
+        for name in filter(None, options.columns_of(key)):
             take(split_event(table, name)[0] if key == "event" else name, f"the {key}")
     repeated = {
         name: tuple(take(reading, f"a reading of {name!r}") for reading in readings)

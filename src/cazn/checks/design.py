@@ -16,11 +16,14 @@ from cazn.checks.completed import (
 from cazn.checks.hazards import check_hazards
 from cazn.checks.random_slopes import check_slopes
 from cazn.data.groups import Groups
+from cazn.data.observations import Observations
 from cazn.data.survey import Survey
 from cazn.errors import list_names
 from cazn.findings import Finding, Option
 from cazn.joint.maximum_likelihood import fit_maximum_likelihood
 from cazn.joint.model.data import ModelData
+from cazn.joint.model.groupings import main_term, shared_levels
+from cazn.joint.model.spec import ModelSpec
 from cazn.joint.outcomes.binomial import Binomial
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.posterior import Posterior
@@ -36,18 +39,32 @@ def check_design(posterior: Posterior, data: ModelData) -> Iterator[Finding]:
         yield from single_cluster_strata(data.survey)
         yield from heavy_weights(data.survey)
     yield from check_hazards(posterior, data)
-    if data.groups is None or data.strata is not None:
+    if not data.groupings or data.strata is not None:
         return
-    if matched := list(matched_sets(data.outcome, data.groups)):
+    if data.groups is not None and (matched := list(matched_sets(data.outcome, data.groups))):
         yield from matched
         return
     assert posterior.rows is not None
     most = max(room_for(len(data.Z)), min(len(posterior.selected), _MOST_TERMS))
     terms = completed_terms(posterior, data, likeliest_coefficients(posterior, most))
-    yield from within_and_between(data.outcome, data.groups, terms)
-    yield from check_slopes(
-        posterior.rows.light_tailed, Groups(data.groups), terms, even=data.outcome.normal
-    )
+    # Where groups have slopes of their own, a group's mean says nothing simple of its outcome.
+    if data.groups is not None and not posterior.spec.slopes:
+        yield from within_and_between(data.outcome, data.groups, terms)
+    yield from check_slopes(posterior, data, terms)
+
+
+def shared_at_another_level(spec: ModelSpec, data: Observations) -> Iterator[Finding]:
+    if len(spec.random) < 2:
+        return
+    main = main_term(spec, data)
+    if columns := [j for j, place in shared_levels(spec, data).items() if place != main]:
+        yield Finding(
+            "shared_at_another_level",
+            f"Column {data.layout.listed(columns)} is uncertain and has one value a group, but "
+            f"true values can be shared only within the groups of {spec.random[main].name!r}. Its "
+            "readings count as independent elsewhere, which may bias its effect.",
+            columns=data.layout.named(columns),
+        )
 
 
 def matched_sets(outcome: Outcome, codes: Indices) -> Iterator[Finding]:

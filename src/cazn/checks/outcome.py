@@ -16,9 +16,9 @@ _MOST_NAMED = 5
 
 
 def check_outcome(estimate: Estimate, data: Observations) -> Iterator[Finding]:
-    if estimate.spec.family == "binomial":
+    if estimate.spec.family in ("binomial", "ordinal") and data.trials is None:
         yield from _separation(estimate, data)
-    elif estimate.spec.family in ("poisson", "cox"):
+    elif estimate.spec.family != "gaussian":
         yield from _levels_without_events(estimate, data)
     if data.entry is not None and (count := int(np.sum(data.entry == data.y))):
         yield Finding(
@@ -29,11 +29,15 @@ def check_outcome(estimate: Estimate, data: Observations) -> Iterator[Finding]:
 
 
 def _separation(estimate: Estimate, data: Observations) -> Iterator[Finding]:
-    support, second = estimate.selected, data.y == 1
+    support, sides = estimate.selected, [data.y > k for k in range(int(data.y.max()))]
     values = estimate.spec.design_matrix(data.Z, support)
-    alone = [j for j, column in zip(support, values.T, strict=True) if _splits(column, second)]
+
+    def splits(column: Floats) -> bool:
+        return all(_splits(column, second) for second in sides)
+
+    alone = [j for j, column in zip(support, values.T, strict=True) if splits(column)]
     combined = np.nan_to_num(values - summarise(values).mean) @ estimate.coef[support]
-    if alone or (support.size and _splits(combined, second)):
+    if alone or (support.size and splits(combined)):
         names = [estimate.spec.name(j) for j in alone or support]
         yield Finding(
             "separation",

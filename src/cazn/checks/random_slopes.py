@@ -1,5 +1,6 @@
-"""Whether a term's slope differs between the groups, which have only random intercepts."""
+"""Whether a term's slope differs between groups that were given no random slope for it."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,14 +10,56 @@ from cazn.checks.clusters import design_effect
 from cazn.checks.completed import FALSE_ALARMS, CompletedTerms
 from cazn.data.groups import Groups
 from cazn.errors import list_names
-from cazn.findings import Finding
+from cazn.findings import Finding, Option
+from cazn.joint.model.data import ModelData
+from cazn.joint.model.spec import ModelSpec
+from cazn.joint.posterior import Posterior
 
 _TOO_NARROW = 1.25  # a cluster-robust standard error over the model's, at which 95% becomes 88%
 
 
-def check_slopes(
+def check_slopes(posterior: Posterior, data: ModelData, terms: CompletedTerms) -> Iterator[Finding]:
+    assert posterior.rows is not None
+    score = posterior.rows.light_tailed
+    for random, groups in data.groupings:
+        widenings = _widenings(score, groups, terms, even=data.outcome.normal)
+        widenings = {name: one for name, one in widenings.items() if name not in random.effects}
+        if not (names := sorted(widenings, key=widenings.__getitem__, reverse=True)):
+            continue
+        grouping = random.name if random.grouping else data.group_name
+        effects = [*(term.label for term in random.slopes), *_simplest(posterior.spec, names)]
+        bar = f"({' + '.join(dict.fromkeys(map(_written, effects)))} | {_written(grouping)})"
+        instead = (
+            "in place of its present random term" if random.grouping else "in place of {option}"
+        )
+        yield Finding(
+            "slopes_differ",
+            f"The slope of {list_names(names)} differs between the groups, but the fit gave them "
+            f"no random slope for it. The interval of {names[0]!r} should be about "
+            f"{widenings[names[0]]:.1f} times as wide.",
+            f"Put {bar} in the formula, {instead}.",
+            columns=tuple(names),
+            figures={"widening": widenings[names[0]]},
+            option=Option("groups"),
+        )
+        return
+
+
+def _simplest(spec: ModelSpec, names: list[str]) -> list[str]:
+    """The terms of these coefficients, without those that contain another of them."""
+    if spec.terms is None:
+        return names
+    own = [term for term in spec.terms if not set(names).isdisjoint(term.names)]
+    return [one.label for one in own if not any(other.powers < one.powers for other in own)]
+
+
+def _written(name: str) -> str:
+    return name if re.fullmatch(r"[^\W\d][\w:]*|\w+\(.*", name) else f"`{name}`"
+
+
+def _widenings(
     score: Floats, groups: Groups, terms: CompletedTerms, *, even: bool
-) -> Iterator[Finding]:
+) -> dict[str, float]:
     """`even` says that the model gives every row's score the same variance."""
     within = terms.values - groups.mean(terms.values).take(groups.codes, axis=1)
     varies = np.flatnonzero(within.var(axis=1) > 0.01 * terms.values.var(axis=1))
@@ -27,14 +70,4 @@ def check_slopes(
             ratio *= float(np.average(score**2, weights=influence**2) / np.mean(score**2))
         if ratio > _TOO_NARROW**2 and chance < FALSE_ALARMS / len(varies):
             widenings[terms.names[j]] = float(ratio * len(groups) / (len(groups) - 1)) ** 0.5
-    if names := sorted(widenings, key=widenings.__getitem__, reverse=True):
-        yield Finding(
-            "slopes_differ",
-            f"The slope of {list_names(names)} differs between the groups, but the fit gave them "
-            f"only random intercepts. The interval of {names[0]!r} should be about "
-            f"{widenings[names[0]]:.1f} times as wide.",
-            "Sampling weights of 1 in every row, beside the same groups, give cluster-robust "
-            "intervals that allow for this.",
-            columns=tuple(names),
-            figures={"widening": widenings[names[0]]},
-        )
+    return widenings

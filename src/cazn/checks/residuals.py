@@ -31,7 +31,7 @@ def check_residuals(posterior: Posterior, data: ModelData) -> Iterator[Finding]:
             figures={"lower_sd": float(low), "upper_sd": float(high)},
         )
     most = max(room_for(len(residual)), len(posterior.selected))
-    terms = completed_terms(posterior, data, likeliest_coefficients(posterior, most))
+    terms = completed_terms(posterior, data, checked := likeliest_coefficients(posterior, most))
     design = terms.values
     weights = np.linalg.pinv(design.T) ** 2
     weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
@@ -39,6 +39,9 @@ def check_residuals(posterior: Posterior, data: ModelData) -> Iterator[Finding]:
     ratio = weights @ squares
     error = np.sqrt(squares.var() * np.maximum((weights**2).sum(axis=1) - 1 / len(squares), 0))
     narrow = np.flatnonzero((ratio > _TOO_NARROW**2) & (ratio - 1 > _CLEAR * error))
+    # The interval of a term with a random slope rests on the groups, and little on the rows.
+    sloped = set().union(*(term.columns for term in posterior.spec.slopes))
+    narrow = narrow[[sloped.isdisjoint(posterior.spec.columns_of(checked[[j]])) for j in narrow]]
     if names := [terms.names[j] for j in narrow]:
         widening = float(np.sqrt(ratio[narrow].max()))
         yield Finding(

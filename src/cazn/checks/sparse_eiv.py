@@ -6,12 +6,14 @@ import numpy as np
 
 from cazn.checks.clusters import check_clusters
 from cazn.checks.collinearity import check_collinearity
+from cazn.checks.counts import check_counts
 from cazn.checks.derived_columns import check_derived
-from cazn.checks.design import check_design
+from cazn.checks.design import check_design, shared_at_another_level
 from cazn.checks.normal_approximation import check_normal_engine
 from cazn.checks.outcome import check_outcome
+from cazn.checks.proportional_odds import check_proportional_odds
 from cazn.checks.residuals import check_residuals
-from cazn.checks.stated_errors import check_sample
+from cazn.checks.stated_errors import check_ranges, check_sample
 from cazn.checks.suspect_columns import check_columns
 from cazn.checks.zero_counts import check_zeros
 from cazn.data.observations import Observations
@@ -28,6 +30,8 @@ def check_spec(spec: ModelSpec, data: Observations) -> Iterator[Finding]:
         data.Z, data.y, bound.noise, center=True, columns=spec.columns, summary=bound.summary
     )
     yield from check_sample(sample, data.Z, spec.columns, data.layout)
+    yield from check_ranges(sample, data.Z, spec.columns, data.layout)
+    yield from shared_at_another_level(spec, data)
     covariates = np.setdiff1d(spec.columns, spec.auxiliary)
     yield from check_columns(data, covariates, by_name=spec.options.formula is None)
 
@@ -49,6 +53,8 @@ def check_posterior(posterior: Posterior, data: Observations) -> Iterator[Findin
     found = [
         *(check_normal_engine(posterior) if posterior.engine == "normal" else ()),
         *check_zeros(posterior, bound),
+        *check_counts(posterior, bound),
+        *check_proportional_odds(posterior, bound),
         *check_collinearity(posterior, bound),
         *check_design(posterior, bound),
         *check_residuals(posterior, bound),

@@ -60,6 +60,29 @@ def check_sample(
     yield from _check_overlap(Z, sample.summary.count, positions, layout)
 
 
+def check_ranges(
+    sample: Sample, Z: Floats, positions: Indices, layout: Layout
+) -> Iterator[Finding]:
+    """The data do not narrow a range of errors, so a part that they rule out must be named."""
+    found: set[int] = set()
+    for noise in sample.noise.alternatives:
+        own = Sample(
+            Z, np.zeros(len(Z)), noise, center=True, columns=positions, summary=sample.summary
+        )
+        found |= set(overstated(own).tolist())
+        found |= {
+            k for k, one in noise.misreadings.items() if not one.could_give(Z[:, positions[k]])
+        }
+    if columns := positions[sorted(found & sample.noise.ranges.keys())].tolist():
+        yield Finding(
+            "range_too_wide",
+            f"The readings of {layout.listed(columns)} rule out the largest errors in the stated "
+            "range, but the fit averages over all of it.",
+            "Narrow the range.",
+            columns=layout.named(columns),
+        )
+
+
 def check_units(Z: Floats, summary: ColumnSummary, error: Errors) -> Iterator[Finding]:
     """An error stated in the table's units is wrong once a scaler has changed those."""
     models = as_list(error)

@@ -9,6 +9,19 @@ import click
 from cazn.analysis.options import FAMILIES, METHODS, FitOptions
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_NOT_OFFERED = {
+    ("nominal", "multinom", "categorical"): "Multinomial outcomes are not supported. If the levels "
+    "have an order, give --family ordinal; else fit two of them at a time with --family binomial.",
+    (
+        "incidence",
+        "gray",
+        "competing",
+        "crr",
+    ): "Cumulative incidence (Fine and Gray's model) is not "
+    "supported. --family cox with --event COLUMN=VALUE fits a cause-specific hazard.",
+    ("joint",): "Joint longitudinal-survival models are not supported. --family cox takes "
+    "start-stop rows, with --entry, for covariates that change with time.",
+}
 
 
 def _pairs(convert: Callable[[str], Any], bare: bool = False) -> Callable[..., Any]:
@@ -33,15 +46,31 @@ def _pairs(convert: Callable[[str], Any], bare: bool = False) -> Callable[..., A
     return callback
 
 
-def _rates(text: str) -> list[float] | str:
+def _number_or_range(text: str) -> float | str:
+    if ".." not in text:
+        return float(text)
+    low, high = map(float, text.split(".."))
+    return f"{low!r}..{high!r}"
+
+
+def _family(context: click.Context, option: click.Parameter, given: str | None) -> str | None:
+    if given is None or given in FAMILIES:
+        return given
+    for words, refusal in _NOT_OFFERED.items():
+        if any(word in given.lower() for word in words):
+            raise click.BadParameter(refusal)
+    raise click.BadParameter(f"{given!r} is not one of {', '.join(map(repr, FAMILIES))}.")
+
+
+def _rates(text: str) -> list[float | str] | str:
     if Path(text).is_file():
         return text
-    sensitivity, specificity = map(float, text.split(","))
+    sensitivity, specificity = map(_number_or_range, text.split(","))
     return [sensitivity, specificity]
 
 
 def _numbers(flag: str, value: str, text: str) -> Any:
-    callback = _pairs(float, bare=True)
+    callback = _pairs(_number_or_range, bare=True)
     return click.option(
         flag, multiple=True, metavar=f"[COLUMN=]{value}", callback=callback, help=text
     )
@@ -137,8 +166,10 @@ fit_options = _all_of(
     ),
     click.option(
         "--family",
-        type=click.Choice(list(FAMILIES)),
-        help="The outcome: a number (the default), two classes, a count, or a time to an event.",
+        metavar=f"[{'|'.join(FAMILIES)}]",
+        callback=_family,
+        help="The outcome: a number (the default), two classes, ordered levels, a count, or a time "
+        "to an event.",
     ),
     click.option(
         "--event",
@@ -148,9 +179,23 @@ fit_options = _all_of(
     click.option("--entry", metavar="COLUMN", help="cox: the time from which a row was at risk."),
     click.option("--positive", metavar="VALUE", help="binomial: the class whose odds are fitted."),
     click.option(
-        "--strata",
+        "--trials",
         metavar="COLUMN",
-        help="Compare rows only within these: matched sets, or a baseline for each.",
+        help="binomial: the trials, of which the response counts the events.",
+    ),
+    click.option(
+        "--levels",
+        multiple=True,
+        metavar="LOW,...,HIGH",
+        help="ordinal: the response's levels, in order.",
+    ),
+    click.option("--frequency", metavar="COLUMN", help="How many people each row stands for."),
+    click.option(
+        "--strata",
+        multiple=True,
+        metavar="COLUMN",
+        help="Compare rows only within these: matched sets, or a baseline for each. Several columns "
+        "stand for their combinations.",
     ),
     click.option(
         "--weights",
@@ -171,7 +216,11 @@ fit_options = _all_of(
         help="Select for this expected share of false terms.",
     ),
     column_options,
-    _numbers("--error-sd", "SD", "Additive error: its standard deviation (not its variance)."),
+    _numbers(
+        "--error-sd",
+        "SD",
+        "Additive error: its standard deviation (not its variance), or a range such as 0.3..0.7.",
+    ),
     click.option(
         "--error-sd-column",
         multiple=True,
@@ -213,9 +262,10 @@ fit_options = _all_of(
     click.option("--folds", type=click.IntRange(2), help="Cross-validation folds.  [default: 5]"),
     click.option(
         "--groups",
+        multiple=True,
         metavar="COLUMN",
         help="Clusters of rows: sparse_eiv gives each a random intercept, and cross-validation "
-        "keeps each in one fold.",
+        "keeps each in one fold. Several columns are nested, the largest first.",
     ),
     click.option("--one-se", is_flag=True, help="Cross-validate by the one-standard-error rule."),
     _default("--intercept/--no-intercept", bool, "Fit an intercept."),
@@ -223,6 +273,30 @@ fit_options = _all_of(
     _default("--level", click.FloatRange(0, 1, True, True), "The intervals' confidence level."),
     _default("--subsamples", click.IntRange(0), "Refits for the selection frequencies; 0 skips."),
     _default("--sensitivity/--no-sensitivity", bool, "Refit under other error levels to plot."),
+    click.option(
+        "--shift",
+        multiple=True,
+        metavar="COLUMN=SHIFT,SHIFT,...",
+        callback=_pairs(lambda text: list(map(float, text.split(",")))),
+        help="Refit as if this column's missing values lay so much above those of like rows.",
+    ),
+    click.option(
+        "--effect",
+        multiple=True,
+        metavar="COLUMN[=FROM,TO]",
+        help="Give this variable's average effect on the outcome's own scale: between its levels, "
+        "its quartiles, or these values.",
+    ),
+    click.option("--by", metavar="COLUMN", help="Give each --effect within these subgroups."),
+    click.option(
+        "--time",
+        multiple=True,
+        type=click.FloatRange(0, min_open=True),
+        help="cox: give each --effect on survival to this time.  [default: the median event time]",
+    ),
+    click.option(
+        "--validate", is_flag=True, help="Cross-validate the whole fit, in --folds folds."
+    ),
     _default("--seed", click.IntRange(0, 2**32 - 1), "Seeds the folds, subsamples and sampler."),
     jobs_option,
 )

@@ -5,6 +5,7 @@ import os
 import shlex
 import sys
 import threading
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 
 import click
 
+from cazn.analysis.folder import check_folder
 from cazn.analysis.options import FitOptions, check_options
 from cazn.cli.arguments import EXISTING_FILE, column_options, fit_options, jobs_option, read_options
 from cazn.cli.study import study
@@ -25,7 +27,24 @@ _MOST_PRINTED = 40
 _COMPILING = "Compiling for this machine. That takes some seconds, and later fits are spared it."
 
 
+class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """click keeps the last value of an option that is given twice, and says nothing."""
+        values, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option, count in Counter(given).items():
+            if count > 1 and isinstance(option, click.Option) and not option.multiple:
+                last = "" if option.is_flag else f", {values[str(option.name)]},"
+                if last or option.secondary_opts:
+                    flags = " or ".join([*option.opts, *option.secondary_opts])
+                    _say(
+                        "Warning", [f"{flags} was given {count} times. Only the last{last} counts."]
+                    )
+        return super().parse_args(ctx, args)
+
+
 class _Commands(click.Group):
+    command_class = _Command
+
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # a name may be beyond the terminal's script
@@ -86,6 +105,7 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
     with uncollected():
         from cazn.analysis import wording
         from cazn.analysis.fit import analyse
+        from cazn.analysis.further_text import further_tables, tipping_points
         from cazn.analysis.methods import unused_options
         from cazn.analysis.methods_text import design_in_words
         from cazn.analysis.result_tables import selected_table
@@ -100,14 +120,13 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
             "no penalty to set or tune, as caznrls has, and a given penalty is not "
             "cross-validated; see --help."
         )
-    if table.resolve() == (out / "coefficients.csv").resolve():
-        raise InputError("The output would overwrite the table. Choose another --out.")
+    check_folder(out, table)
     with using(options.jobs), announced(partial(click.echo, _COMPILING, err=True)):
         analysis = analyse(read_table(table, options, *options.named), method, options)
     with uncollected():  # only now, so that matplotlib adds nothing to the peak of memory
         from cazn.analysis.outputs import write_outputs
 
-    write_outputs(analysis, table.name, out)
+    written = write_outputs(analysis, table.name, out)
     _say("Note", analysis.notices)
     _say("Warning", analysis.warnings)
     click.echo(
@@ -119,10 +138,15 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
         click.echo(selected[:_MOST_PRINTED].to_string(index=False))
         more = len(selected) - _MOST_PRINTED
         click.echo(f"... and {more} more\n" if more > 0 else "")
-    for sentence in [*wording.shared_effects(analysis), *wording.small_effects(analysis)]:
+    for title, shown in further_tables(analysis).items():
+        click.echo(f"{title}\n{shown.to_string(index=False)}\n")
+    for sentence in [
+        *wording.shared_effects(analysis),
+        *wording.small_effects(analysis),
+        *tipping_points(analysis),
+    ]:
         click.echo(sentence)
-    asked = "draws.csv, " * options.draws + "imputations.csv, " * bool(options.imputations)
-    click.echo(f"Wrote coefficients.csv, {asked}model.json and report.html to {out}")
+    click.echo(f"Wrote {', '.join(written[:-1])} and {written[-1]} to {out}")
 
 
 @main.command()
@@ -189,7 +213,7 @@ def predict(
     """Predict the response for each row of TABLE, allowing for its error and gaps.
 
     MODEL is the model.json that `cazn fit` wrote. By its family, a prediction is the mean, the
-    second class's probability, the expected count, or a risk score.
+    second class's probability, each level's probability, the expected count, or a risk score.
     """
     with uncollected():
         import pandas as pd
@@ -203,7 +227,7 @@ def predict(
         raise InputError("The output would overwrite an input. Choose another --out.")
     saved, options = load_model(model), ReadOptions(**given)
     options = replace(options, na=[*saved.na, *options.na], not_na=[*saved.not_na, *options.not_na])
-    as_text = [*copy, *",".join(copy).split(","), *filter(None, [saved.strata])]
+    as_text = [*copy, *",".join(copy).split(","), *saved.strata]
     with using(jobs):
         rows = read_table(
             table,
@@ -217,11 +241,12 @@ def predict(
     copied = {name: rows.text(rows.find(name)) for one in copy for name in listed(one, keys)}
     with using(jobs):
         predicted = saved.predict(rows, exact, times, notices)
+    notices.append(saved.scale)
     if clash := copied.keys() & predicted.keys():
         raise InputError(f"--copy {min(clash)} would be overwritten by the output of that name.")
     frame = pd.DataFrame(copied | predicted)
     _say("Note", notices)
-    _say("Warning", saved.warnings(rows, exact))
+    _say("Warning", saved.warnings(rows, exact, times))
     if out is None:
         click.echo(to_csv(frame), nl=False)
     else:

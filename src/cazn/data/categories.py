@@ -10,20 +10,29 @@ from pandas.api import types
 from cazn.arrays import Floats
 from cazn.errors import InputError, list_names
 from cazn.findings import warn
+from cazn.measurement.layout import Layout
 
 _MOST_LEVELS = 100
 
 
-def find_levels(table: pd.DataFrame, skipped: Collection[int]) -> dict[int, tuple[Any, ...]]:
-    """Of each column of categories: a categorical's in its own order, and text sorted."""
+def find_levels(
+    table: pd.DataFrame, skipped: Collection[int], grouping: Collection[int] = ()
+) -> dict[int, tuple[Any, ...]]:
+    """Of each column of categories: a categorical's in its own order, and text sorted.
+
+    The `grouping` columns hold labels whatever their type, and any number of them.
+    """
     found = {}
-    for j in set(non_numeric(table)) - set(skipped):
+    for j in {*non_numeric(table), *grouping} - set(skipped):
         column = table.iloc[:, j]
         if isinstance(column.dtype, pd.CategoricalDtype):
             found[j] = tuple(column.cat.remove_unused_categories().cat.categories.tolist())
+        elif j in grouping:
+            found[j] = tuple(column.dropna().unique().tolist())
         elif types.infer_dtype(column).startswith(("string", "mixed")):
             found[j] = _words(column)
-        if len(found.get(j, ())) > min(_MOST_LEVELS, max(2, len(column) // 2)):
+        most = min(_MOST_LEVELS, max(2, len(column) // 2))
+        if j not in grouping and len(found.get(j, ())) > most:
             raise InputError(
                 f"Column {column.name!r} has {len(found[j])} different labels in {len(column)} "
                 "rows, too many for a category. Drop it, or give it as groups if it marks clusters."
@@ -36,8 +45,9 @@ def non_numeric(table: pd.DataFrame) -> list[int]:
     return [j for j, kind in enumerate(table.dtypes) if kind in odd] if odd else []
 
 
-def encoded(table: Any, levels: Mapping[int, Sequence[Any]], blank: Collection[int]) -> Any:
-    """With each label's place in its list, and missing values in the `blank` columns."""
+def encoded(table: Any, layout: Layout) -> Any:
+    """With each label's place in its list, and missing values in the columns that are not used."""
+    levels, blank = layout.levels, layout.unused
     framed = isinstance(table, pd.DataFrame)
     if not (levels or blank) or np.ndim(table) != 2 or max([*levels, *blank]) >= np.shape(table)[1]:
         return table  # scikit-learn words a wrong shape
@@ -47,7 +57,10 @@ def encoded(table: Any, levels: Mapping[int, Sequence[Any]], blank: Collection[i
     for j, labels in levels.items():
         column = table.iloc[:, j].astype(object)
         codes = pd.Index(labels, dtype=object).get_indexer(column)
-        if len(unseen := column[(codes < 0) & column.notna()].unique()):
+        unseen = column[(codes < 0) & column.notna()].unique()
+        if j in layout.grouping:  # a new group is no fault
+            codes = pd.Index([*labels, *unseen], dtype=object).get_indexer(column)
+        elif len(unseen):
             warn(unseen_levels(str(column.name), list(unseen)))
         table.isetitem(j, np.where(codes < 0, np.nan, codes))
     return table if framed else table.to_numpy()

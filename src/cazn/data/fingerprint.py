@@ -69,6 +69,8 @@ def fingerprint(data: Observations) -> Fingerprint:
         **{name: (partition, codes) for name, codes in partitions.items()},
         "sample_weight": (numbers, survey and survey.weight / survey.weight.mean()),
         "exposure": (numbers, None if unit_exposure else data.exposure),
+        "trials": (numbers, data.trials),
+        "frequency": (lambda source: np.log([len(source)]), data.source),
         "entry": (numbers, data.entry),
         "proxy": (lambda proxy: np.abs(numbers(proxy - np.nanmean(proxy))), design.proxy),
     }

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from cazn.arrays import Indices
 from cazn.errors import InputError
 
 
@@ -65,6 +66,35 @@ def refuse_missing(values: Any, name: str = "y") -> None:
             + " If they have a proxy of y, the SparseEIV estimators take proxy=."
             * (name == "y")
         )
+
+
+def whole_counts(values: Any, n: int, name: str, least: int) -> Indices:
+    """One number stands for every row's."""
+    given = per_row(np.full(n, values) if np.isscalar(values) else values, n, name)
+    try:
+        counts = given.astype(float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers.") from None
+    if (
+        wrong := np.flatnonzero(
+            ~((counts >= least) & (counts < 2**53) & (np.floor(counts) == counts))
+        )
+    ).size:
+        row = values.index[wrong[0]] if isinstance(values, pd.Series) else wrong[0]
+        raise InputError(
+            f"{name} must hold whole numbers from {least}, but it is {counts[wrong[0]]:g} in "
+            f"row {row}."
+        )
+    return counts.astype(np.intp)
+
+
+def joined_labels(labels: Any) -> Any:
+    """Several columns of labels as one, of their combinations."""
+    if np.ndim(labels) != 2 or np.shape(labels)[1] < 2:
+        return labels
+    frame = pd.DataFrame(labels)
+    joined = frame.astype(str).agg(":".join, axis=1).mask(frame.isna().any(axis=1))
+    return joined if isinstance(labels, pd.DataFrame) else joined.to_numpy()
 
 
 def per_row(values: Any, n: int, name: str) -> Any:

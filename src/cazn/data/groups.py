@@ -24,6 +24,14 @@ class Groups:
     def mean(self, values: Floats) -> Floats:
         return self.sum(values) / self.sizes
 
+    def combine(self, effects: Floats, design: Floats) -> Floats:
+        """Each row's (effects, rows) design times its group's effects."""
+        return np.einsum("in,in->n", effects.take(self.codes, axis=1), design)
+
+    def within(self, other: "Groups") -> bool:
+        """Whether each of these groups lies inside one of the other's."""
+        return bool((other.codes[self.first][self.codes] == other.codes).all())
+
     def shared(self, values: Floats) -> Floats | None:
         """Each group's one value, NaN where it has none; None if values differ in a group."""
         low, high = np.full((2, len(self)), np.nan)

@@ -1,5 +1,6 @@
 """All that a fit is given, after it has been checked and turned into numbers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -9,6 +10,7 @@ import numpy as np
 from cazn.arrays import Floats, Indices, Mask
 from cazn.data.sampling import SamplingDesign
 from cazn.errors import InputError
+from cazn.formula.expressions import Expression
 from cazn.measurement.columns import ColumnSummary, summarise
 from cazn.measurement.layout import Layout
 from cazn.measurement.noise import Noise
@@ -21,12 +23,16 @@ class Observations:
     noise: Noise
     layout: Layout
     response: str = "y"
-    classes: tuple[Any, ...] = ()  # a binary outcome's labels for 0 and 1
+    classes: tuple[Any, ...] = ()  # a binary outcome's labels for 0 and 1, or an ordinal one's
+    trials: Floats | None = None  # of which y counts the events
     exposure: Floats | None = None  # of a count
     event: Mask | None = None  # whether the time y ends in an event
     entry: Floats | None = None  # the time from which a row was at risk
     groups: Any = None  # each row's label. A survey's clusters are in `design`.
     design: SamplingDesign = field(default_factory=SamplingDesign)
+    source: Indices | None = None  # with frequencies, the caller's row that each one repeats
+    transform: Expression | None = None  # that made y from the caller's response
+    shifts: Mapping[int, float] = field(default_factory=dict)  # of the missing values, by column
 
     @cached_property
     def summary(self) -> ColumnSummary:
@@ -44,9 +50,18 @@ class Observations:
             Z=self.Z[keep],
             y=self.y[keep],
             noise=self.noise.rows(keep),
+            trials=kept(self.trials),
+            source=kept(self.source),
             exposure=kept(self.exposure),
             event=kept(self.event),
             entry=kept(self.entry),
             groups=kept(self.groups),
             design=self.design.rows(keep),
         )
+
+    def repeated(self, source: Indices) -> Self:
+        """With each row as often as `source` lists it. Messages still name the caller's rows."""
+        found, layout = self.rows(source), self.layout
+        index = source if layout.index is None else layout.index[source]
+        layout = replace(layout, n=len(source), index=index, values=found.Z)
+        return replace(found, layout=layout, source=source)

@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from cazn.arrays import Floats, Indices, Mask
+from cazn.data.frames import whole_counts
 from cazn.data.survey import Survey
 from cazn.errors import InputError
+from cazn.machine.memory import require_memory
 
 _FEWEST_VALIDATED = 10
+_COPIES, _VECTORS = 6, 60  # of a table and of a column, that a fit holds at least
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,21 @@ def read_design(n: int, groups: Any, strata: Any, sample_weight: Any) -> Samplin
     if len(labels) == n:
         raise InputError("Each stratum has one row, so nothing can be compared within them.")
     return SamplingDesign(codes, labels) if len(labels) > 1 else SamplingDesign()
+
+
+def repeated_rows(frequency: Any, shape: tuple[int, ...]) -> Indices | None:
+    """Each row of a table of this shape, as often as its frequency says."""
+    if frequency is None:
+        return None
+    counts = whole_counts(frequency, shape[0], "frequency", 0)
+    if (total := int(counts.sum())) < 2:
+        raise InputError(f"The frequencies add up to {total}, so there is nothing to fit.")
+    require_memory(
+        8.0 * total * (_COPIES * shape[-1] + _VECTORS),
+        f"A row for each of the {total:,} people that the frequencies count",
+        "For a binary outcome, give events and trials instead.",
+    )
+    return np.repeat(np.arange(shape[0]), counts)
 
 
 def read_proxy(y: Any, proxy: Any) -> tuple[Floats, Mask]:

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from cazn.arrays import Floats
+from cazn.arrays import Floats, Indices
 from cazn.checks.outliers import check_outliers
 from cazn.checks.stated_errors import check_units
 from cazn.data.categories import encoded, with_known_levels
@@ -29,7 +29,10 @@ from cazn.regression.linear_predictor import LinearPredictor
 
 # Single precision is kept as it is: rows are widened a few at a time.
 _ARRAY = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
-_HONOURED_BY = dict.fromkeys(("strata", "sample_weight", "proxy"), "SparseEIVRegressor") | {
+_HONOURED_BY = dict.fromkeys(
+    ("strata", "sample_weight", "proxy", "frequency"), "SparseEIVRegressor"
+) | {
+    "trials": "SparseEIVClassifier",
     "entry": "SparseEIVCox",
     "exposure": "SparseEIVPoisson",
     "offset": "SparseEIVPoisson",
@@ -121,6 +124,15 @@ class Estimator(BaseEstimator, ABC):
                 self.__dict__.update(self._attributes())
         return data, rows
 
+    def _fit_afresh(self, data: Observations) -> Estimate:
+        """The whole fit, with its tuning and selection, on other rows. No attribute changes."""
+        other: Any = object.__new__(type(self))
+        other.__dict__.update(vars(self), findings_=[])
+        if isinstance(splits := vars(other).get("cv"), list):  # of rows that these are not
+            other.cv = len(splits)
+        found: Estimate = other._learn(data)[0]
+        return found
+
     def _tell(self, findings: Iterable[Finding]) -> None:
         """Each is a warning at once, so that a long fit can be stopped for it."""
         for finding in findings:
@@ -137,7 +149,14 @@ class Estimator(BaseEstimator, ABC):
         return y, {}
 
     def _read(
-        self, X: Any, y: Any, *, reset: bool, groups: Any = None, **given: Any
+        self,
+        X: Any,
+        y: Any,
+        *,
+        reset: bool,
+        groups: Any = None,
+        repeats: Indices | None = None,
+        **given: Any,
     ) -> Observations:
         given = {key: value for key, value in given.items() if value is not None}
         check_rows_match(X, y=y, groups=groups, **given)
@@ -146,7 +165,7 @@ class Estimator(BaseEstimator, ABC):
         columns = self._columns_of(X) if reset else self._fitted().spec.layout
         Z, y = validate_data(
             self,
-            with_gaps(encoded(X, columns.levels, columns.unused)),
+            with_gaps(encoded(X, columns)),
             y,
             reset=reset,
             y_numeric=True,
@@ -156,7 +175,7 @@ class Estimator(BaseEstimator, ABC):
         if reset and columns.names is None and "feature_names_in_" in vars(self):
             columns = replace(columns, names=list(self.feature_names_in_))  # as of a polars frame
         Z, layout = self._laid_out(X, Z, columns, reset=reset)
-        noise = resolve(self.error, Z, layout)
+        noise = resolve(self.error, Z, replace(layout, repeats=repeats))
         return Observations(Z, y.astype(float), noise, layout, name, groups=groups, **outcome)
 
     def _columns_of(self, X: Any) -> Layout:
@@ -186,7 +205,7 @@ class Estimator(BaseEstimator, ABC):
 
     def _linear(self, X: Any, **options: Any) -> LinearPredictor:
         columns = self._fitted().spec.layout
-        numbers = with_gaps(encoded(X, columns.levels, columns.unused))
+        numbers = with_gaps(encoded(X, columns))
         Z = validate_data(self, numbers, reset=False, **_ARRAY)
         with using(self.n_jobs):
             return linear_predictor(

@@ -1,6 +1,6 @@
 """SparseEIV for an outcome with two classes."""
 
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import column_or_1d
 
 from cazn.arrays import Floats
+from cazn.data.frames import whole_counts
 from cazn.errors import InputError, list_names
 from cazn.estimators.joint import JointEstimator
 from cazn.measurement.models import Censored
@@ -23,6 +24,51 @@ class SparseEIVClassifier(ClassifierMixin, JointEstimator):
     """
 
     _family = "binomial"
+    classes_: Any
+    # Events mean nothing without their trials, so scikit-learn routes those here unasked.
+    __metadata_request__fit: ClassVar = {"trials": True}
+    __metadata_request__score: ClassVar = {"trials": True}
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        groups: ArrayLike | None = None,
+        *,
+        strata: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        proxy: ArrayLike | None = None,
+        frequency: ArrayLike | None = None,
+        trials: ArrayLike | None = None,
+        **refused: Any,
+    ) -> Self:
+        """With `trials`, y counts the events among each row's trials, which share its true values.
+
+        The classes are then 0 and 1. The rest is as for SparseEIVRegressor.
+        """
+        design: dict[str, Any] = {"strata": strata, "sample_weight": sample_weight, "proxy": proxy}
+        return super().fit(X, y, groups, frequency=frequency, trials=trials, **design, **refused)
+
+    def score(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: Any = None,
+        *,
+        trials: ArrayLike | None = None,
+    ) -> float:
+        """The share of the rows, or of their trials, whose class is predicted rightly."""
+        if trials is None:
+            if self._fitted().spec.design.trials:
+                raise InputError(
+                    "This model was fitted to events out of trials: give score the trials."
+                )
+            return float(super().score(X, y, sample_weight))
+        events, counts = np.ravel(y), whole_counts(trials, len(np.ravel(y)), "trials", 1)
+        right = np.where(self.decision_function(X) > 0, events, counts - events)
+        return float(
+            np.average(right, weights=sample_weight) / np.average(counts, weights=sample_weight)
+        )
 
     def decision_function(
         self,
@@ -76,10 +122,18 @@ class SparseEIVClassifier(ClassifierMixin, JointEstimator):
         tags.classifier_tags.multi_class = False
         return tags
 
-    def _response(self, y: Any, *, reset: bool, **given: Any) -> tuple[Any, dict[str, Any]]:
+    def _response(
+        self, y: Any, *, reset: bool, trials: Any = None, **given: Any
+    ) -> tuple[Any, dict[str, Any]]:
         if super()._response(y, reset=reset, **given)[0] is None:
             return None, {}
         labels = column_or_1d(y, warn=True)
+        if trials is not None:
+            if labels.dtype.kind not in "biuf":
+                raise InputError("With trials, y must hold each row's number of events.")
+            self.classes_ = np.array([0, 1]) if reset else self.classes_
+            counts = whole_counts(trials, len(labels), "trials", 1).astype(float)
+            return labels.astype(float), {"classes": (0, 1), "trials": counts}
         if labels.dtype.kind == "f" and np.isinf(labels).any():
             raise InputError("y contains infinity.")
         if reset:
@@ -93,8 +147,9 @@ class SparseEIVClassifier(ClassifierMixin, JointEstimator):
                 kind = type_of_target(labels, input_name="y")
                 raise InputError(
                     f"Only binary classification is supported, but y is {kind}, with more than two "
-                    f"classes: {list_names(list(classes))}. Merge them into two, or use "
-                    "SparseEIVRegressor or SparseEIVPoisson if they are quantities."
+                    f"classes: {list_names(list(classes))}. Multinomial outcomes are not "
+                    "supported. Use SparseEIVOrdinal if the classes have an order, trials= if they "
+                    "count events, or SparseEIVRegressor or SparseEIVPoisson for quantities."
                 )
         if not np.isin(labels, self.classes_).all():
             raise InputError(f"y has labels other than {list_names(list(self.classes_))}.")

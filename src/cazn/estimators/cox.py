@@ -40,11 +40,19 @@ class SparseEIVCox(JointEstimator):
         strata: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        frequency: ArrayLike | None = None,
         **refused: Any,
     ) -> Self:
         """`entry` may be given here instead of in y. The rest is as for SparseEIVRegressor."""
         return super().fit(
-            X, y, groups, strata=strata, sample_weight=sample_weight, entry=entry, **refused
+            X,
+            y,
+            groups,
+            strata=strata,
+            sample_weight=sample_weight,
+            entry=entry,
+            frequency=frequency,
+            **refused,
         )
 
     def predict(
@@ -71,6 +79,7 @@ class SparseEIVCox(JointEstimator):
         """(n, times): the chance of no event by each time, by default each of `event_times_`.
 
         By default, each row can also be called with times, as scikit-survival's scorers do.
+        If competing events were censored, one minus this curve overstates the risk.
         """
         linear = self._linear(X, exact=exact, cell_sd=cell_sd, censored=censored)
         at = self.event_times_ if times is None else np.asarray(times, dtype=float).ravel()
@@ -95,7 +104,8 @@ class SparseEIVCox(JointEstimator):
             if sample_weight is None
             else per_row(sample_weight, len(time), "sample_weight").astype(float)
         )
-        return concordance(event, time, risk, weight)
+        entry = _entries(y["entry"], time, y) if "entry" in _fields(y) else None
+        return concordance(event, time, risk, weight, entry=entry)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -157,7 +167,9 @@ def _events_and_times(y: Any) -> tuple[Mask, Floats]:
     if not set(codes := set(event.tolist())) <= {0, 1}:
         raise InputError(
             f"The event coding is unclear: {list_names(sorted(map(str, codes)))}. Use 1 or true "
-            "where the event was seen, and 0 or false where the time is censored."
+            "where the event was seen, and 0 or false where the time is censored. With competing "
+            "events, censor the others for cause-specific hazards; cumulative incidence is not "
+            "supported."
         )
     if np.asarray(y[names[1]]).dtype.kind in "mM":
         raise InputError("time holds dates or durations. Give it as a number, such as days.")

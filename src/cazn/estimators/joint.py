@@ -1,4 +1,4 @@
-"""The scikit-learn face that the four SparseEIV estimators share."""
+"""The scikit-learn face that the SparseEIV estimators share."""
 
 from dataclasses import replace
 from typing import Any, Self
@@ -10,16 +10,20 @@ from numpy.typing import ArrayLike
 from cazn.arrays import Floats
 from cazn.checks.sparse_eiv import check_posterior, check_spec
 from cazn.data.categories import find_levels, non_numeric
-from cazn.data.frames import check_rows_match
+from cazn.data.frames import check_rows_match, joined_labels
 from cazn.data.observations import Observations
-from cazn.data.sampling import nearest_validated, read_design, read_proxy
+from cazn.data.sampling import nearest_validated, read_design, read_proxy, repeated_rows
 from cazn.data.seeds import seed_from
 from cazn.errors import InputError
 from cazn.estimators.base import Estimator
+from cazn.formula.expressions import Expression
+from cazn.formula.parsing import parse_formula
+from cazn.formula.response import transformed_response
 from cazn.inference.exporting import to_arviz
 from cazn.inference.intervals import summary
+from cazn.inference.mixed import group_effects, variance_components
 from cazn.joint.fitting import fit_posterior, refit
-from cazn.joint.model.building import build_spec, read_formula
+from cazn.joint.model.building import build_spec, read_formula, respecify
 from cazn.joint.model.spec import ModelOptions
 from cazn.joint.posterior import Posterior, RowResults, Selector
 from cazn.joint.settings import Settings
@@ -75,6 +79,7 @@ class JointEstimator(Estimator):
         strata: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
         proxy: ArrayLike | None = None,
+        frequency: ArrayLike | None = None,
         **own: Any,
     ) -> Self:
         """Fit to the measured covariates X (NaN marks a missing value) and the response.
@@ -83,15 +88,19 @@ class JointEstimator(Estimator):
             Each row's cluster, which gets a random intercept.
         strata
             Rows are compared only within these: matched sets for a classifier, a baseline hazard
-            each for survival, and else an intercept each.
+            each for survival, and else an intercept each. Several columns stand for their
+            combinations.
         sample_weight
             Sampling weights, not repeats. The intervals are then design-based, and `groups` and
             `strata` are the survey's clusters and strata, which only they use.
         proxy
             A reading of the response. y may then be NaN outside a validation subset.
+        frequency
+            How many people each row stands for. The fit is that of the table with each row
+            repeated so often.
         """
         design = {"strata": strata, "sample_weight": sample_weight, "proxy": proxy}
-        return self._fit(X, y, groups=groups, **design, **own)
+        return self._fit(X, y, groups=groups, frequency=frequency, **design, **own)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for every term, selected or not, in the order of `term_names_`.
@@ -110,6 +119,16 @@ class JointEstimator(Estimator):
         """A name for each entry of `coef_`."""
         return list(self._fitted().spec.names)
 
+    @property
+    def variance_components_(self) -> pd.DataFrame:
+        """The random effects' SDs and correlations, with 95% credible intervals."""
+        return variance_components(self._fitted(), 0.95)
+
+    @property
+    def random_effects_(self) -> dict[str, pd.DataFrame]:
+        """For each of the formula's groupings, the posterior mean of each group's effects."""
+        return group_effects(self._fitted())
+
     def _fitted(self) -> Posterior:
         super()._fitted()
         return self._result
@@ -124,7 +143,7 @@ class JointEstimator(Estimator):
             "credible_sets_": posterior.credible_sets,
             "confounders_": [spec.name(j) for j in posterior.confounders],
             "diffuse_share_": posterior.diffuse_share,
-            "group_sd_": posterior.parameters.get("group_sd", 0.0),
+            "group_sd_": posterior.group_sd,
             "shapes_": {spec.layout.name(j): model.distribution for j, model in models},
             "draws_": posterior.draws,
             "engine_": posterior.engine,
@@ -154,6 +173,9 @@ class JointEstimator(Estimator):
         settings = replace(posterior.settings, sweeps=max(posterior.settings.sweeps // 3, 10))
         return refit(posterior.spec, data, settings, posterior.engine).coef
 
+    def _fit_afresh(self, data: Observations) -> Posterior:
+        return fit_posterior(respecify(self._result.spec, data), data, self._result.settings)
+
     def _selector(self, data: Observations) -> Selector:
         rows = refit(self._result.spec, data, self._result.settings, self._result.engine).rows
         assert rows is not None
@@ -168,29 +190,51 @@ class JointEstimator(Estimator):
     ) -> Observations:
         check_rows_match(X, y=y, groups=groups, **given)
         strata, weight, proxy = (given.pop(k, None) for k in ("strata", "sample_weight", "proxy"))
-        known = None
+        known, repeats = None, repeated_rows(given.pop("frequency", None), np.shape(X))
+        y, transform = self._transformed(y)
         if proxy is not None:
-            if strata is not None or weight is not None or self._family == "cox":
-                raise InputError("A proxy of y does not go with strata, weights or survival times.")
+            others = strata, weight, given.get("trials")
+            if any(one is not None for one in others) or self._family in ("cox", "ordinal"):
+                raise InputError(
+                    "A proxy of y does not go with strata, weights, trials, an ordinal outcome or "
+                    "survival times."
+                )
             proxy, known = read_proxy(y, proxy)
             # Until the sampler draws them, unknown responses are those of like rows.
             guess = np.ravel(y)[nearest_validated(known, proxy)]
             index = X.index if isinstance(X, pd.DataFrame) else None
             y = pd.Series(guess, index, name=y.name if isinstance(y, pd.Series) else None)
             y = y.infer_objects()
-        data = super()._read(X, y, reset=reset, groups=groups, **given)
-        design = read_design(len(data.y), groups, strata, weight)
+        data = super()._read(X, y, reset=reset, groups=groups, repeats=repeats, **given)
+        design = read_design(len(data.y), groups, joined_labels(strata), weight)
         if known is not None and not known.all():
             design = replace(design, proxy=proxy, known=known)
-        return replace(data, design=design, groups=None if design.survey else groups)
+        groups = None if design.survey else groups
+        data = replace(data, design=design, groups=groups, transform=transform)
+        return data if repeats is None else data.repeated(repeats)
+
+    def _transformed(self, y: Any) -> tuple[Any, Expression | None]:
+        """y as the formula's left side has it, and that function."""
+        formula = None if self.formula is None else parse_formula(self.formula, ["\0"])
+        if y is None or formula is None or formula.transformed is None:
+            return y, None
+        if self._family != "gaussian":
+            raise InputError(
+                f"Only a linear model's response can be transformed, as in {formula.transformed}. "
+                "Give this one as it is to be fitted."
+            )
+        return transformed_response(formula, y)
 
     def _columns_of(self, X: Any) -> Layout:
         columns = super()._columns_of(X)
-        if not isinstance(X, pd.DataFrame) or not (worded := non_numeric(X)):
+        if not isinstance(X, pd.DataFrame):
             return columns
-        columns, unused = replace(columns, p=X.shape[1]), tuple[int, ...]()
+        columns, unused, grouping = replace(columns, p=X.shape[1]), tuple[int, ...](), list[int]()
         if self.formula is not None:
-            used = columns.find(read_formula(self.formula, columns, ()).names, "The formula")
+            formula = read_formula(self.formula, columns, ())
+            used = columns.find(formula.names, "The formula")
             used += columns.find(self._options().auxiliary, "auxiliary")
-            unused = tuple(j for j in worded if j not in used)
-        return replace(columns, levels=find_levels(X, unused), unused=unused)
+            unused = tuple(j for j in non_numeric(X) if j not in used)
+            grouping = columns.find(formula.label_columns, "The formula")
+        levels = find_levels(X, unused, grouping)
+        return replace(columns, levels=levels, unused=unused, grouping=tuple(grouping))

@@ -64,6 +64,10 @@ class MomentRegressor(RegressorMixin, Estimator):
             raise InputError(
                 f"{type(self).__name__} cannot use {kind} values; SparseEIVRegressor can."
             )
+        if data.noise.ranges:
+            raise InputError(
+                f"{type(self).__name__} takes no range of errors; SparseEIVRegressor does."
+            )
         sample, usable = self._sample(data)
         positions = usable.columns
         self._tell(usable.findings)

@@ -40,13 +40,14 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
         sample_weight: ArrayLike | None = None,
         strata: ArrayLike | None = None,
         proxy: ArrayLike | None = None,
+        frequency: ArrayLike | None = None,
         **refused: Any,
     ) -> Self:
         """`exposure` multiplies each row's rate; `offset` is its logarithm. Give one at most.
 
         The rest is as for SparseEIVRegressor.
         """
-        own = {"exposure": exposure, "offset": offset}
+        own: dict[str, Any] = {"exposure": exposure, "offset": offset, "frequency": frequency}
         return super().fit(
             X, y, groups, strata=strata, sample_weight=sample_weight, proxy=proxy, **own, **refused
         )
@@ -64,6 +65,8 @@ class SparseEIVPoisson(RegressorMixin, JointEstimator):
     ) -> Floats:
         """The expected count, for one unit of exposure unless another is given."""
         check_rows_match(X, exposure=exposure, offset=offset)
+        if self._fitted().spec.offset and (exposure is not None or offset is not None):
+            raise InputError("The formula's offset() already takes the exposure from X.")
         rate = self._linear(
             X, exact=exact, cell_sd=cell_sd, censored=censored, strata=strata
         ).rate()
@@ -129,5 +132,8 @@ def _exposure(n: int, exposure: Any, offset: Any) -> Floats:
     values = per_row(np.full(n, given) if np.isscalar(given) else given, n, name).astype(float)
     values = values if offset is None else np.exp(values)
     if not ((values > 0) & np.isfinite(values)).all():
-        raise InputError("Every exposure must be above zero and finite, and every offset finite.")
+        raise InputError(
+            "Every exposure must be above zero and finite, and every offset finite. "
+            "If these are logarithms, give them as offset."
+        )
     return np.asarray(values)

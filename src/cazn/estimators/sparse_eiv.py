@@ -7,6 +7,7 @@ from sklearn.base import RegressorMixin
 
 from cazn.arrays import Floats
 from cazn.estimators.joint import JointEstimator
+from cazn.formula.response import apply_to_response
 from cazn.measurement.models import Censored
 
 
@@ -14,7 +15,7 @@ class SparseEIVRegressor(RegressorMixin, JointEstimator):
     """Sparse linear regression in one Bayesian model of X, its readings and y. Try it first.
 
     error : Additive, Multiplicative, Censored, Misclassified, or a list of them
-    formula : the candidate terms, such as "a * arm + log(c) + bs(age, df=4)"; else each column
+    formula : the candidate terms, such as "a * arm + ns(age, df=4) + (1 | site)"; else each column
     select : False keeps every term in, unshrunk
     always : terms that are always in the model, and not shrunk
     auxiliary : columns that inform the others' true values, and have no coefficient
@@ -51,6 +52,8 @@ class SparseEIVRegressor(RegressorMixin, JointEstimator):
     ) -> Floats:
         """The posterior mean of y, for rows measured like the training rows, in a new group.
 
+        If the formula transforms the response, this is on the transformed scale, as in R.
+
         exact
             The rows hold true values: return intercept_ + their terms @ coef_.
         cell_sd
@@ -62,3 +65,10 @@ class SparseEIVRegressor(RegressorMixin, JointEstimator):
             These rows' strata, if the fit had some. Without them, a row is of an average one.
         """
         return self._linear(X, exact=exact, cell_sd=cell_sd, censored=censored, strata=strata).mean
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R², on the scale on which the response was fitted."""
+        spec = self._fitted().spec
+        if spec.transform is not None and getattr(y, "name", None) != spec.response:
+            y = apply_to_response(spec.transform, spec.response, y)
+        return float(super().score(X, y, sample_weight))

@@ -35,6 +35,7 @@ class Spline:
     of: Expression
     knots: tuple[float, ...]  # the outer ones too, once each
     degree: int
+    natural: bool = False  # with no curvature at the outer knots, in the basis of R's ns
 
     def __call__(self, values: Values) -> Floats:
         own, (curve, slopes) = self.of(values), self._pieces
@@ -48,8 +49,11 @@ class Spline:
 
         knots = np.pad(self.knots, self.degree, "edge")
         pieces = np.eye(len(knots) - self.degree - 1)[:, 1:]  # the intercept stands for the first
-        curve = BSpline(knots, pieces, self.degree)
-        return curve, curve([self.knots[0], self.knots[-1]], nu=1).T
+        curve, ends = BSpline(knots, pieces, self.degree), [self.knots[0], self.knots[-1]]
+        if self.natural:
+            straight = np.linalg.qr(curve(ends, nu=2).T, mode="complete")[0][:, 2:]
+            curve = BSpline(knots, pieces @ straight, self.degree)
+        return curve, curve(ends, nu=1).T
 
 
 @dataclass(frozen=True)

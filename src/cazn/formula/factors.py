@@ -26,7 +26,8 @@ _OPERATORS = {
     ast.Eq: "==",
     ast.NotEq: "!=",
 }
-_KNOWN = [*FUNCTIONS, "I", "C", "bs", "poly", "center", "scale"]
+_WHOLE_FACTORS = ("C", "factor", "relevel", "bs", "ns", "poly")
+_KNOWN = [*FUNCTIONS, "I", *_WHOLE_FACTORS, "center", "scale", "offset"]
 _TREATMENTS = ("Treatment", "contr.treatment")
 _MOST_LEVELS = 100
 
@@ -69,6 +70,13 @@ def read_factor(text: str, bare: bool, source: Source) -> Factor:
         return reader.factor()
     except TypeError:
         raise reader.refusal("has arguments that its function does not take") from None
+
+
+def read_expression(text: str, source: Source) -> Expression:
+    """Arithmetic on columns, as an offset or a transformed response is."""
+    if not isinstance(basis := read_factor(text, False, source).basis, Plain):
+        raise InputError(f"{text!r} must be arithmetic on columns, with one value a row.")
+    return basis.of
 
 
 def names_in(text: str) -> list[str]:
@@ -127,7 +135,14 @@ class _Reader:
 
     def factor(self) -> Factor:
         node = self._tree
-        makers: dict[str, Any] = {"C": self._category, "bs": self._spline, "poly": self._polynomial}
+        makers: dict[str, Any] = {
+            "C": self._category,
+            "factor": self._category,
+            "relevel": self._relevelled,
+            "bs": self._spline,
+            "ns": self._natural_spline,
+            "poly": self._polynomial,
+        }
         if isinstance(node, ast.Call) and (maker := makers.get(self._function(node))):
             return maker(*node.args, **{str(word.arg): word.value for word in node.keywords})
         expression = self._expression(node)
@@ -169,14 +184,12 @@ class _Reader:
             ):
                 both = self._expression(left), self._expression(right)
                 return Expression(_OPERATORS[type(operator)], both)
-            case ast.BinOp(op=ast.BitXor()):
-                raise self.refusal("has ^ inside a function, where a power is written **")
             case ast.Call():
                 return self._call(self._function(node), node)
         raise self.refusal(f"holds {ast.unparse(node)!r}, which is not arithmetic on columns")
 
     def _call(self, name: str, node: ast.Call) -> Expression:
-        if name in ("C", "bs", "poly"):
+        if name in (*_WHOLE_FACTORS, "offset"):
             raise self.refusal(f"uses {name} inside an expression")
         if len(node.args) != 1 or node.keywords:
             raise self.refusal(f"must give {name} one argument")
@@ -198,6 +211,8 @@ class _Reader:
         return values
 
     def _literal(self, node: ast.expr | None, default: Any = None) -> Any:
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "c":
+            return list(map(self._literal, node.args))
         try:
             return default if node is None else ast.literal_eval(node)
         except ValueError:
@@ -205,7 +220,7 @@ class _Reader:
 
     def _category(self, data: ast.expr, contrasts: ast.expr | None = None) -> Factor:
         if (position := self._position(data)) is None:
-            raise self.refusal("must give C a column's name")
+            raise self.refusal("must name the column that holds the category")
         reference = None
         if contrasts is not None:
             treatment = isinstance(contrasts, ast.Call) and ast.unparse(contrasts.func)
@@ -216,6 +231,10 @@ class _Reader:
             given = [*contrasts.args, *(word.value for word in contrasts.keywords)]
             reference = self._literal(given[0]) if given else None
         return _category(self._text, position, self._source, reference)
+
+    def _relevelled(self, x: ast.expr, ref: ast.expr) -> Factor:
+        inner = self._category(*x.args) if isinstance(x, ast.Call) else self._category(x)
+        return replace(inner, reference=_place_of(self._literal(ref), inner.labels, self._text))
 
     def _r_treatment(self, position: int, call: ast.Call) -> Factor:
         """R's takes the number of levels and the base's place, and formulaic's the base's label."""
@@ -235,20 +254,35 @@ class _Reader:
         return replace(factor, reference=int(given.get("base", 1)) - 1)
 
     def _spline(self, x: ast.expr, df: Any = None, knots: Any = None, degree: Any = None) -> Factor:
-        inner = self._expression(x)
-        seen, degree = self._seen(inner), self._literal(degree, 3)
+        inner, degree = self._expression(x), self._literal(degree, 3)
         check_count(f"The degree in {self._text!r}", degree)
+        basis = Spline(inner, self._knots(self._seen(inner), df, knots, degree), degree)
+        return self._numbered(basis, len(basis.knots) - 2 + degree)
+
+    def _natural_spline(
+        self, x: ast.expr, df: Any = None, knots: Any = None, boundary_knots: Any = None
+    ) -> Factor:
+        seen = self._seen(inner := self._expression(x))
+        if (ends := self._literal(boundary_knots)) is not None:
+            seen = seen[(min(ends) <= seen) & (seen <= max(ends))]
+        basis = Spline(inner, self._knots(seen, df, knots, 1, ends), 3, natural=True)
+        return self._numbered(basis, len(basis.knots) - 1)
+
+    def _knots(
+        self, seen: Floats, df: Any, knots: Any, least_df: int, ends: Any = None
+    ) -> tuple[float, ...]:
+        """With the outer ones. `least_df` is that of a spline with no others."""
         if df is not None and knots is not None:
             raise self.refusal("must give df or knots, not both")
-        check_count(f"df in {self._text!r}", df := self._literal(df, degree), degree)
+        check_count(f"df in {self._text!r}", df := self._literal(df, least_df), least_df)
         if df >= len(np.unique(seen)):
             raise self.refusal("has more pieces than the column has values")
-        spread = np.quantile(seen, np.linspace(0, 1, df - degree + 2)[1:-1])
-        inside = sorted(map(float, self._literal(knots, spread)))
-        if inside and not seen.min() < inside[0] <= inside[-1] < seen.max():
+        spread = np.quantile(seen, np.linspace(0, 1, df - least_df + 2)[1:-1])
+        inside = sorted(map(float, np.ravel(self._literal(knots, spread))))
+        low, high = float(np.min(ends or seen)), float(np.max(ends or seen))
+        if inside and not low < inside[0] <= inside[-1] < high:
             raise self.refusal("has a knot at or past the end of the values; give other knots")
-        basis = Spline(inner, (float(seen.min()), *inside, float(seen.max())), degree)
-        return self._numbered(basis, len(inside) + degree)
+        return low, *inside, high
 
     def _polynomial(self, x: ast.expr, degree: Any = None) -> Factor:
         inner = self._expression(x)

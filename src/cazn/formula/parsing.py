@@ -11,28 +11,58 @@ from cazn.arrays import Floats
 from cazn.errors import InputError, suggest
 from cazn.findings import Finding
 from cazn.formula.bases import Indicators
-from cazn.formula.factors import Factor, Source, names_in, read_factor
+from cazn.formula.expressions import Expression
+from cazn.formula.factors import Factor, Source, names_in, read_expression, read_factor
+from cazn.formula.r_syntax import Bar, respelled, split_bars, vanishing_powers
+from cazn.formula.random_terms import RandomTerm
 from cazn.formula.term import Term
 from cazn.measurement.layout import Layout
 
 _MOST_TERMS = 5000  # far more than the sampler can take, so a formula with more is a mistake
 _DISGUISE = "_cazn_column_"
+_LEFT_SIDES = {
+    "Surv": "For a time to an event, the command takes --family cox, the time as the response, and "
+    "--event; from Python, use SparseEIVCox.",
+    "cbind": "For events out of trials, make the events the response, and give the trials with "
+    "--trials or trials=.",
+}
 
 
 @dataclass(frozen=True)
 class Formula:
-    response: str | None
+    response: str | None  # the column
     intercept: bool
     terms: tuple[tuple[tuple[str, bool], ...], ...]  # each factor's text, and if it is a bare name
     mentioned: tuple[str, ...] = ()  # every name on the right side, a removed one too
     numerals: tuple[str, ...] = ()  # the bare 1 or 0 that adds or removes the intercept
+    transformed: str | None = None  # the left side, if it is a function of the response
+    offsets: tuple[str, ...] = ()  # what each offset() holds
+    random: tuple[tuple[Bar, "Formula"], ...] = ()  # each with its effects
+    powers: tuple[tuple[str, int], ...] = ()  # as in vanishing_powers
 
     @property
     def names(self) -> list[str]:
-        """The columns that the terms name."""
+        """The columns that it reads."""
+        return list(dict.fromkeys([*self.covariates, *self.offset_columns, *self.label_columns]))
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that its terms and random slopes name."""
         factors = dict.fromkeys(factor for term in self.terms for factor in term)
-        found = (name for text, bare in factors for name in ([text] if bare else names_in(text)))
-        return list(dict.fromkeys(found))
+        found = [name for text, bare in factors for name in ([text] if bare else names_in(text))]
+        slopes = (name for _, effects in self.random for name in effects.covariates)
+        return list(dict.fromkeys([*found, *slopes]))
+
+    @property
+    def offset_columns(self) -> list[str]:
+        return [name for text in self.offsets for name in names_in(text)]
+
+    @property
+    def label_columns(self) -> list[str]:
+        """Those that only say which group a row is in."""
+        numbers = {*self.covariates, *self.offset_columns}
+        named = dict.fromkeys(name for bar, _ in self.random for name in bar.grouping)
+        return [name for name in named if name not in numbers]
 
     @property
     def removed(self) -> list[str]:
@@ -52,19 +82,38 @@ class Formula:
             observation = f"In the formula, {name} refers to the intercept, not to that column."
             advice = f"For the column, write `{name}` in backticks."
             findings.append(Finding("numeral_column", observation, advice, (name,)))
+        for name, power in self.powers:
+            observation = (
+                f"In a formula, a power or a product of {name} with itself crosses terms, so it "
+                f"stands for {name} alone and no curve was fitted."
+            )
+            advice = f"For the power, write I({name}**{power})."
+            findings.append(Finding("power_vanishes", observation, advice, (name.strip("`"),)))
         return findings
 
 
 def parse_formula(text: Any, columns: Sequence[str]) -> Formula:
-    """`columns` are what a dot stands for."""
+    """A dot stands for those of `columns` that have no other role in the formula."""
+    if not isinstance(text, str):
+        raise InputError(f"formula must be text, such as 'a * b + log(c)', not {text!r}.")
+    fixed, bars = split_bars(respelled(text))
+    formula = _without_bars(fixed, text, columns)
+    random = tuple((bar, _without_bars(bar.effects, text, ())) for bar in bars)
+    roles = {*formula.offset_columns, *(name for bar in bars for name in bar.grouping)}
+    if roles & {*columns}:
+        formula = _without_bars(fixed, text, [name for name in columns if name not in roles])
+    if not 0 < (count := len(formula.terms)) <= _MOST_TERMS:
+        kind = "fixed " * bool(bars)
+        raise InputError(f"The formula {text!r} has {count} {kind}terms; give 1 to {_MOST_TERMS}.")
+    return replace(formula, random=random, powers=tuple(vanishing_powers(fixed)))
+
+
+def _without_bars(part: str, text: str, columns: Sequence[str]) -> Formula:
+    """`part` is some of the formula `text`."""
     import formulaic  # slow to load
     from formulaic.parser.algos import tokenize
 
-    if not isinstance(text, str):
-        raise InputError(f"formula must be text, such as 'a * b + log(c)', not {text!r}.")
-    if "|" in re.sub(r"`[^`]*`", "", text):
-        raise InputError(f"The formula {text!r} has a |. For random intercepts, give groups.")
-    disguised = re.sub(r"`([^`]*)`", lambda name: f"`{_disguised(name[1])}`", text)
+    disguised = re.sub(r"`([^`]*)`", lambda name: f"`{_disguised(name[1])}`", part)
     try:
         context = {"__formulaic_variables_available__": list(map(_disguised, columns))}
         parsed: Any = formulaic.Formula(disguised, _context=context)
@@ -74,20 +123,14 @@ def parse_formula(text: Any, columns: Sequence[str]) -> Formula:
     left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", parsed)
     if not isinstance(right, formulaic.SimpleFormula):
         raise InputError(f"The formula {text!r} has more than two sides.")
-    response = None
-    if left is not None:
-        factors = [f for term in left for f in getattr(term, "factors", [None, None])]
-        if len(factors) != 1 or factors[0].eval_method.name != "LOOKUP":
-            raise InputError(f"The left side of {text!r} must be one column's name.")
-        response = _restored(factors[0].expr)
-    terms = tuple(
+    response, transformed = (None, None) if left is None else _left_side(left, text)
+    terms = [
         tuple((_restored(one.expr), one.eval_method.name == "LOOKUP") for one in term.factors)
         for term in right
         if term != "1"
-    )
-    if not 0 < len(terms) <= _MOST_TERMS:
-        raise InputError(f"The formula {text!r} has {len(terms)} terms; give 1 to {_MOST_TERMS}.")
-    tokens = [(one.kind.name, one.token) for one in tokenize(text) if one.kind]
+    ]
+    offsets = [one for one in terms if len(one) == 1 and one[0][0].startswith("offset(")]
+    tokens = [(one.kind.name, one.token) for one in tokenize(part) if one.kind]
     names = (
         [token] if kind == "NAME" else names_in(token)
         for kind, token in tokens
@@ -96,10 +139,27 @@ def parse_formula(text: Any, columns: Sequence[str]) -> Formula:
     return Formula(
         response=response,
         intercept=len(terms) < len(right),
-        terms=terms,
+        terms=tuple(term for term in terms if term not in offsets),
         mentioned=tuple(dict.fromkeys(chain.from_iterable(names))),
         numerals=tuple({token for kind, token in tokens if kind == "VALUE"} & {"0", "1"}),
+        transformed=transformed,
+        offsets=tuple(one[0][0].removeprefix("offset") for one in offsets),
     )
+
+
+def _left_side(left: Any, text: str) -> tuple[str, str | None]:
+    """The response's column, and any function of it."""
+    factors = [f for term in left for f in getattr(term, "factors", [None, None])]
+    written = _restored(factors[0].expr) if len(factors) == 1 else ""
+    if written and factors[0].eval_method.name == "LOOKUP":
+        return written, None
+    if advice := _LEFT_SIDES.get(function := written.partition("(")[0]):
+        raise InputError(f"The formula's left side cannot be {function}(). {advice}")
+    if not written or len(names := set(names_in(written))) != 1:
+        raise InputError(
+            f"The left side of {text!r} must be one column, or a function of one such as log(cost)."
+        )
+    return names.pop(), written
 
 
 def _disguised(name: str) -> str:
@@ -130,6 +190,35 @@ def formula_terms(formula: Formula, source: Source, intercept: bool) -> list[Ter
         label = ":".join(factor.text for factor in own)
         terms += [_product(label, coded) for coded in _full_rank(own, spanned)]
     return terms
+
+
+def offset_of(formula: Formula, source: Source) -> Expression | None:
+    return read_expression(" + ".join(formula.offsets), source) if formula.offsets else None
+
+
+def random_terms(formula: Formula, source: Source) -> tuple[RandomTerm, ...]:
+    """One for each grouping. Effects from different bars, or from a double bar, are independent."""
+    found: dict[frozenset[str], RandomTerm] = {}
+    for bar, effects in sorted(formula.random, key=lambda pair: not pair[1].intercept):
+        columns, key = tuple(map(source.find, bar.grouping)), frozenset(bar.grouping)
+        earlier = found.get(key, RandomTerm(":".join(bar.grouping), columns, False, (), ()))
+        slopes = formula_terms(effects, source, effects.intercept)
+        sizes = [1] * effects.intercept + [len(term.names) for term in slopes]
+        first = len(earlier.parts)
+        parts = (first + k * (not bar.correlated) for k, n in enumerate(sizes) for _ in range(n))
+        found[key] = term = replace(
+            earlier,
+            intercept=earlier.intercept or effects.intercept,
+            slopes=(*earlier.slopes, *slopes),
+            parts=(*earlier.parts, *parts),
+        )
+        if not sizes or len(set(term.effects)) < len(term.parts):
+            fault = "an effect twice" if sizes else "no effect"
+            raise InputError(
+                f"The formula gives the groups of {term.name!r} {fault}. For an intercept and an "
+                f"independent slope, write (1 | {term.name}) + (0 + x | {term.name})."
+            )
+    return tuple(found.values())
 
 
 def _full_rank(factors: list[Factor], spanned: set[frozenset[str]]) -> list[list[Factor]]:

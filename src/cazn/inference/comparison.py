@@ -13,6 +13,7 @@ from cazn.inference.intervals import intervals
 from cazn.inference.refits import Fitted, Refits
 from cazn.joint.maximum_likelihood import fit_maximum_likelihood
 from cazn.joint.model.binding import outcome_of, stratified
+from cazn.joint.model.groupings import widest_groups
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.posterior import Posterior
 
@@ -57,10 +58,12 @@ def compared(refits: Refits, corrected: pd.DataFrame, level: float) -> pd.DataFr
 
 def _plain_fit(refits: Refits, values: Floats, rows: Indices) -> tuple[Floats, Floats] | None:
     """Estimates and standard errors. Those are a sandwich's for weights, groups and counts."""
-    outcome, survey = _outcome_and_design(refits, rows)
+    outcome, offset, survey = _outcome_and_design(refits, rows)
     values = np.nan_to_num(values[rows] - np.nanmean(values[rows], axis=0))
     fit = fit_maximum_likelihood(
-        outcome if survey is None else outcome.weighted(survey.scaled), values.T
+        outcome if survey is None else outcome.weighted(survey.scaled),
+        values.T,
+        offset / outcome.unit,
     )
     if survey is None and refits.estimate.spec.family == "poisson":
         survey = Survey(np.ones(len(rows)))
@@ -79,12 +82,14 @@ def _as_measured(refits: Refits, coefficients: Indices) -> Floats:
     return values
 
 
-def _outcome_and_design(refits: Refits, rows: Indices) -> tuple[Outcome, Survey | None]:
-    """For a plain fit to these rows. Groups become the clusters of a sandwich."""
+def _outcome_and_design(
+    refits: Refits, rows: Indices
+) -> tuple[Outcome, Floats | float, Survey | None]:
+    """For a plain fit to these rows, with its offset. Groups become the clusters of a sandwich."""
     data, spec = refits.data.rows(rows), refits.estimate.spec
-    outcome, survey = outcome_of(spec.family, data, spec.intercept), data.design.survey
+    (outcome, offset), survey = outcome_of(spec, data), data.design.survey
     if data.design.strata is not None:
         outcome = stratified(outcome, np.unique(data.design.strata, return_inverse=True)[1])
-    if data.groups is not None:
-        survey = Survey(np.ones(len(rows)), pd.factorize(np.ravel(data.groups))[0])
-    return outcome, survey
+    if (clusters := widest_groups(spec, data)) is not None:
+        survey = Survey(np.ones(len(rows)), clusters)
+    return outcome, offset, survey

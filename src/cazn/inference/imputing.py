@@ -21,12 +21,14 @@ def impute(
     The draws are of the true values given all of the data, y and the formula included, so an
     analysis with this model's terms, pooled by Rubin's rules, gives this model's estimates. One
     with other terms or another response may be biased. Columns that the model does not use stay as
-    they are. With a `proxy`, each frame also has the response. `given` is whatever else the fit
-    was given.
+    they are. With a `proxy`, each frame also has the response, and with a `frequency`
+    it has a row for each person. `given` is whatever else the fit was given.
     """
     refits = Refits.with_the_design("impute", estimator, X, y, **given)
     names = [refits.data.layout.name(j) for j in range(refits.data.layout.p)]
     table = X if isinstance(X, pd.DataFrame) else pd.DataFrame(refits.data.Z, columns=names)
+    if isinstance(X, pd.DataFrame) and refits.data.source is not None:
+        table = X.iloc[refits.data.source]
     frames = []
     for drawn in completions(refits, m)[0]:
         frames.append(frame := table.copy())

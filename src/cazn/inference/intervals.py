@@ -30,7 +30,7 @@ def confidence_intervals(
 
 
 def intervals(refits: Refits, level: float) -> pd.DataFrame:
-    _check_level(level)
+    check_level(level)
     estimate, chosen = refits.estimate, refits.estimate.selected
     distribution = estimate.coefficients if isinstance(estimate, Posterior) else None
     if distribution is not None and refits.same_rows:
@@ -54,7 +54,7 @@ def intervals(refits: Refits, level: float) -> pd.DataFrame:
 
 def summary(posterior: Posterior, level: float) -> pd.DataFrame:
     """Every term. One with no posterior, such as a constant column, has no SD and no bounds."""
-    _check_level(level)
+    check_level(level)
     estimate = np.where(posterior.coef != 0, posterior.coef, posterior.mean)
     spread = np.full((3, len(estimate)), np.nan)
     for own, distribution in (
@@ -84,6 +84,7 @@ def _require_a_plain_linear_model(refits: Refits) -> None:
         design = estimate.spec.design
         causes["groups"] = design.groups is not None
         causes["study design"] |= design.weighted or design.strata is not None
+        causes["frequencies"], causes["offset"] = design.counted, estimate.spec.offset is not None
     if found := [cause for cause, present in causes.items() if present]:
         raise InputError(
             f"Because of its {' and '.join(found)}, this model's intervals need the X and y that "
@@ -91,7 +92,7 @@ def _require_a_plain_linear_model(refits: Refits) -> None:
         )
 
 
-def _check_level(level: float) -> None:
+def check_level(level: float) -> None:
     check_number("level", level, 0, strict=True)
     if level >= 1:
         raise InputError(f"level must be below 1, such as 0.95, not {level}.")

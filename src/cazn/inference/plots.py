@@ -23,6 +23,7 @@ from cazn.tuning.cross_validation import Scores
 _EFFECTS = {
     "gaussian": "change in y",
     "binomial": "log odds ratio",
+    "ordinal": "log odds ratio",
     "poisson": "log rate ratio",
     "cox": "log hazard ratio",
 }
@@ -114,9 +115,15 @@ def plot_cv(estimator: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_sensitivity(estimator: Fitted, table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """The coefficients as the assumed error varies; `table` comes from `sensitivity`."""
-    estimate, ax = estimate_of(estimator), new_axes(ax)
-    ax.axvline(1, color="0.4", linestyle="--", linewidth=1)
+    """The coefficients as the assumed error or one column's shift varies, from `sensitivity`."""
+    if table.index.nlevels > 1:
+        raise InputError(
+            "This table has the shifts of several columns. Make one for each, to plot."
+        )
+    estimate, ax, shifted = estimate_of(estimator), new_axes(ax), table.attrs.get("tipping_points")
+    if shifted:
+        ax.axhline(0, color="0.6", linewidth=0.8)
+    ax.axvline(0 if shifted else 1, color="0.4", linestyle="--", linewidth=1)
     _draw_lines(ax, estimate, table.index.to_numpy(), table.to_numpy())
     sure = np.array(table.attrs.get("converged", [True] * len(table)), bool)
     if "lower" in table.attrs:
@@ -127,7 +134,42 @@ def plot_sensitivity(estimator: Fitted, table: pd.DataFrame, *, ax: Axes | None 
             rough = table.iloc[~sure, j] * estimate.scale[j]
             ax.plot(rough.index, rough, "o", color=colour, markerfacecolor="white")
     hollow = "\n(hollow points did not converge)" * (not sure.all())
-    ax.set_xlabel(f"assumed error, as a multiple of the stated one{hollow}")
+    what = "assumed error, as a multiple of the stated one"
+    ax.set_xlabel(
+        (f"shift in the missing values of {literal(*shifted)}" if shifted else what) + hollow
+    )
+    return ax
+
+
+def plot_calibration(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Observed against predicted means of held-out rows, with 95% confidence intervals.
+
+    Parameters
+    ----------
+    table : DataFrame
+        What `validate` returned.
+    ax : Axes, optional
+        By default a new figure is made.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> Z = rng.normal(size=(200, 2))
+    >>> y = Z[:, 0] + rng.normal(size=200)
+    >>> ax = cazn.plot_calibration(cazn.validate(cazn.SparseEIVRegressor().fit(Z, y), Z, y))
+    """
+    if not (bins := table.attrs.get("calibration")):
+        raise InputError(
+            "A calibration plot needs the result of validate, for a model that predicts a mean or "
+            "a probability. Survival times and matched sets have none."
+        )
+    ax, predicted, observed = new_axes(ax), bins["predicted"], bins["observed"]
+    ax.axline((predicted[0],) * 2, slope=1, color="0.6", linewidth=0.8)
+    margin = 1.96 * np.array(bins["standard_error"])
+    ax.errorbar(predicted, observed, margin, fmt="o", color=PALETTE[0])
+    what = "share" if "auc" in table.index else "mean"
+    ax.set(xlabel=f"predicted {what}, in held-out rows", ylabel=f"observed {what}")
     return ax
 
 

@@ -9,6 +9,7 @@ from cazn.arrays import Floats
 from cazn.errors import InputError
 from cazn.findings import warn
 from cazn.formula.domains import require_finite
+from cazn.formula.offsets import offset_values
 from cazn.joint.baselines import Baselines
 from cazn.joint.credible_sets import misses_signal
 from cazn.joint.posterior import Posterior
@@ -39,6 +40,8 @@ def linear_predictor(
         found = _of_measured_values(estimate, Z, layout, cell_sd, censored)
     if estimate.spec.terms is not None:
         require_finite(found.mean, estimate.spec.terms, dict(enumerate(Z.T)), layout)
+    if offset := estimate.spec.offset:
+        found = found.shifted(offset_values(offset, dict(enumerate(Z.T)), layout))
     if strata is None:
         return found
     baselines = baselines_of(estimate)

@@ -32,6 +32,8 @@ class Fitted(Protocol):
 
     def _refit(self, data: Observations) -> Floats: ...
 
+    def _fit_afresh(self, data: Observations) -> Estimate: ...
+
     def _selector(self, data: Observations) -> Selector: ...
 
 
@@ -94,11 +96,26 @@ class Refits:
         return self.estimator._selector(self.data)
 
     @property
+    def small_strata(self) -> Indices | None:
+        design = self.data.design
+        return design.strata if len(self.data.y) < _SMALL_STRATUM * len(design.labels) else None
+
+    def posterior_of_these(self, function: str) -> Posterior:
+        """For work that continues the fit, which needs SparseEIV's model and the fit's own data."""
+        if not isinstance(self.estimate, Posterior):
+            name = type(self.estimator).__name__
+            raise InputError(f"{function} needs a SparseEIV estimator; {name} has no posterior.")
+        if not self.same_rows or self.other_design:
+            other = " and ".join(self.other_design) or "X and y"
+            raise InputError(f"{function} needs the data of the fit, but these {other} are not.")
+        return self.estimate
+
+    @property
     def units(self) -> Indices:
         """What a half keeps whole: small strata, groups that the model lacks, or else rows."""
-        data, design, n = self.data, self.data.design, len(self.data.y)
-        if design.strata is not None and n < _SMALL_STRATUM * len(design.labels):
-            return design.strata
+        data, n = self.data, len(self.data.y)
+        if (strata := self.small_strata) is not None:
+            return strata
         if data.groups is not None and not isinstance(self.estimate, Posterior):
             return np.asarray(pd.factorize(np.ravel(data.groups))[0])
         return np.arange(n)

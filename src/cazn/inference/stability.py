@@ -5,7 +5,7 @@ its `fit` was given.
 """
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from cazn.data.seeds import seed_from
 from cazn.errors import CaznWarning, InputError, check_count, check_number
 from cazn.findings import warn
 from cazn.inference.refits import Fitted, Refits
+from cazn.inference.shifts import at_shifts
 from cazn.joint.posterior import Posterior
 from cazn.machine.forks import forked
 from cazn.machine.parallel import as_done, using
@@ -66,19 +67,54 @@ def sensitivity(
     X: ArrayLike,
     y: ArrayLike,
     *,
-    multiples: Sequence[float] = MULTIPLES,
+    multiples: Sequence[float] | None = None,
+    shifts: Mapping[Any, Sequence[float]] | None = None,
     level: float = 0.95,
     verbose: bool = False,
     **given: Any,
 ) -> pd.DataFrame:
-    """The coefficients if every error were each multiple of the stated one, a row each.
+    """The coefficients under other error levels, or with values that are missing not at random.
 
-    The multiple applies to each error SD, and to each probability of misclassification. A row is
-    NaN where the data rule that error out. For SparseEIV, `attrs` has the intervals' `lower` and
-    `upper` bounds as lists of those rows, and `converged` says which rows' short runs did.
+    Parameters
+    ----------
+    estimator, X, y, **given
+        A fitted estimator, and all that its `fit` was given.
+    multiples : sequence of float, optional
+        Of each error SD and each probability of misclassification; by default from 0 to 1.5. A row
+        is NaN where the data rule that error out.
+    shifts : mapping, optional
+        From a numeric column to amounts, in its own units. Its missing values are taken to lie that
+        much above the observed ones of rows with the same other covariates. Columns are shifted one
+        at a time. This needs a SparseEIV estimator, and does not go with `multiples`.
+    level : float
+        Of the credible intervals.
+    verbose : bool
+        Whether to show progress.
+
+    Returns
+    -------
+    DataFrame
+        A row for each multiple or shift, and a column for each term. For SparseEIV, `attrs` has the
+        intervals' `lower` and `upper` bounds as lists of those rows, and whether each run
+        `converged`. With shifts, `attrs["tipping_points"][column][term]` is the shift nearest to
+        none at which an interval that excluded zero reaches it, or None if it never does.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 2))
+    >>> Z, y = X + rng.normal(0, 0.5, X.shape), X[:, 0] + rng.normal(size=200)
+    >>> model = cazn.SparseEIVRegressor(error=cazn.Additive(sd=0.5)).fit(Z, y)
+    >>> cazn.sensitivity(model, Z, y, multiples=[0, 1])["x0"].is_monotonic_increasing
+    True
     """
     refits = Refits.with_the_design("sensitivity", estimator, X, y, **given)
-    return at_multiples(refits, multiples, verbose, level)
+    if shifts is None:
+        return at_multiples(refits, MULTIPLES if multiples is None else multiples, verbose, level)
+    if multiples is not None:
+        raise InputError("Give multiples or shifts, not both: each is an analysis of its own.")
+    return at_shifts(refits, shifts, verbose, level)
 
 
 def has_error_level(refits: Refits) -> bool:
@@ -90,7 +126,10 @@ def at_multiples(
     refits: Refits, multiples: Sequence[float], verbose: bool, level: float
 ) -> pd.DataFrame:
     if not has_error_level(refits):
-        raise InputError("There is no error level to vary: no column has an error model.")
+        raise InputError(
+            "There is no error level to vary: no column has an error model. "
+            "For missing values, give shifts."
+        )
     for multiple in multiples:
         check_number("A multiple", multiple, 0)
     with using(refits.estimator.n_jobs):

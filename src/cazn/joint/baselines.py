@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats, Indices
+from cazn.data.frames import joined_labels
 from cazn.errors import InputError, list_names
 from cazn.regression.linear_predictor import LinearPredictor
 
@@ -17,7 +18,10 @@ class Baselines:
     jumps: Floats | None = None  # (3, k): the stratum, time and size of each jump in a hazard
 
     def codes(self, strata: Any, n: int) -> Indices:
-        places, given = {label: j for j, label in enumerate(self.labels)}, np.ravel(strata).tolist()
+        places, given = (
+            {label: j for j, label in enumerate(self.labels)},
+            np.ravel(joined_labels(strata)).tolist(),
+        )
         if len(given) != n:
             raise InputError(f"strata has {len(given)} values; give one for each of {n} rows.")
         if unseen := list(dict.fromkeys(label for label in given if label not in places)):
@@ -30,7 +34,7 @@ class Baselines:
     def shifted(self, linear: LinearPredictor, codes: Indices) -> LinearPredictor:
         if self.intercepts is None:
             return linear
-        return LinearPredictor(linear.means + self.intercepts[codes], linear.variances)
+        return linear.shifted(self.intercepts[codes])
 
     def survival(self, linear: LinearPredictor, codes: Indices, times: Floats) -> Floats:
         assert self.jumps is not None

@@ -41,7 +41,7 @@ class _BreakdownError(InputError):
 def run_engine(data: ModelData, settings: Settings, *, refit_of: str | None = None) -> Posterior:
     """A refit is brief, and stays with the engine that it names."""
     brief, needed = refit_of is not None, beyond_normal(data)
-    required = bool(needed.size or data.noise.misreadings or data.designed)
+    required = bool(needed.size or data.noise.misreadings or data.noise.ranges or data.designed)
     _refuse_what_the_engine_cannot_take(data, settings.engine, needed, required)
     required |= "exact" in (settings.engine, refit_of)
     if "normal" in (settings.engine, refit_of) or beyond_the_sampler(data.noise).any():
@@ -92,9 +92,11 @@ def beyond_normal(data: ModelData) -> Indices:
 def _refuse_what_the_engine_cannot_take(
     data: ModelData, engine: str, needed: Indices, required: bool
 ) -> None:
-    if engine == "normal" and data.designed:
+    if engine == "normal" and (data.designed or data.noise.ranges):
         raise InputError(
-            "The normal engine takes no strata, late entry, weights or proxy; the exact one does."
+            "The normal engine takes no strata, late entry, weights or proxy, no random terms, "
+            "ordinal outcome, trials or range of errors, and an offset only for counts. The exact "
+            "engine does."
         )
     if engine == "normal" and required:
         raise InputError(
@@ -144,7 +146,7 @@ def _explained(sampled: Posterior, doubts: tuple[Doubt, ...]) -> Posterior:
 def _screened_without_design(
     data: ModelData, needed: Indices, settings: Settings, brief: bool
 ) -> Posterior:
-    plain = replace(data, outcome=data.outcome.plain(), strata=None, survey=None)
+    plain = replace(data, outcome=data.outcome.for_screening(), strata=None, survey=None)
     listed = shortlist(data, _approximate(plain, settings, True, screen=True), needed, settings)
     found = finish(data, listed, None, settings, brief)
     if not listed.data.unlisted:

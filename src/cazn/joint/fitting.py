@@ -8,6 +8,7 @@ from cazn.arrays import Floats, Mask
 from cazn.data.fingerprint import fingerprint
 from cazn.data.observations import Observations
 from cazn.errors import InputError
+from cazn.formula.random_terms import GROUPS
 from cazn.joint.baselines import Baselines
 from cazn.joint.engine_choice import MOST_WHOLE_IF_ASKED, run_engine
 from cazn.joint.error_models.factors import beyond_the_sampler
@@ -35,6 +36,7 @@ def fit_posterior(spec: ModelSpec, data: Observations, settings: Settings) -> Po
     if data.design.strata is not None:
         curves = (parameters.pop(f"stratum_{name}", None) for name in ("intercepts", "jumps"))
         baselines = Baselines(data.design.labels, *curves)
+    parameters |= {GROUPS + term.name: term.groups(data.Z)[0] for term in spec.random}
     if data.event is not None:
         parameters["event_times"] = np.unique(data.y[data.event])
     return replace(

@@ -50,7 +50,7 @@ def fit_maximum_likelihood(
         if converged := bool(done and np.abs(fit.coef - before)[1:].max(initial=0.0) < _TOLERANCE):
             break
     outcome.fit_nuisance(eta := target.eta(fit.coef))
-    covariance = np.linalg.inv(outcome.expand(eta, design)[1] + target.precision)
+    covariance = np.linalg.inv(outcome.information(eta, design) + target.precision)
     return MaximumLikelihoodFit(
         outcome, design, outcome.unit / scale, fit.coef, eta, covariance, converged
     )

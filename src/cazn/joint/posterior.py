@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
+from cazn.formula.random_terms import COVARIANCE
 from cazn.formula.term import coefficients_of, starts_of
 from cazn.joint.baselines import Baselines
 from cazn.joint.coefficients import CoefficientMixture, CoefficientPosterior
@@ -86,6 +87,14 @@ class Posterior(Estimate):
     @property
     def converged(self) -> bool:
         return not self.diagnostics.fault
+
+    @property
+    def group_sd(self) -> float:
+        """Of the random intercepts; of several groupings, of the first that has them."""
+        first = [COVARIANCE + term.name for term in self.spec.random if term.intercept][:1]
+        if first:
+            return float(self.parameters[first[0]][0, 0] ** 0.5)
+        return float(self.parameters.get("group_sd", 0.0))
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:

@@ -43,7 +43,9 @@ def shortlist(
         chances = np.maximum.reduceat(first.inclusion, starts[:-1])
         sure = np.flatnonzero(chances >= settings.least_probability)
         listed = _filled(data, {*needed, *data.always, *held, *sure} & listed, chances)
-    modelled = helpers.union(*(terms[t].columns for t in listed))
+    modelled = helpers.union(
+        *(term.columns for term in (*(terms[t] for t in listed), *data.spec.slopes))
+    )
     if first is not None:
         modelled, as_read = _with_proxies(data, modelled)
     chosen, columns = (
@@ -61,6 +63,7 @@ def shortlist(
         summary=data.summary.columns(places),
         terms=[terms[t] for t in chosen],
         always=np.flatnonzero(np.isin(chosen, data.always)),
+        shifts={j: shift for j, shift in data.shifts.items() if j in modelled},
         held=np.flatnonzero(np.isin(chosen, data.held)),
         auxiliary=np.flatnonzero(np.isin(columns, list(helpers))),
         unlisted=len(candidates) - len(chosen),

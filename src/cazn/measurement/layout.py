@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cazn.arrays import Floats, Mask
+from cazn.arrays import Floats, Indices, Mask
 from cazn.errors import CaznWarning, InputError, list_names, suggest
 
 
@@ -27,6 +27,8 @@ class Layout:
     # (what, column, source) wherever one of the table's columns gave another its numbers
     references: list[tuple[str, int, int]] = field(default_factory=list)
     unused: tuple[int, ...] = ()  # columns of text or dates that a formula does not name
+    grouping: tuple[int, ...] = ()  # columns that only label a random term's groups
+    repeats: Indices | None = None  # with frequencies: each row, as often as it counts
 
     @property
     def sources(self) -> set[int]:
@@ -35,7 +37,7 @@ class Layout:
 
     def without_rows(self) -> "Layout":
         """What a fit keeps of its table."""
-        return replace(self, n=0, index=None, values=None)
+        return replace(self, n=0, index=None, values=None, repeats=None)
 
     def named(self, columns: Iterable[Any]) -> tuple[str, ...]:
         return tuple(map(self.name, columns))

@@ -1,7 +1,8 @@
 """The error models that users write: Additive, Multiplicative, Censored and so on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import repeat
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,15 @@ from cazn.measurement.layout import Layout
 from cazn.measurement.misclassification import from_matrices, from_rates
 from cazn.measurement.noise import Noise
 from cazn.measurement.occasions import with_occasions
+from cazn.measurement.ranges import at_shares, latin_hypercube, ranges_in
+
+_WITH_RANGES = {
+    "sd": "standard deviation",
+    "log_sd": "log SD",
+    "reliability": "reliability",
+    "sensitivity": "sensitivity",
+    "specificity": "specificity",
+}
 
 
 class _Model:
@@ -45,6 +55,7 @@ class Additive(_Model):
 
     If the level was estimated, `degrees_of_freedom` (a number, one a column, or a mapping) lets
     SparseEIV's intervals allow for that. `average_replicates` sets it, and `replicates`.
+    A level that is only roughly known can be given as `Between(low, high)`.
     """
 
     sd: Any = None
@@ -65,7 +76,9 @@ class Additive(_Model):
         elif self.reliability is not None:
             share = layout.per_column(self.reliability, "reliability", default=1.0)
             layout.require((share > 0) & (share <= 1), "reliability must lie in (0, 1]")
-            variance = (1 - share) * summarise(Z).variance
+            variance = (1 - share) * summarise(
+                Z if layout.repeats is None else Z[layout.repeats]
+            ).variance
         else:
             if layout.varies_by_row(self.sd):
                 sd = np.where(np.isnan(Z), 0.0, layout.per_cell(self.sd, "sd"))
@@ -236,15 +249,41 @@ def as_list(error: Errors) -> list[Any]:
 
 def resolve(error: Errors, Z: Floats, layout: Layout | None = None) -> Noise:
     """Work out one error model, or a list of them, for the table Z."""
-    noise = Noise.none(Z.shape[1])
-    for model in as_list(error):
+    models, layout = as_list(error), layout or Layout(*Z.shape)
+    for model in models:
         if not isinstance(model, ErrorModel):
             raise InputError(
                 "error must be Additive, Multiplicative, Censored, Misclassified, Missing or a "
                 f"list of them, not {model!r}. For an error SD, write Additive(sd=...)."
             )
-        noise = model._apply(noise, Z, layout or Layout(*Z.shape))
-    return noise
+
+    def at(shares: Iterator[float]) -> Noise:
+        noise = Noise.none(Z.shape[1])
+        for model in models:
+            given = {name: at_shares(one, shares) for name, one in model._given().items()}
+            noise = replace(model, **given)._apply(noise, Z, layout)
+        return noise
+
+    noise, ranges, count = at(repeat(0.5)), dict[int, str](), 0
+    for name, value in (pair for model in models for pair in model._given().items()):
+        for key, stated in ranges_in(value):
+            if name not in _WITH_RANGES:
+                raise InputError(
+                    f"{name} takes no range. Those that do are {', '.join(_WITH_RANGES)}."
+                )
+            if stated.high > 1 and name not in ("sd", "log_sd"):
+                raise InputError(f"A {name} is a share up to 1, so it cannot be {stated:g}.")
+            for j in (
+                np.flatnonzero(noise.noisy).tolist() if key is None else layout.find([key], name)
+            ):
+                ranges[j] = " and ".join(
+                    filter(None, [ranges.get(j), f"a {_WITH_RANGES[name]} {stated:g}"])
+                )
+            count += 1
+    if not count:
+        return noise
+    alternatives = tuple(at(iter(shares)) for shares in latin_hypercube(count).tolist())
+    return replace(noise, ranges=ranges, alternatives=alternatives)
 
 
 def _in_use(variance: Floats) -> Any:

@@ -51,6 +51,9 @@ class Noise:
     # For means of replicates, whose `between` is an average over the rows:
     occasions: Indices | None = None  # (n, p): a bit for each reading that a cell has
     occasion_correlation: Floats | None = None  # of single readings' errors, off the diagonal
+    # If some levels are only known to lie in ranges, the fields above are at their middles.
+    ranges: dict[int, str] = field(default_factory=dict)  # in words, by column
+    alternatives: tuple["Noise", ...] = ()  # equally likely, and spread over those ranges
 
     @classmethod
     def none(cls, p: int) -> Self:
@@ -124,6 +127,12 @@ class Noise:
             estimated_on=own(self.estimated_on),
             misreadings={place: self.misreadings[keep[place]] for place in misread},
             occasions=own(self.occasions),
+            ranges={
+                k: self.ranges[j]
+                for k, j in enumerate(keep.tolist() if self.ranges else ())
+                if j in self.ranges
+            },
+            alternatives=tuple(one.columns(keep) for one in self.alternatives),
             occasion_correlation=block(self.occasion_correlation),
         )
 
@@ -144,6 +153,7 @@ class Noise:
             lower=None if self.lower is None else np.where(kept, self.lower, -np.inf),
             upper=None if self.upper is None else np.where(kept, self.upper, np.inf),
             misreadings={j: one for j, one in self.misreadings.items() if kept[j]},
+            alternatives=tuple(one.only(kept) for one in self.alternatives),
             occasion_correlation=block(self.occasion_correlation),
         )
 
@@ -152,11 +162,12 @@ class Noise:
         variance = self.variance
         variance = variance if variance.ndim == 1 else variance.sum(axis=0) / np.maximum(count, 1)
         unset: dict[str, Any] = dict.fromkeys(("lower", "upper", "estimated_on"))
-        return replace(self, variance=variance, occasions=None, **unset)
+        return replace(self, variance=variance, occasions=None, ranges={}, alternatives=(), **unset)
 
     def rows(self, keep: Indices) -> Self:
         own = {name: getattr(self, name) for name in ("variance", "lower", "upper", "occasions")}
-        return replace(self, **{name: v[keep] for name, v in own.items() if np.ndim(v) == 2})
+        own = {name: one[keep] for name, one in own.items() if np.ndim(one) == 2}
+        return replace(self, alternatives=tuple(one.rows(keep) for one in self.alternatives), **own)
 
     def scaled(self, multiple: float) -> Self:
         """With every error SD (relative SD, for M) and misreading times `multiple`."""
@@ -170,4 +181,5 @@ class Noise:
             misreadings={
                 j: one.scaled(multiple) for j, one in self.misreadings.items() if multiple
             },
+            alternatives=tuple(one.scaled(multiple) for one in self.alternatives),
         )

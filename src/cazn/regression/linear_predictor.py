@@ -38,6 +38,14 @@ class LinearPredictor:
         known = ~self.variances.any(axis=0) & (np.ptp(self.means, axis=0) == 0)
         return np.where(known, self.means[0], averaged)
 
+    def shifted(self, offset: Floats | float) -> Self:
+        return type(self)(self.means + offset, self.variances)
+
+    def level_chances(self, thresholds: Floats) -> Floats:
+        """(rows, levels), under proportional odds."""
+        above = np.column_stack([expit(self.shifted(-one).log_odds()) for one in thresholds])
+        return -np.diff(above, axis=1, prepend=1.0, append=0.0)
+
     def survival(self, cumulative_hazard: Floats) -> Floats:
         """(rows, times): the chance of no event."""
         total = np.zeros((self.means.shape[1], len(cumulative_hazard)))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
+from cazn.formula.expressions import Expression
 from cazn.formula.term import Term, columns_read, design_of
 from cazn.measurement.layout import Layout
 
@@ -19,6 +20,7 @@ class RegressionSpec:
     terms: tuple[Term, ...] | None = None  # None where each column is a term as it stands
     # The values of each numeric column that a formula makes a category.
     categories: Mapping[int, Floats] = field(default_factory=dict)
+    offset: Expression | None = None  # a part of the linear predictor with no coefficient
 
     @cached_property
     def names(self) -> list[str]:

@@ -3,7 +3,8 @@
 1  the predictor of the paper's estimators
 2  adds the family, and SparseEIV's own predictor
 3  adds a formula's terms and any strata, and holds that predictor as a record of the schema
-4  adds the levels of numeric categories, and several draws of each covariate model
+4  adds the levels of numeric categories, several draws of each covariate model, an offset, random
+   terms and an ordinal outcome's thresholds
 """
 
 import base64
@@ -14,6 +15,7 @@ import numpy as np
 
 from cazn.arrays import Floats
 from cazn.calibration.predictor import Predictor
+from cazn.inference.mixed import variance_components
 from cazn.joint.baselines import Baselines
 from cazn.joint.normal.covariates import CovariateDistribution
 from cazn.joint.normal.prediction import NormalPredictor
@@ -36,6 +38,7 @@ def model_text(estimate: Estimate, facts: dict[str, Any]) -> str:
         "coefficient_names": spec.names,
         "coefficients": estimate.coef.tolist(),
         "model_terms": to_stored(spec.terms, text=True),
+        "offset": to_stored(spec.offset),
         "categories": to_stored(spec.categories, text=True),
         "predictor": predictor.to_json()
         if isinstance(predictor, Predictor)
@@ -55,6 +58,12 @@ def _of_posterior(posterior: Posterior) -> dict[str, Any]:
         arrays = {"intercepts": strata.intercepts, "jumps": strata.jumps}
         found["strata"] = {"labels": list(strata.labels)}
         found["strata"] |= {name: one.tolist() for name, one in arrays.items() if one is not None}
+    if posterior.spec.family == "ordinal":
+        found["thresholds"] = posterior.parameters["thresholds"].tolist()
+    if posterior.spec.transform is not None:
+        found["transformed"] = True
+    if len(components := variance_components(posterior, 0.95)):
+        found["variance_components"] = components["estimate"].to_dict()
     if posterior.spec.family == "cox":
         curve = (posterior.parameters[name] for name in ("event_times", "cumulative_hazard"))
         found["baseline"] = [one.tolist() for one in curve]

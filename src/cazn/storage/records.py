@@ -16,6 +16,7 @@ from cazn.data.fingerprint import Fingerprint
 from cazn.findings import Finding, Option
 from cazn.formula.bases import Indicators, Plain, Polynomial, Spline
 from cazn.formula.expressions import Expression
+from cazn.formula.random_terms import RandomTerm
 from cazn.formula.term import Term
 from cazn.joint.baselines import Baselines
 from cazn.joint.coefficients import CoefficientDraws, CoefficientMixture
@@ -45,28 +46,32 @@ def _record(kind: type, same: str, **renamed: str) -> tuple[type, dict[str, str]
     return kind, {name: name for name in same.split()} | renamed
 
 
-_REGRESSION = "layout family intercept terms categories"
+_REGRESSION = "layout family intercept terms categories offset"
 _ESTIMATE = "spec coef intercept scale predictor findings typical_values fingerprint"
 SCHEMA = {
     # What was fitted
-    "layout": _record(Layout, "n p names levels references unused"),
+    "layout": _record(Layout, "n p names levels references unused grouping"),
     "expression": _record(Expression, "operation arguments number"),
     "plain": _record(Plain, "of"),
     "indicators": _record(Indicators, "of levels"),
-    "spline": _record(Spline, "of knots degree"),
+    "spline": _record(Spline, "of knots degree natural"),
     "polynomial": _record(Polynomial, "of centres norms"),
     "term": _record(Term, "label names factors"),
+    "random term": _record(RandomTerm, "name grouping intercept slopes parts"),
     "misreading": _record(Misreading, "levels chances"),
     "noise": _record(
         Noise,
         "variance factor_mean factor_variance lognormal observed between factor_between lower "
-        "upper estimated_on misreadings occasions occasion_correlation",
+        "upper estimated_on misreadings occasions occasion_correlation ranges",
     ),
     "regression": _record(RegressionSpec, _REGRESSION),
     "options": _record(
         ModelOptions, "family formula select always auxiliary intercept standardize level_name"
     ),
-    "design": _record(DesignSpec, "rows groups strata weighted exposure late_entry validated"),
+    "design": _record(
+        DesignSpec,
+        "rows groups strata weighted exposure late_entry validated trials counted groupings",
+    ),
     "prior": _record(
         CoefficientPrior, "slab_scale largest_slab wide_variance small_effects indicator_variance"
     ),
@@ -74,7 +79,7 @@ SCHEMA = {
     "specification": _record(
         ModelSpec,
         f"{_REGRESSION} options response response_sd design prior noise missing columns auxiliary "
-        "duplicates estimable always covariate_models variance_columns",
+        "duplicates estimable always covariate_models variance_columns random levels transform",
     ),
     "settings": _record(Settings, "threshold sweeps seed fdr engine"),
     # What was found
@@ -126,7 +131,8 @@ SCHEMA = {
     ),
     "discrete parameters": _record(DiscreteParameters, "coefficients"),
     "exact predictor": _record(
-        SampledPredictor, "variables parameters noise terms coef intercept group_variance rest"
+        SampledPredictor,
+        "variables parameters noise terms coef intercept group_variance rest random",
     ),
 }
 _NAMES = {kind: name for name, (kind, _) in SCHEMA.items()}

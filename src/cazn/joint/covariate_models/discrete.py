@@ -18,9 +18,9 @@ from cazn.joint.error_models.observed import ObservedColumn
 from cazn.joint.model.priors import LEVEL_INTERCEPT_SD, LEVEL_SLOPE_SD
 from cazn.joint.outcomes.binomial import Binomial
 from cazn.joint.updates.coefficients import Coefficients, Target
-from cazn.joint.updates.intercepts import Intercepts
 from cazn.joint.updates.move import CovariateModel, Move, Start, Uniforms
 from cazn.joint.updates.products import combine
+from cazn.joint.updates.random_effects import RandomEffects
 from cazn.machine.compiled import kernel
 
 Codes: TypeAlias = NDArray[np.int16]  # of levels
@@ -45,7 +45,7 @@ class DiscreteModel(CovariateModel):
         self.initial = np.where(unknown, levels[self._codes], observed.read)
         self._odds: Floats = np.ones((len(others), len(unknown)))  # of each level but the first
         self._coefficients = [Coefficients(np.ones(1 + len(regressors), bool)) for _ in others]
-        self._intercepts = [Intercepts(groups) for _ in others] if groups else []
+        self._intercepts = [RandomEffects(groups) for _ in others] if groups else []
         self._precision = np.diag([LEVEL_INTERCEPT_SD**-2, *[LEVEL_SLOPE_SD**-2] * len(regressors)])
         self._coef: Floats = np.zeros((len(levels), 1 + len(regressors)))
 

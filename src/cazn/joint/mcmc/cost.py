@@ -18,7 +18,8 @@ def sampling_seconds(data: ModelData) -> float:
     missing = 1 - data.summary.count / len(data.Z)
     unknown = np.where(data.noise.inexact | data.past_limits, 1.0, missing)
     by_column = data.uncertain + 12 * unknown + 24 * unknown**2
-    return float(_SECONDS * len(data.Z) * (data.coefficients + by_column.sum()))
+    chains = len(data.noise.alternatives) / CHAINS or 1.0
+    return float(chains * _SECONDS * len(data.Z) * (data.coefficients + by_column.sum()))
 
 
 def waiting_seconds(data: ModelData, sweeps: int) -> float:

@@ -17,7 +17,9 @@ from cazn.joint.covariate_models.shapes import Shape
 from cazn.joint.covariate_models.starting import start_covariate_models
 from cazn.joint.covariate_models.variable import LatentState
 from cazn.joint.error_models.factors import measurement_factors
+from cazn.joint.error_models.observed import ObservedColumn, observed_column
 from cazn.joint.mcmc.chain import Chain, Periods
+from cazn.joint.mcmc.mixed import Grouping
 from cazn.joint.mcmc.regression import Equation, Regression
 from cazn.joint.mcmc.selection import Selection
 from cazn.joint.mcmc.survey_weights import chain_weights
@@ -26,6 +28,7 @@ from cazn.joint.model.data import ModelData
 from cazn.joint.uneven_variance import uneven_columns, variance_matters
 from cazn.joint.updates.coefficients import Coefficients, Target
 from cazn.joint.updates.move import CovariateModel, Start
+from cazn.measurement.noise import Noise
 
 # Every chain starts with a term that is this many standard errors from zero in the fit of all.
 _CLEARLY_NONZERO = 5.0
@@ -39,8 +42,10 @@ class FactorGraph:
         """Without the `knots` of a variance function, the data say whether one is needed."""
         self.data, self.terms, self.variables = data, data.all_terms, choose_variables(data)
         self.weight: Floats | None = None
-        values = self._start(Start(np.random.default_rng(0)))[0].values
-        check_defined(self.terms, values, data.layout)
+        values = self._start(Start(np.random.default_rng(0)), self._read_with(None))[0].values
+        shifts = {j: shift * np.isnan(data.Z[:, j]) for j, shift in data.shifts.items()}
+        slopes = (term for random, _ in data.groupings for term in random.slopes)
+        check_defined([*self.terms, *slopes], values, data.layout)
         scaling = scaling_of(
             self.terms,
             design_of(self.terms, values),
@@ -48,15 +53,19 @@ class FactorGraph:
             data.standardize,
             balance=bool(data.spec.prior.indicator_variance),
         )
-        offset = data.offset / data.outcome.unit
         self.equation = Equation(
             data.outcome,
             self.terms,
             scaling,
             data.center,
-            offset,
-            data.groups is not None,
+            offset=(data.offset + data.stated_offset) / data.outcome.unit,
+            groupings=[
+                Grouping(term, groups, term.standardising(term.design(values, len(data.Z))))
+                for term, groups in data.groupings
+            ],
+            shifts=shifts,
         )
+        check_defined(self.terms if shifts else (), self.equation.shifted(values), data.layout)
         design = self.equation.design(values)
         self.confounders = self._confounders(design[int(data.center) :])
         forced = np.isin(range(len(self.terms)), [*data.always, *data.held, *self.confounders])
@@ -80,17 +89,21 @@ class FactorGraph:
             centres = all_ramps(values, knots).mean(axis=1)
             self.equation = replace(self.equation, knots=knots, ramp_centres=centres)
 
-    def chain(self, rng: np.random.Generator, side: float) -> tuple[Chain, Regression]:
-        """From −1 to 1, `side` goes from shrunk values and small effects to the opposite."""
-        data, (latent, covariate_models) = self.data, self._start(Start(rng, side))
+    def chain(
+        self, rng: np.random.Generator, side: float, noise: Noise | None = None
+    ) -> tuple[Chain, Regression]:
+        """From −1 to 1, `side` goes from shrunk values and small effects to the opposite.
+
+        `noise` is one of the data's alternatives.
+        """
+        data, observed = self.data, self._read_with(noise)
+        latent, covariate_models = self._start(Start(rng, side), observed)
         selection = copy(self.selection)
         share = (side + 1) / 2 * min(len(data.Z) / 5 / len(self.equation.scaling.centre), 1.0)
         on = self._clearly_nonzero | (rng.random(len(self.terms)) < share)
         selection.start(on, self._slab, level=max(-side, 0.0))
         regression = Regression(self.equation, selection, latent, set(covariate_models))
-        readings = measurement_factors(
-            self.variables.observed_columns, data.noise, data.place, latent.values
-        )
+        readings = measurement_factors(observed, noise or data.noise, data.place, latent.values)
         chain = Chain(latent, covariate_models, [*readings, regression], self.periods())
         chain.start(rng)
         return chain, regression
@@ -117,14 +130,25 @@ class FactorGraph:
             for j, share in shares.items()
         }
 
-    def _start(self, start: Start) -> tuple[LatentState, dict[int, CovariateModel]]:
+    def _read_with(self, noise: Noise | None) -> dict[int, ObservedColumn]:
+        found = dict(self.variables.observed_columns)
+        if noise is None:
+            return found
+        for j in found:
+            own = observed_column(self.data.Z[:, j], noise.columns(np.array([self.data.place[j]])))
+            found[j] = replace(found[j], error=own.error, misreading=own.misreading)
+        return found
+
+    def _start(
+        self, start: Start, observed: Mapping[int, ObservedColumn]
+    ) -> tuple[LatentState, dict[int, CovariateModel]]:
         variables = self.variables
-        modelled = [one for one in variables.ordered if one.column in variables.observed_columns]
+        modelled = [one for one in variables.ordered if one.column in observed]
         latent = LatentState(
             variables.ordered, variables.known, variables.groups, modelled, self.weight
         )
-        starts = dict.fromkeys(variables.observed_columns, start)
-        return latent, start_covariate_models(modelled, variables.observed_columns, latent, starts)
+        starts = dict.fromkeys(observed, start)
+        return latent, start_covariate_models(modelled, observed, latent, starts)
 
     @np.errstate(all="ignore")
     def _variance_knots(self) -> dict[int, Floats]:

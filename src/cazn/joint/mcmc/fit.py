@@ -1,5 +1,6 @@
 """Sample one table's posterior, and summarise it."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,18 +9,21 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
+from cazn.formula.random_terms import COVARIANCE, EFFECTS
 from cazn.formula.term import coefficients_of, design_of, starts_of
 from cazn.joint.coefficients import CoefficientDraws
 from cazn.joint.covariate_models.shapes import Shape
 from cazn.joint.covariate_models.variable import Variable
 from cazn.joint.credible_sets import CredibleSet, credible_sets, diffuse_share
+from cazn.joint.diagnostics import Diagnostics
 from cazn.joint.mcmc.cost import waiting_seconds
 from cazn.joint.mcmc.factor_graph import FactorGraph
 from cazn.joint.mcmc.prediction import SampledPredictor, models_for_new_rows
-from cazn.joint.mcmc.running import STANDARD_DEVIATIONS, Run, run_chains
+from cazn.joint.mcmc.running import Derived, Run, parameter_names, run_chains
 from cazn.joint.mcmc.survey_weights import SUMS, design_adjustment
 from cazn.joint.model.data import ModelData
 from cazn.joint.model.spec import CovariateModelSpec
+from cazn.joint.outcomes.ordinal import THRESHOLD
 from cazn.joint.posterior import Posterior, RowResults
 from cazn.joint.selection_rule import select
 from cazn.joint.settings import Settings
@@ -27,6 +31,7 @@ from cazn.machine.memory import require_memory
 from cazn.output.progress import forecast
 
 _SWEEPS_ON_A_HALF = 30  # a cap on cost; the frequencies average over the halves' noise
+_STANDARD_DEVIATIONS = ("residual_sd", "group_sd", "overdispersion")
 _RANGE = 0.05, 0.95  # quantiles over the rows, of a residual SD that varies
 _COMPLETED_ROWS = 100_000  # of all the completed tables that are kept; a cap on memory
 
@@ -46,7 +51,7 @@ def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Po
     tables = deque[dict[int, Floats]](maxlen=-(-_COMPLETED_ROWS // n))
     for snapshot in run.snapshots:
         tables.append(graph.variables.completed(snapshot.cells))
-        completed = design_of(terms, graph.variables.known | tables[-1])
+        completed = design_of(terms, graph.equation.shifted(graph.variables.known | tables[-1]))
         design += completed / len(run.snapshots)
         variance += completed.var(axis=1) / len(run.snapshots)
     supports = run.draws["included"].reshape(-1, len(terms)) & ~forced
@@ -109,6 +114,7 @@ def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Po
             coef=mean,
             intercept=baseline,
             group_variance=parameters.get("group_sd", 0.0) ** 2,
+            random=tuple((term, parameters[COVARIANCE + term.name]) for term in data.spec.random),
         ),
         rows=RowResults(
             residual=residuals.mean(axis=0),
@@ -122,19 +128,48 @@ def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Po
     )
 
 
+def sample_derived(
+    data: ModelData, settings: Settings, derived: Derived
+) -> tuple[Floats, Diagnostics]:
+    """The draws, along the first axis, of a function of the parameters and the true values."""
+    graph = FactorGraph(data)
+    run = run_chains(graph, settings.sweeps, settings.seed, False, derived)
+    shape = run.draws["derived"].shape[2:]
+    found = run.draws["derived"].reshape(-1, math.prod(shape))
+    if data.survey:
+        # They follow the coefficients' adjustment by their slopes on those.
+        before, after = (
+            np.column_stack([one.draws["intercept"].ravel(), np.vstack(list(one.draws["coef"]))])
+            for one in (run, _by_design(graph, run, _selected(graph, run, settings)))
+        )
+        sd = before.std(axis=0) + 1e-300
+        slopes = np.linalg.lstsq((before - before.mean(axis=0)) / sd, found - found.mean(axis=0))[0]
+        found = found + (after - before) / sd @ slopes
+    return found.reshape(-1, *shape), run.diagnostics
+
+
 def _outcome_parameters(
     graph: FactorGraph, run: Run, mean: Floats, average: Floats
 ) -> tuple[float, dict[str, Any], dict[str, Floats]]:
     """The intercept, the other estimates and their draws, from the terms' `average` values."""
     centre = graph.equation.scaling.centre
-    draws = {name: run.draws[name] for name in run.draws if name in STANDARD_DEVIATIONS}
-    parameters: dict[str, Any] = {k: float(np.sqrt(np.mean(one**2))) for k, one in draws.items()}
+    draws = {name: run.draws[name] for name in parameter_names(run.draws)}
+    spreads = ((name, draws[name]) for name in _STANDARD_DEVIATIONS if name in draws)
+    parameters: dict[str, Any] = {name: float(np.sqrt(np.mean(one**2))) for name, one in spreads}
+    parameters |= {
+        name: one for name, one in run.means.items() if name.startswith((COVARIANCE, EFFECTS))
+    }
     if not graph.data.outcome.has_intercept:
         shift = float(mean @ (average - centre))
         level, curves = graph.equation.outcome.baseline_at(run.means, shift)
         return level - float(mean @ average), parameters | curves, draws
     intercepts = run.draws["intercept"] - run.draws["coef"] @ centre
-    draws = ({"Intercept": intercepts} if graph.data.center else {}) | draws
+    if thresholds := [name for name in draws if name.startswith(THRESHOLD)]:
+        # As users state them, the thresholds take the place of the intercept.
+        parameters["thresholds"] = np.array([draws[name].mean() for name in thresholds])
+        draws |= {name: draws[name] - intercepts for name in thresholds}
+    elif graph.data.center:
+        draws = {"Intercept": intercepts} | draws
     return float(intercepts.mean()), parameters | run.means, draws
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from cazn.arrays import Floats, Indices
+from cazn.formula.random_terms import RandomTerm
 from cazn.formula.term import Term, design_of
 from cazn.joint.covariate_models.choosing import Variables
 from cazn.joint.covariate_models.parameters import Parameters
@@ -44,6 +45,7 @@ class SampledPredictor:
     intercept: float
     group_variance: float = 0.0  # which a row of a new group has besides
     rest: TermPredictor | None = None  # the effects of the terms that a shortlist left out
+    random: tuple[tuple[RandomTerm, Floats], ...] = ()  # each with its covariance
 
     @property
     def columns(self) -> Indices:
@@ -67,17 +69,18 @@ class SampledPredictor:
             np.any([observed.unknown for observed in observed_columns.values()], axis=0)
         )
         means, variances = np.zeros((2, _COMPONENTS if unknown.size else 1, len(Z)))
-        means += self.coef @ design_of(
-            self.terms, {j: observed.read for j, observed in observed_columns.items()}
-        )
+        read = {j: observed.read for j, observed in observed_columns.items()}
+        means[:], variances[:] = self._moments(read, len(Z))
 
         def task(rows: Indices) -> None:
             copies = rows.repeat(self._copies)
             given = cells[copies], noise.rows(copies), sides[copies]
             draws = [self._draws(*given, k) for k in range(_COPIES // self._copies)]
-            pooled = np.hstack([one.reshape(len(rows), -1) for one in draws])
-            ranked = np.sort(pooled).reshape(len(rows), _COMPONENTS, -1)
-            means[:, rows], variances[:, rows] = ranked.mean(axis=2).T, ranked.var(axis=2).T
+            pooled = np.concatenate([one.reshape(2, len(rows), -1) for one in draws], axis=2)
+            ranked = np.take_along_axis(pooled, np.argsort(pooled[:1]), axis=2)
+            mean, variance = ranked.reshape(2, len(rows), _COMPONENTS, -1)
+            means[:, rows] = mean.mean(axis=2).T
+            variances[:, rows] = (mean.var(axis=2) + variance.mean(axis=2)).T
 
         step = max(_CELLS_AT_ONCE // _COPIES // len(self.variables), 64)
         in_parallel(task, [unknown[first : first + step] for first in range(0, len(unknown), step)])
@@ -90,6 +93,11 @@ class SampledPredictor:
     def _copies(self) -> int:
         """Of a row, under each draw of the covariate models."""
         return _COPIES // len(self.parameters[0])
+
+    def _moments(self, values: dict[int, Floats], rows: int) -> Floats:
+        """(2, rows): at these true values, η less its intercept and its random part's variance."""
+        variances = (term.variance(covariance, values, rows) for term, covariance in self.random)
+        return np.array([self.coef @ design_of(self.terms, values), sum(variances, np.zeros(rows))])
 
     def _observed_columns(
         self, cells: Floats, noise: Noise, sides: Any
@@ -128,8 +136,8 @@ class SampledPredictor:
             if sweep in _TUNED_AT:
                 chain.tune()
             if sweep > _WARM_UP:
-                draws.append(self.coef @ design_of(self.terms, latent.values))
-        return np.column_stack(draws)
+                draws.append(self._moments(latent.values, len(cells)))
+        return np.stack(draws, axis=2)
 
 
 class _Stratified:

@@ -2,40 +2,47 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from cazn.arrays import Floats
+from cazn.arrays import Floats, Rows
 from cazn.formula.scaling import Scaling
 from cazn.formula.term import Term, coefficients_of, design_of
 from cazn.joint.covariate_models.variable import LatentState
+from cazn.joint.mcmc.mixed import Grouping, RandomPart
 from cazn.joint.mcmc.selection import Selection
 from cazn.joint.mcmc.survey_weights import sweep_sums
 from cazn.joint.mcmc.variance_function import VarianceFunction
 from cazn.joint.outcomes.gaussian import Gaussian
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.coefficients import Coefficients, Target
-from cazn.joint.updates.intercepts import Intercepts
 from cazn.joint.updates.move import Factor, Move, Uniforms
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """η = offset + intercept + β · scaling(terms). All chains share it."""
+    """η = offset + intercept + β · scaling(terms) + random effects. All chains share it."""
 
     outcome: Outcome
     terms: Sequence[Term]
     scaling: Scaling
     intercept: bool
     offset: Floats | float
-    random_intercepts: bool = True  # if the rows have groups
+    groupings: Sequence[Grouping] = ()
     knots: Mapping[int, Floats] = field(default_factory=dict)  # of any variance function, by column
     ramp_centres: Floats = field(default_factory=lambda: np.empty(0))
+    # By column: how far each row's value is from the one that its covariate model states.
+    shifts: Mapping[int, Floats] = field(default_factory=dict)
 
-    def design(self, values: Any) -> Floats:
-        raw = design_of(self.terms, values)
+    def shifted(self, values: Mapping[int, Floats], rows: Rows = slice(None)) -> dict[int, Floats]:
+        return {
+            j: one + self.shifts[j][rows] if j in self.shifts else one for j, one in values.items()
+        }
+
+    def design(self, values: Mapping[int, Floats]) -> Floats:
+        raw = design_of(self.terms, self.shifted(values))
         raw -= self.scaling.centre[:, None]
         design = np.ones((self.intercept + len(raw), raw.shape[1]))
         np.matmul(self.scaling.basis, raw, out=design[int(self.intercept) :])
@@ -47,16 +54,23 @@ class _Dependants:
 
     def __init__(self, equation: Equation, column: int) -> None:
         own = [place for place, term in enumerate(equation.terms) if column in term.columns]
-        self._terms = [equation.terms[place] for place in own]
-        self._others = set().union(*(term.columns for term in self._terms)) - {column}
+        self._equation, self._terms = equation, [equation.terms[place] for place in own]
+        read = [one.columns for one in self._terms] + [
+            one.term.columns for one in equation.groupings
+        ]
+        self._others = set().union(*(own for own in read if column in own)) - {column}
         self.coefficients = coefficients_of(equation.terms, own)
         basis = equation.scaling.basis[:, self.coefficients]
         self.slopes = np.vstack([np.zeros((int(equation.intercept), len(basis.T))), basis])
 
-    def change(self, move: Move, values: Mapping[int, Floats]) -> Floats:
+    def change(self, move: Move, values: Mapping[int, Floats]) -> tuple[Floats, dict[int, Floats]]:
+        """And the values, after the move, of the columns that it depends on."""
         others = {j: values[j][move.rows] for j in self._others}
         after, before = (others | {move.column: one} for one in (move.values, move.before))
-        return np.concatenate([term(after) - term(before) for term in self._terms])
+        if self._equation.shifts:
+            after, before = (self._equation.shifted(one, move.rows) for one in (after, before))
+        changes = [term(after) - term(before) for term in self._terms]
+        return np.concatenate(changes or [np.empty((0, len(move.places)))]), after
 
 
 class Regression(Factor):
@@ -72,12 +86,16 @@ class Regression(Factor):
         self.outcome, self._equation, self._latent = copy(equation.outcome), equation, latent
         self.approximate = self.outcome.approximate
         self.selection, self._included = selection, selection.included()
-        self._coefficients = Coefficients(selection.current().active)
-        self._intercepts = (
-            Intercepts(latent.groups) if latent.groups and equation.random_intercepts else None
-        )
+        self._random = RandomPart(equation.groupings, equation.shifted(latent.values))
+        # The coefficients are drawn once for each grouping, whose effects give way to them.
+        self._steps = [
+            Coefficients(selection.current().active) for _ in range(len(equation.groupings) or 1)
+        ]
+        self._coefficients = self._steps[-1]
+        self._intercepts = self._random.intercepts_of(latent.groups) if latent.groups else None
         self.eta: Floats = np.zeros(len(self.outcome.y)) + equation.offset
-        self.reads = moving & set().union(*(term.columns for term in equation.terms))
+        slopes = (term for one in equation.groupings for term in one.term.slopes)
+        self.reads = moving & set().union(*(term.columns for term in (*equation.terms, *slopes)))
         self._dependants = {column: _Dependants(equation, column) for column in self.reads}
         self._design = equation.design(latent.values)
         self._variance = None
@@ -89,14 +107,15 @@ class Regression(Factor):
     def log_ratio(self, move: Move) -> Floats:
         """A term that is out of the model must still have a value, or the ratio is no number."""
         rows, dependants = move.rows, self._dependants[move.column]
-        self._term_change = dependants.change(move, self._latent.values)
+        self._term_change, after = dependants.change(move, self._latent.values)
         self._change = np.dot(self._coef[dependants.coefficients], self._term_change)
+        if self._random.blocks:
+            self._change += self._random.change(move, after)
         ratio: Floats | float = 0.0
         if move.scope == "group" and (intercepts := self._intercepts):
             # The group's intercept gives way, or it would pin a value that the group shares.
-            self._given, groups = intercepts.absorbed(self._change), intercepts.groups
+            (self._given, prior), groups = intercepts.absorbed(self._change), intercepts.groups
             self._change -= self._given[groups.codes]
-            prior = self._given * (intercepts.values - self._given / 2) / intercepts.variance
             ratio = (prior / groups.sizes)[groups.codes]
         if self._density is None:
             self._density = self.outcome.log_density(self.eta)
@@ -117,29 +136,31 @@ class Regression(Factor):
     def commit(self, move: Move) -> None:
         assert self._density is not None
         move.add(self._design, self._dependants[move.column].slopes, self._term_change)
+        self._random.commit(move)
         move.write(self.eta, self._moved)
         move.write(self._density, self._proposed)
         if self._variance and move.column in self._variance.knots:
             self._variance.commit(move)
         if move.scope == "group" and (intercepts := self._intercepts):
             taken = move.accepted[intercepts.groups.first]
-            intercepts.values = intercepts.values - np.where(taken, self._given, 0.0)
+            intercepts.values[0] -= np.where(taken, self._given, 0.0)
 
     def draw(self, rng: np.random.Generator) -> None:
-        equation, coefficients, intercepts = self._equation, self._coefficients, self._intercepts
+        equation, coefficients, random = self._equation, self._coefficients, self._random
         prior = self.selection.prior_precision
         target = Target(self.outcome, self._design, equation.offset, np.diag(prior))
         selection = self.selection if self.selection.searches else None
         self.outcome.augment(self.eta, rng)
-        if intercepts:
-            intercepts.draw_coefficients(coefficients, target, rng, selection)
-        else:
+        for place, block in enumerate(random.blocks):
+            self._steps[place].coef = self._steps[place - 1].coef
+            given = replace(target, offset=equation.offset + random.by_row(without=block))
+            block.draw_coefficients(self._steps[place], given, rng, selection)
+        if not random.blocks:
             coefficients.draw(target, rng, selection)
-        self.eta = rest = target.eta(coefficients.coef)
-        self.outcome.draw(rest + intercepts.by_row() if intercepts else rest, rng)
-        if intercepts:
-            intercepts.draw(self.outcome, rest, rng)
-            self.eta = rest + intercepts.by_row()
+        rest = target.eta(coefficients.coef)
+        self.outcome.draw(rest + random.by_row(), rng)
+        random.draw(self.outcome, rest, rng)
+        self.eta = rest + random.by_row()
         if self._variance:
             self._variance.draw(self.residuals(), rng)
         if selection:
@@ -147,6 +168,15 @@ class Regression(Factor):
             self._included = selection.detectable(rng)
         self._coef: Floats = coefficients.coef[int(equation.intercept) :] @ equation.scaling.basis
         self._density = None
+
+    @property
+    def values(self) -> Mapping[int, Floats]:
+        return self._latent.values
+
+    def in_new_groups(self, values: Mapping[int, Floats]) -> tuple[Floats, Floats | float]:
+        """The mean and variance of each row's η, if it had these true values."""
+        eta = self._coefficients.coef @ self._equation.design(values) + self._equation.offset
+        return eta, self._random.variance(values, len(eta))
 
     def residuals(self) -> Floats:
         """Each row's, in its own SDs."""
@@ -158,9 +188,10 @@ class Regression(Factor):
         del self._design
         self._design = self._equation.design(self._latent.values)
         self.outcome.tune()
-        self._coefficients.tune()
-        if self._intercepts:
-            self._intercepts.tune()
+        for step in self._steps:
+            step.tune()
+        for block in self._random.blocks:
+            block.tune()
         if self._variance:
             self._variance.tune()
 
@@ -170,8 +201,7 @@ class Regression(Factor):
         intercept = float(self._coefficients.coef[0]) if self._equation.intercept else 0.0
         found = {"coef": self._coef * unit, "intercept": outcome.origin + intercept * unit}
         found["included"] = self._included
-        if self._intercepts:
-            found["group_sd"] = self._intercepts.variance**0.5 * unit
+        found |= self._random.record(unit)
         if outcome.weight is not None:
             found |= sweep_sums(outcome, self.eta, self._design)
             found["working"] = self._coefficients.coef

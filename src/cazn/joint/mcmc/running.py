@@ -1,10 +1,11 @@
 """Run chains from dispersed starts until they agree, or up to a limit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,8 +23,10 @@ from cazn.joint.diagnostics import (
 )
 from cazn.joint.mcmc.cost import waiting_seconds
 from cazn.joint.mcmc.factor_graph import FactorGraph
+from cazn.joint.mcmc.regression import Regression
 from cazn.machine.forks import forked
 from cazn.machine.parallel import as_done
+from cazn.measurement.noise import Noise
 from cazn.output.progress import Progress, counting, forecast
 
 _WINDOWS = (0.05, 0.1, 0.2, 0.4, 1.0)  # the shares of a warm-up at which proposals are tuned
@@ -34,7 +37,10 @@ _THREADED_ROWS = 4000  # where there can be no fork: with fewer, threads queue f
 _SNAPSHOTS = 2  # of the true values, from each chain
 _VISITS = 5  # to each variable and its model, at least, between two imputations
 _RARE = 0.1  # a coefficient that is in less often is judged by its probability alone
-STANDARD_DEVIATIONS = ("residual_sd", "group_sd", "overdispersion")  # that an outcome may have
+_ARRAYS = {"coef", "included", "working", "derived"}  # of which every draw is kept
+
+# Numbers that a caller wants of each sweep.
+Derived: TypeAlias = Callable[[Regression], Floats]
 
 
 class Snapshot(NamedTuple):
@@ -45,9 +51,16 @@ class Snapshot(NamedTuple):
 
 
 class _Runner:
-    def __init__(self, graph: FactorGraph, rng: np.random.Generator, side: float) -> None:
-        self._rng, (self.chain, self._regression) = rng, graph.chain(rng, side)
-        self._variables = graph.variables
+    def __init__(
+        self,
+        graph: FactorGraph,
+        rng: np.random.Generator,
+        side: float,
+        noise: Noise | None,
+        derived: Derived | None = None,
+    ) -> None:
+        self._rng, (self.chain, self._regression) = rng, graph.chain(rng, side, noise)
+        self._variables, self._derived = graph.variables, derived
         self.forget()
 
     def forget(self) -> None:
@@ -61,7 +74,8 @@ class _Runner:
         for _ in range(sweeps):
             self.chain.sweep(self._rng)
             record = regression.record()
-            for name in record.keys() - {"coef", "included", "working"}:
+            record |= {"derived": self._derived(regression)} if self._derived else {}
+            for name in record.keys() - _ARRAYS:
                 if np.ndim(record[name]):  # a curve, of which only the mean is kept
                     self.sums[name] = self.sums.get(name, 0.0) + record.pop(name)
             self.records.append(record)
@@ -108,13 +122,19 @@ class Run:
     diagnostics: Diagnostics
 
 
-def run_chains(graph: FactorGraph, sweeps: int, seed: int, brief: bool) -> Run:
-    """A `brief` run is one chain of fixed length, for a refit whose precision is not reported."""
-    sides = [0.0] if brief else np.linspace(-1, 1, CHAINS).tolist()
+def run_chains(
+    graph: FactorGraph, sweeps: int, seed: int, brief: bool, derived: Derived | None = None
+) -> Run:
+    """A `brief` run is one chain of fixed length, for a refit whose precision is not reported.
+
+    Where the error's level is only known to lie in a range, each alternative gets a chain.
+    """
+    noises = (None,) if brief else graph.data.noise.alternatives or (None,) * CHAINS
+    sides = [0.0] if brief else np.resize(np.linspace(-1, 1, CHAINS), len(noises)).tolist()
     streams = np.random.default_rng(seed).spawn(len(sides))
     waiting = waiting_seconds(graph.data, sweeps) * (not brief)
     with forecast("Starting the chains; about {} left", waiting), np.errstate(all="ignore"):
-        runners = list(map(partial(_Runner, graph), streams, sides))
+        runners = list(map(partial(_Runner, graph, derived=derived), streams, sides, noises))
     with counting("Sampling", "sweeps", not brief) as progress:
         for runner in runners:  # before any fork, so that all share the compiled code
             for _ in range(_windows(sweeps)[0]):
@@ -184,12 +204,24 @@ def _until_agreed(
 
 
 def spaced_draws(graph: FactorGraph, sweeps: int, seed: int, count: int) -> list[dict[int, Floats]]:
-    """True values from one chain, far enough apart to be about independent.
+    """True values that are about independent. Drawn responses come under the key −1."""
+    rng, tables = np.random.default_rng(seed), list[dict[int, Floats]]()
+    noises = graph.data.noise.alternatives or (None,)
+    wanted = np.bincount(((np.arange(count) + 0.5) / count * len(noises)).astype(int))
+    with counting("Imputing", "tables", True) as progress:
+        for noise, own in zip(noises, wanted.tolist(), strict=False):
+            for table in islice(_tables(graph, sweeps, rng, noise), own):
+                tables.append(table)
+                progress(1, count)
+    return tables
 
-    Responses that the outcome draws come under the key −1.
-    """
+
+def _tables(
+    graph: FactorGraph, sweeps: int, rng: np.random.Generator, noise: Noise | None
+) -> Iterator[dict[int, Floats]]:
+    """From one chain, without end."""
     with np.errstate(all="ignore"):
-        runner = _Runner(graph, np.random.default_rng(seed), 0.0)
+        runner = _Runner(graph, rng, 0.0, noise)
     for window in _windows(sweeps):
         runner.advance(window, False)
         runner.lay_grid(runner.tune())
@@ -200,14 +232,15 @@ def spaced_draws(graph: FactorGraph, sweeps: int, seed: int, count: int) -> list
         2 * sweeps / min(sizes, default=sweeps),
         _VISITS * max(map(max, graph.periods().values()), default=1),
     )
-    tables = []
-    with counting("Imputing", "tables", True) as progress:
-        for _ in range(count):
-            runner.forget()
-            runner.advance(math.ceil(min(spacing, sweeps)), True)
-            tables.append(graph.variables.completed(runner.snapshots[0].cells) | runner.responses())
-            progress(1, count)
-    return tables
+    while True:
+        runner.forget()
+        runner.advance(math.ceil(min(spacing, sweeps)), True)
+        yield graph.variables.completed(runner.snapshots[0].cells) | runner.responses()
+
+
+def parameter_names(draws: dict[str, Floats]) -> list[str]:
+    """Of the outcome's own parameters, and of the random effects' spread."""
+    return [name for name in draws if name not in {*_ARRAYS, "intercept"}]
 
 
 def _windows(warm_up: int) -> list[int]:
@@ -224,9 +257,15 @@ def _diagnose(draws: dict[str, Floats], graph: FactorGraph) -> Diagnostics:
     included, coef, watched = draws["included"], draws["coef"], _often_included(draws, graph)
     if graph.data.outcome.has_intercept:
         watched["the intercept"] = draws["intercept"]
+    spreads = {name: draws[name] for name in parameter_names(draws)}
+    if graph.data.noise.alternatives:  # each chain has its own target, and is judged against itself
+        watched, spreads = (
+            {name: _on_one_scale(one) for name, one in named.items()}
+            for named in (watched, spreads)
+        )
+        included = included - included.mean(axis=1, keepdims=True)
     sizes = {name: bulk_size(one) for name, one in watched.items()}
     slowest = min(sizes, key=sizes.__getitem__, default="")
-    spreads = {name: draws[name] for name in STANDARD_DEVIATIONS if name in draws}
     r_hats = {name: r_hat(one) for name, one in (watched | spreads).items()}
     return Diagnostics(
         chains=len(coef),
@@ -237,6 +276,12 @@ def _diagnose(draws: dict[str, Floats], graph: FactorGraph) -> Diagnostics:
         slowest=slowest,
         least_agreed=max(r_hats, key=r_hats.__getitem__, default=""),
     )
+
+
+def _on_one_scale(draws: Floats) -> Floats:
+    """Each chain's ranks within itself, with ties broken at random."""
+    order = np.lexsort((np.random.default_rng(0).random(draws.shape), draws))
+    return np.argsort(order) * 1.0
 
 
 def _shortfall(found: Diagnostics) -> float:

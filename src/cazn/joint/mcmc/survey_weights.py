@@ -37,7 +37,7 @@ def sweep_sums(outcome: Outcome, eta: Floats, design: Floats) -> dict[str, Float
     """What a sweep adds towards the design effects."""
     assert outcome.weight is not None
     scores = outcome.row_scores(eta, design)
-    found = scores, weighted_gram(scores, outcome.weight), outcome.expand(eta, design)[1]
+    found = scores, weighted_gram(scores, outcome.weight), outcome.information(eta, design)
     return dict(zip(SUMS, found, strict=True))
 
 

@@ -3,22 +3,26 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.data.observations import Observations
 from cazn.errors import InputError
+from cazn.formula.offsets import offset_values
 from cazn.formula.term import coefficients_of
 from cazn.joint.model.data import ModelData
+from cazn.joint.model.groupings import main_groups
 from cazn.joint.model.spec import ModelSpec
 from cazn.joint.outcomes.binomial import Binomial
 from cazn.joint.outcomes.cox import Cox
 from cazn.joint.outcomes.gaussian import Gaussian
 from cazn.joint.outcomes.matched import Matched
+from cazn.joint.outcomes.ordinal import Ordinal
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.outcomes.poisson import Poisson
 from cazn.joint.outcomes.stratified import Stratified
+from cazn.joint.outcomes.trials import Trials
 from cazn.joint.outcomes.validated import Validated
+from cazn.regression.spec import RegressionSpec
 
 _ROWS_A_COLUMN = 5  # validated rows for each covariate that the proxy's error may depend on
 
@@ -26,16 +30,20 @@ _ROWS_A_COLUMN = 5  # validated rows for each covariate that the proxy's error m
 def bind(spec: ModelSpec, data: Observations) -> ModelData:
     columns, design = spec.columns, data.design
     listed = columns if spec.terms is None else spec.estimable
+    outcome, offset = outcome_of(spec, data)
     bound = ModelData(
         spec=spec,
         Z=data.Z,
         columns=columns,
         noise=data.noise.columns(columns),
         summary=data.summary.columns(columns),
-        outcome=outcome_of(spec.family, data, spec.intercept),
+        outcome=outcome,
+        stated_offset=offset,
+        shifts=data.shifts,
         layout=data.layout,
         terms=None if spec.terms is None else [spec.terms[t] for t in listed.tolist()],
-        groups=None if data.groups is None else pd.factorize(np.ravel(data.groups))[0],
+        groups=main_groups(spec, data),
+        group_name=str(getattr(data.groups, "name", None) or ModelData.group_name),
         always=np.flatnonzero(np.isin(listed, spec.always)),
         auxiliary=np.flatnonzero(np.isin(columns, spec.auxiliary)),
         survey=design.survey,
@@ -59,19 +67,47 @@ def bound_coefficients(spec: ModelSpec) -> Indices:
     return spec.columns if spec.terms is None else coefficients_of(spec.terms, spec.estimable)
 
 
-def outcome_of(family: str, data: Observations, intercept: bool) -> Outcome:
-    """The family's likelihood, with no strata, weights or proxy."""
-    if family == "binomial":
-        return _binomial(data)
-    if family == "poisson":
-        return _poisson(data, intercept)
-    return _cox(data) if family == "cox" else Gaussian(data.y, intercept)
+def outcome_of(spec: RegressionSpec, data: Observations) -> tuple[Outcome, Floats | float]:
+    """The family's likelihood, with no strata, weights or proxy; and any offset that it leaves."""
+    offset = offset_values(
+        spec.offset, dict(enumerate(data.Z.T)) if spec.offset else {}, data.layout
+    )
+    match spec.family:
+        case "poisson":
+            if spec.offset and data.exposure is not None:
+                raise InputError("The exposure is given twice: as offset() and beside the formula.")
+            exposure = (
+                np.exp(offset) * np.ones(len(data.y)) if data.exposure is None else data.exposure
+            )
+            return _poisson(data, exposure, spec.intercept), 0.0
+        case "binomial":
+            return _binomial(data) if data.trials is None else _trials(data, data.trials), offset
+        case "ordinal":
+            return Ordinal(data.y, len(data.classes) or int(data.y.max()) + 1), offset
+    return _cox(data) if spec.family == "cox" else Gaussian(data.y, spec.intercept), offset
 
 
 def stratified(family: Outcome, strata: Indices) -> Outcome:
     if isinstance(family, Cox):
         return family.in_strata(strata)
+    if isinstance(family, Ordinal | Trials):
+        raise InputError(
+            "Strata do not go with an ordinal outcome or with trials. Give that column as groups, "
+            "for a random intercept each, or as a category among the terms."
+        )
     return Matched(family.y, strata) if isinstance(family, Binomial) else Stratified(family, strata)
+
+
+def _trials(data: Observations, trials: Floats) -> Trials:
+    if (wrong := np.flatnonzero((data.y < 0) | (data.y > trials) | (data.y % 1 != 0))).size:
+        raise InputError(
+            f"The events must be whole numbers from 0 to the trials, but "
+            f"{data.layout.row(wrong[0])} has {data.y[wrong[0]]:g} events in "
+            f"{trials[wrong[0]]:g} trials."
+        )
+    if not 0 < data.y.sum() < trials.sum():
+        raise InputError("Every trial has the same result, so there is nothing to fit.")
+    return Trials(data.y, trials)
 
 
 def _binomial(data: Observations) -> Binomial:
@@ -82,7 +118,7 @@ def _binomial(data: Observations) -> Binomial:
     return Binomial(data.y)
 
 
-def _poisson(data: Observations, intercept: bool) -> Poisson:
+def _poisson(data: Observations, exposure: Floats, intercept: bool) -> Poisson:
     y, whole = data.y, np.round(data.y)
     for fault, wrong in (("negative", y < 0), ("fractional", np.abs(y - whole) > 1e-8)):
         if wrong.any():
@@ -93,7 +129,7 @@ def _poisson(data: Observations, intercept: bool) -> Poisson:
             )
     if not y.any():
         raise InputError("Every count is zero: with no events there is nothing to fit.")
-    return Poisson(whole, np.ones(len(y)) if data.exposure is None else data.exposure, intercept)
+    return Poisson(whole, exposure, intercept)
 
 
 def _cox(data: Observations) -> Cox:

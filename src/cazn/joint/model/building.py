@@ -5,17 +5,26 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from cazn.arrays import Floats, Indices
 from cazn.data.columns import AUXILIARY, FORCED, FREE, usable_columns
-from cazn.data.frames import per_row
 from cazn.data.groups import Groups
 from cazn.data.observations import Observations
 from cazn.errors import InputError, list_names, suggest
 from cazn.findings import Finding
-from cazn.formula.parsing import Formula, category_term, formula_terms, parse_formula, source_of
+from cazn.formula.expressions import Expression
+from cazn.formula.parsing import (
+    Formula,
+    category_term,
+    formula_terms,
+    offset_of,
+    parse_formula,
+    random_terms,
+    source_of,
+)
+from cazn.formula.random_terms import RandomTerm
 from cazn.formula.term import Term, coefficients_of, column_term, numeric_categories
+from cazn.joint.model.groupings import count_groups
 from cazn.joint.model.priors import COEFFICIENT_PRIORS
 from cazn.joint.model.spec import DesignSpec, ModelOptions, ModelSpec
 from cazn.measurement.layout import Layout
@@ -29,16 +38,20 @@ def build_spec(data: Observations, options: ModelOptions) -> tuple[ModelSpec, li
         formula = read_formula(options.formula, layout, left_out)
         findings = formula.ambiguities(layout.named(range(layout.p)))
     intercept = options.intercept and (formula is None or formula.intercept)
-    intercept |= options.family == "cox" or data.design.strata is not None
+    intercept |= options.family in ("cox", "ordinal") or data.design.strata is not None
     terms = _terms(data, formula, intercept, options.level_name)
-    spec, omitted = _specify(data, options, terms, bool(intercept))
+    offset, random = None, tuple[RandomTerm, ...]()
+    if formula is not None:
+        source = source_of(data.noise.censor(data.Z)[0], layout)
+        offset, random = offset_of(formula, source), random_terms(formula, source)
+    spec, omitted = _specify(data, options, terms, bool(intercept), offset, random)
     _refuse_what_cannot_be_estimated(spec, data)
     return spec, findings + omitted
 
 
 def respecify(spec: ModelSpec, data: Observations) -> ModelSpec:
     """The same model for other rows, or another error. Its knots and levels stay the same."""
-    return _specify(data, spec.options, spec.terms, spec.intercept)[0]
+    return _specify(data, spec.options, spec.terms, spec.intercept, spec.offset, spec.random)[0]
 
 
 def read_formula(text: Any, layout: Layout, left_out: Sequence[int]) -> Formula:
@@ -65,14 +78,21 @@ def _terms(
 
 
 def _specify(
-    data: Observations, options: ModelOptions, terms: tuple[Term, ...] | None, intercept: bool
+    data: Observations,
+    options: ModelOptions,
+    terms: tuple[Term, ...] | None,
+    intercept: bool,
+    offset: Expression | None,
+    random: tuple[RandomTerm, ...],
 ) -> tuple[ModelSpec, list[Finding]]:
     layout, auxiliary = data.layout, data.layout.find(options.auxiliary, "auxiliary")
     forced, forced_columns = _always(options, terms, layout)
     unread: set[int] = set()
     covariates = set(forced_columns)
     if options.formula is not None and terms is not None:
-        covariates = set().union(*(term.columns for term in terms))
+        covariates = set().union(
+            *(term.columns for term in terms), *(one.columns for one in random)
+        )
         unread = set(range(layout.p)) - covariates - set(auxiliary)
     if both := covariates & set(auxiliary):
         role = "always" if options.formula is None else "in the formula"
@@ -103,23 +123,35 @@ def _specify(
     if not estimable.size:
         raise InputError("No column varies, other than auxiliary ones: there is nothing to fit.")
 
+    if lost := set().union(*(term.columns for term in random)) - {*columns.tolist()}:
+        raise InputError(
+            f"Column {layout.listed(lost)} has a random slope, but it is constant, nearly empty or "
+            "a copy of another column."
+        )
+
+    slopes = (term for one in random for term in one.slopes)
     y, count = data.y, data.summary.count
     spec = ModelSpec(
         layout=layout.without_rows(),
         family=options.family,
         intercept=intercept,
         terms=terms,
-        categories=numeric_categories(terms or (), data.Z, layout.levels),
+        categories=numeric_categories([*(terms or ()), *slopes], data.Z, layout.levels),
+        offset=offset,
+        random=random,
+        levels=data.classes if options.family == "ordinal" else (),
+        transform=data.transform,
         options=options,
         response=data.response,
         response_sd=float(y.std() if intercept else np.sqrt(np.mean(y**2))),
-        design=_design(data),
+        design=_design(data, random),
         prior=COEFFICIENT_PRIORS[options.family],
         noise=replace(
             data.noise.for_new_rows(count),
             lower=_common_limit(data.noise.lower, np.min),
             upper=_common_limit(data.noise.upper, np.max),
             estimated_on=data.noise.estimated_on,
+            ranges=data.noise.ranges,
         ),
         missing=len(y) - count,
         columns=columns,
@@ -133,7 +165,12 @@ def _specify(
 
 def _refuse_what_cannot_be_estimated(spec: ModelSpec, data: Observations) -> None:
     """For the user's own table. A refit to fewer rows does what it can."""
-    layout, n = spec.layout, len(data.y)
+    layout, n = spec.layout, spec.design.trials or len(data.y)
+    if noisy := [j for j in (spec.offset.columns if spec.offset else ()) if data.noise.inexact[j]]:
+        raise InputError(
+            f"Column {layout.listed(noisy)} is in the offset, so it must be exact. State the error "
+            "for the other columns by name."
+        )
     lost = np.setdiff1d(_always(spec.options, spec.terms, layout)[1], spec.columns).astype(np.intp)
     absorbed = _constant_within_strata(data, lost[data.summary.variance[lost] > 0])
     if (lost := np.setdiff1d(lost, absorbed).astype(np.intp)).size:
@@ -184,19 +221,16 @@ def _constant_within_strata(data: Observations, columns: Indices) -> list[int]:
     return [j for j in columns.tolist() if strata.shared(data.Z[:, j].astype(float)) is not None]
 
 
-def _design(data: Observations) -> DesignSpec:
+def _design(data: Observations, random: Sequence[RandomTerm]) -> DesignSpec:
     design, n = data.design, len(data.y)
-    groups, strata = None, None if design.strata is None else len(design.labels)
+    strata, counts = (
+        None if design.strata is None else len(design.labels),
+        count_groups(data, random),
+    )
+    groups = max(counts.values(), default=None)
     if survey := design.survey:
         groups = None if survey.clusters is None else len(survey.units)
         strata = None if survey.strata is None else len(survey.layers)
-    elif data.groups is not None:
-        groups = len(pd.unique(per_row(data.groups, n, "groups")))
-        if not 1 < groups < n:
-            raise InputError(
-                f"groups has {groups} different labels in {n} rows. A random intercept needs at "
-                "least two groups, and a group with two rows."
-            )
     return DesignSpec(
         rows=n,
         groups=groups,
@@ -205,6 +239,9 @@ def _design(data: Observations) -> DesignSpec:
         exposure=data.exposure is not None,
         late_entry=data.entry is not None,
         validated=None if design.known is None else int(design.known.sum()),
+        trials=None if data.trials is None else int(data.trials.sum()),
+        counted=data.source is not None,
+        groupings=tuple(counts.items()) if random else (),
     )
 
 

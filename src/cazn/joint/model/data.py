@@ -1,14 +1,16 @@
 """A specification bound to its data, as an engine works on it. A shortlist takes a part of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from cazn.arrays import Floats, Indices, Mask
+from cazn.data.groups import Groups
 from cazn.data.survey import Survey
+from cazn.formula.random_terms import RandomTerm
 from cazn.formula.term import Term, column_term, numeric_categories
 from cazn.joint.model.spec import ModelSpec
 from cazn.joint.outcomes.outcome import Outcome
@@ -33,13 +35,17 @@ class ModelData:
     outcome: Outcome
     layout: Layout
     terms: Sequence[Term] | None = None  # None makes a term of each of `columns`
-    groups: Indices | None = None  # each row's, counting from 0
-    strata: Indices | None = None  # likewise; the outcome allows for them
+    # Each row's, counting from 0. Of several groupings, the one that the covariate models have.
+    groups: Indices | None = None
+    group_name: str = "group"
+    strata: Indices | None = None  # counting from 0; the outcome allows for them
     survey: Survey | None = None
     always: Indices = field(default_factory=_none)  # of the terms
     held: Indices = field(default_factory=_none)  # likewise, but with no search for confounders
     auxiliary: Indices = field(default_factory=_none)
-    offset: Floats | float = 0.0  # of the linear predictor, in the user's units
+    stated_offset: Floats | float = 0.0  # a formula's, unless it is a count's exposure
+    offset: Floats | float = 0.0  # the terms that a shortlist left out, in the user's units
+    shifts: Mapping[int, float] = field(default_factory=dict)  # of missing values, by Z's column
     unlisted: int = 0  # candidate terms that a shortlist left out, which the prior still counts
 
     @property
@@ -62,8 +68,16 @@ class ModelData:
 
     @cached_property
     def designed(self) -> bool:
-        """Whether it has strata, late entry, weights or a proxy, which need the exact engine."""
-        return self.survey is not None or self.outcome.plain() is not self.outcome
+        """Whether its outcome or its design is one that only the exact engine has."""
+        stated = self.survey or self.spec.random or self.shifts or np.ndim(self.stated_offset)
+        return bool(stated) or self.outcome.for_screening() is not self.outcome
+
+    @cached_property
+    def groupings(self) -> list[tuple[RandomTerm, Groups]]:
+        """The outcome's random terms."""
+        if self.spec.random or self.groups is None:
+            return [(term, Groups(term.groups(self.Z)[1])) for term in self.spec.random]
+        return [(RandomTerm("groups"), Groups(self.groups))]
 
     @cached_property
     def place(self) -> dict[int, int]:
@@ -100,10 +114,11 @@ class ModelData:
     def categories(self) -> dict[int, Floats]:
         """By the table's column: the values that a category takes."""
         found = {j: np.arange(len(labels), dtype=float) for j, labels in self.layout.levels.items()}
-        found |= numeric_categories(self.terms or (), self.Z, found)
+        found |= numeric_categories([*(self.terms or ()), *self.spec.slopes], self.Z, found)
         return {j: values for j, values in found.items() if j in self.place}
 
     def rows(self, keep: Indices) -> Self:
+        offsets: dict[str, Any] = {"offset": self.offset, "stated_offset": self.stated_offset}
         return replace(
             self,
             Z=self.Z[keep],
@@ -113,5 +128,5 @@ class ModelData:
             groups=None if self.groups is None else self.groups[keep],
             strata=None if self.strata is None else self.strata[keep],
             survey=self.survey and self.survey.rows(keep),
-            offset=self.offset[keep] if isinstance(self.offset, np.ndarray) else self.offset,
+            **{name: one[keep] for name, one in offsets.items() if np.ndim(one)},
         )

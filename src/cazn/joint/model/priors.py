@@ -47,6 +47,7 @@ _LOG_LINK = CoefficientPrior(1.0, largest_slab=25.0, wide_variance=100.0, indica
 COEFFICIENT_PRIORS = {
     "gaussian": CoefficientPrior(slab_scale=0.25, largest_slab=np.inf, wide_variance=1e4),
     "binomial": replace(_LOG_LINK, slab_scale=1.0),
+    "ordinal": replace(_LOG_LINK, slab_scale=1.0),
     "poisson": replace(_LOG_LINK, slab_scale=0.25),
     "cox": replace(_LOG_LINK, slab_scale=0.4),
 }
@@ -55,7 +56,10 @@ NO_SMALL_EFFECTS = 0.8  # P(h = 0)
 # The outcome's other parameters are SDs, with half-normal priors of these scales (Gelman, 2006).
 RESIDUAL_SD = 1.0  # in SDs of y
 FRAILTY_SD = 1.0  # of the gamma factor, with mean 1, in a count's rate
-RANDOM_INTERCEPT_SD = 2.5  # in log odds, rates or hazards, or in SDs of a normal y
+# In log odds, rates or hazards, or in SDs of a normal y; a slope's is per SD of its term. The
+# correlations of a group's effects are uniform (Lewandowski, Kurowicka and Joe, 2009).
+RANDOM_EFFECT_SD = 2.5
+LOG_GAP_SD = 2.0  # of the normal prior on the log of the gap between two ordinal thresholds
 LOG_SD_STEP = 1.0  # the SD of a change in a normal y's log SD between two knots of a covariate
 
 # A continuous covariate's model, on the scale of its standardised values.

@@ -9,6 +9,9 @@ import pandas as pd
 
 from cazn.arrays import Indices
 from cazn.errors import list_names
+from cazn.formula.expressions import Expression
+from cazn.formula.random_terms import RandomTerm
+from cazn.formula.term import Term
 from cazn.joint.model import wording
 from cazn.joint.model.priors import CoefficientPrior
 from cazn.measurement.noise import Noise
@@ -60,6 +63,9 @@ class DesignSpec:
     exposure: bool = False
     late_entry: bool = False
     validated: int | None = None  # with a proxy: the rows whose outcome is known
+    trials: int | None = None  # in all rows, if each has several
+    counted: bool = False  # whether the rows were repeated by their frequencies
+    groupings: tuple[tuple[str, int], ...] = ()  # each random term's name and number of groups
 
 
 @dataclass(frozen=True)
@@ -94,6 +100,14 @@ class ModelSpec(RegressionSpec):
     # By column, from the engine. An uncertain column without one is part of a multivariate normal.
     covariate_models: Mapping[int, CovariateModelSpec] = field(default_factory=dict)
     variance_columns: tuple[int, ...] = ()  # likewise: those that the residual SD depends on
+    random: tuple[RandomTerm, ...] = ()
+    levels: tuple[Any, ...] = ()  # of an ordinal outcome, lowest first
+    transform: Expression | None = None  # of the response, which is its column 0
+
+    @property
+    def slopes(self) -> list[Term]:
+        """The terms that have random slopes."""
+        return [term for random in self.random for term in random.slopes]
 
     @property
     def selects(self) -> bool:
@@ -119,6 +133,7 @@ class ModelSpec(RegressionSpec):
             intercept=self.intercept,
             groups=design.groups is not None and not design.weighted,
             strata=design.strata is not None and not design.weighted,
+            slopes=bool(self.slopes),
             proxy=design.validated is not None,
             uneven=bool(self.variance_columns),
         )
@@ -150,9 +165,11 @@ class ModelSpec(RegressionSpec):
     def terms_in_words(self) -> str:
         free = np.setdiff1d(self.estimable, self.always)
         parts = {"always in the model": self.always, "subject to selection": free}
-        return "; ".join(
-            f"{self._listed(terms)} ({role})" for role, terms in parts.items() if terms.size
-        )
+        said = [f"{self._listed(terms)} ({role})" for role, terms in parts.items() if terms.size]
+        said += [f"{list_names(one.effects)} (random, by {one.name!r})" for one in self.random]
+        if self.offset is not None:
+            said.append(f"an offset from {self.layout.listed(sorted(self.offset.columns))}")
+        return "; ".join(said)
 
     def describe_variables(self, most: int) -> pd.DataFrame:
         """`variables` for at most this many columns, among which the uncertain ones come first."""

@@ -13,10 +13,16 @@ from cazn.measurement.noise import Noise
 _REGRESSIONS = {
     "gaussian": "linear regression",
     "binomial": "logistic regression",
+    "ordinal": "proportional odds regression",
     "poisson": "Poisson regression with overdispersion (negative binomial)",
     "cox": "proportional hazards regression",
 }
-_SCALES = {"binomial": "log odds", "poisson": "log rates", "cox": "log hazards"}
+_SCALES = {
+    "binomial": "log odds",
+    "ordinal": "log odds",
+    "poisson": "log rates",
+    "cox": "log hazards",
+}
 _WIDTH = 100  # of a printed table
 
 
@@ -34,15 +40,20 @@ def design(
     exposure: bool,
     late_entry: bool,
     validated: int | None,
+    trials: int | None,
+    counted: bool,
+    groupings: Sequence[tuple[str, int]],
 ) -> str:
-    def counted(count: int, noun: str) -> str:
+    def so_many(count: int, noun: str) -> str:
         return f"{count:,} {noun}" if count else noun
 
-    parts = [counted(rows, "rows"), *["sampling weights"] * weighted]
-    if groups is not None:
-        parts.append(counted(groups, "clusters" if weighted else "groups with random intercepts"))
+    parts = [so_many(rows, "rows") + " when counted by their frequencies" * counted]
+    parts += [f"{trials or 0:,} trials"] * bool(trials) + ["sampling weights"] * weighted
+    parts += [f"{count:,} groups of {name!r}" for name, count in groupings]
+    if groups is not None and not groupings:
+        parts.append(so_many(groups, "clusters" if weighted else "groups with random intercepts"))
     if strata is not None:
-        parts.append(counted(strata, "strata"))
+        parts.append(so_many(strata, "strata"))
     if validated is not None:
         parts.append(f"a proxy of the outcome, which is itself known in {validated:,} rows")
     return ", ".join([*parts, *["an exposure"] * exposure, *["late entry"] * late_entry])
@@ -67,6 +78,8 @@ def measurement(noise: Noise, column: int) -> str:
     for side, limits in (("below", noise.lower), ("above", noise.upper)):
         if limits is not None and np.isfinite(limits[column]):
             parts.append(f"censored {side} {limits[column]:.3g}")
+    if column in noise.ranges:
+        parts.append(f"that is the middle of {noise.ranges[column]}")
     return "; ".join(parts) or "exact"
 
 
@@ -100,6 +113,7 @@ def outcome_priors(
     intercept: bool,
     groups: bool,
     strata: bool,
+    slopes: bool,
     proxy: bool,
     uneven: bool,
 ) -> dict[str, str]:
@@ -110,6 +124,9 @@ def outcome_priors(
         rows["stratum intercepts"] = "conditioned out" if family == "binomial" else "flat"
     elif intercept:
         rows["intercept"] = f"N(0, {np.sqrt(prior.wide_variance):g}²), {scale}"
+    if family == "ordinal":
+        rows["middle threshold"] = rows.pop("intercept")
+        rows["gaps between thresholds"] = f"log-normal: N(0, {priors.LOG_GAP_SD:g}²) on the log"
     if family == "gaussian":
         rows["residual SD"] = f"half-normal with scale {priors.RESIDUAL_SD:g}, {scale}"
     if uneven:
@@ -120,8 +137,11 @@ def outcome_priors(
         rows["overdispersion SD"] = f"half-normal with scale {priors.FRAILTY_SD:g}"
     if groups:
         rows["random intercepts' SD"] = (
-            f"half-normal with scale {priors.RANDOM_INTERCEPT_SD:g}, {scale}"
+            f"half-normal with scale {priors.RANDOM_EFFECT_SD:g}, {scale}"
         )
+    if slopes:
+        rows["random slopes' SDs"] = "likewise, per SD of the term"
+        rows["their correlations"] = "uniform over correlation matrices (LKJ with shape 1)"
     if proxy:
         rows["proxy's model"] = (
             f"N(0, {np.sqrt(priors.PROXY_VARIANCE):g}²) on the outcome, and N(0, v) on covariates, "

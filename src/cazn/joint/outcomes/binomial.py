@@ -22,6 +22,9 @@ class Binomial(Outcome):
     def rows(self, keep: Indices) -> Self:
         return type(self)(self.y[keep])
 
+    def expected(self, eta: Floats, times: Floats) -> Floats:
+        return 1 / (1 + np.exp(-eta[None]))
+
     def simulate(self, eta: Floats, rows: Rows, rng: np.random.Generator) -> Floats:
         return (rng.logistic(size=len(eta)) < eta) * 1.0
 

@@ -105,6 +105,15 @@ class Cox(Outcome):
         logarithm = np.log(self._marginal + 1 / len(self.y))
         return np.column_stack([self.event, self._marginal, logarithm])
 
+    def expected(self, eta: Floats, times: Floats) -> Floats:
+        sets, jumps = self.sets, np.where(self._exhausted, _LAST_JUMP, self._jumps)
+        strata = np.zeros(len(eta), np.intp) if self.strata is None else self.strata
+        hazards = [
+            np.bincount(sets.stratum, jumps * (sets.times <= time), strata.max() + 1)[strata]
+            for time in times
+        ]
+        return np.exp(-np.array(hazards) * np.exp(eta))
+
     def augment(self, eta: Floats, rng: np.random.Generator) -> None:
         if self._tied.size:
             within = np.maximum(self._span_jump[self._tied] * np.exp(eta[self._tied]), _TINY)

@@ -33,6 +33,9 @@ class Gaussian(Outcome):
     def rows(self, keep: Indices) -> Self:
         return type(self)(self._given[keep], self._centre)
 
+    def expected(self, eta: Floats, times: Floats) -> Floats:
+        return self.origin + self.unit * eta[None]
+
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:
         residual = self.y - eta if self.precision is None else (self.y - eta) * self.precision**0.5
         self.variance = draw_variance(residual, self.variance, rng, RESIDUAL_SD, weight=self.weight)

@@ -53,6 +53,14 @@ class Outcome(ABC):
         """The family alone, with nothing of the study's design."""
         return self
 
+    def for_screening(self) -> "Outcome":
+        """The nearest outcome that the normal engine can fit."""
+        return self.plain()
+
+    def expected(self, eta: Floats, times: Floats) -> Floats:
+        """(k, n): each row's mean, its chance of each level, or its survival to each of `times`."""
+        return self.plain().expected(eta, times)
+
     def summaries(self) -> Floats:
         """(n, k) columns on which a covariate's regression is about linear."""
         return self.y[:, None]
@@ -91,6 +99,10 @@ class Outcome(ABC):
         """The first half of `expand`."""
         score = self.derivatives(eta)[0]
         return design @ (score if self.weight is None else score * self.weight)
+
+    def information(self, eta: Floats, design: Floats) -> Floats:
+        """On β, less what estimating the family's own parameters takes from it."""
+        return self.expand(eta, design)[1]
 
     def row_scores(self, eta: Floats, design: Floats) -> Floats:
         """(m, n): each row's part in that gradient, before its weight."""

@@ -11,7 +11,7 @@ from scipy.special import gammaln
 from cazn.arrays import Floats, Indices, Rows
 from cazn.joint.model.priors import FRAILTY_SD
 from cazn.joint.outcomes.outcome import Outcome
-from cazn.joint.updates.variance import slice_sd
+from cazn.joint.updates.variance import slice_step
 
 LEAST_SD = 1e-4  # of the frailty; under it the counts are Poisson to any precision
 
@@ -41,6 +41,9 @@ class Poisson(Outcome):
         frailty = rng.gamma(self.frailty_sd**-2, self.frailty_sd**2, len(eta))
         return rng.poisson(np.minimum(self._base[rows] * np.exp(eta) * frailty, 1e15)) * 1.0
 
+    def expected(self, eta: Floats, times: Floats) -> Floats:
+        return self._base * np.exp(eta[None])
+
     def set_responses(self, y: Floats) -> None:
         self.y = y
         self._counts, self._places = np.unique(y, return_inverse=True)
@@ -50,7 +53,7 @@ class Poisson(Outcome):
         return np.column_stack([ratio, self.y == 0, np.log(self.exposure)])
 
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:
-        self.frailty_sd = slice_sd(self.frailty_sd, lambda sd: self._log_posterior(sd, eta), rng)
+        self.frailty_sd = slice_step(self.frailty_sd, lambda sd: self._log_posterior(sd, eta), rng)
 
     def fit_nuisance(self, eta: Floats) -> None:
         """Plain Poisson regression, whose estimates hold under any overdispersion."""

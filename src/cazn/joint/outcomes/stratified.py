@@ -10,9 +10,10 @@ import numpy as np
 from cazn.arrays import Floats, Indices, Rows
 from cazn.data.groups import Groups
 from cazn.joint.outcomes.outcome import Outcome
-from cazn.joint.updates.intercepts import newton_proposal, step_intercepts
+from cazn.joint.updates.group_steps import Proposal, newton_proposal, step_effects
 
 _NOTHING = -30.0  # the log rate of a stratum with no count, whose intercept has no posterior
+_FLAT = np.zeros((1, 1))  # the prior's precision
 _MODE_FINDING_WINDOWS = 3  # of warm-up, in which the intercepts are first taken to their mode
 
 
@@ -25,7 +26,7 @@ class Stratified(Outcome):
         self._informs = family.normal | (self._strata.sum(family.y) > 0)
         self._intercepts = self._held = np.where(self._informs, 0.0, _NOTHING)
         self._shares = self._latest = np.ones(len(strata)) if family.normal else family.y + 0.5
-        self._windows = 0
+        self._windows, self._ones = 0, np.ones((1, len(strata)))
 
     def __copy__(self) -> Self:
         found = object.__new__(type(self))
@@ -46,6 +47,9 @@ class Stratified(Outcome):
 
     def summaries(self) -> Floats:
         return self._family.summaries()
+
+    def expected(self, eta: Floats, times: Floats) -> Floats:
+        return self._family.expected(eta + self._intercepts[self._strata.codes], times)
 
     def augment(self, eta: Floats, rng: np.random.Generator) -> None:
         """Each stratum's mean η, so that its intercept gives way as β moves."""
@@ -68,8 +72,10 @@ class Stratified(Outcome):
     def draw(self, eta: Floats, rng: np.random.Generator) -> None:
         family, strata, values = self._family, self._strata, self._held - self._means(eta)
         if self._windows < _MODE_FINDING_WINDOWS and not self.normal:
-            values = newton_proposal(family, strata, eta, values, np.inf)[1]
-        values, information = step_intercepts(family, strata, eta, values, np.inf, rng)
+            values = self._newton(eta, values).centre[0]
+        (values,), information = step_effects(
+            family, strata, self._ones, eta, values[None], _FLAT, rng
+        )
         self._intercepts = np.where(self._informs, values, _NOTHING - self._means(eta))
         self._latest = information + 1e-12
         family.draw(eta + self._intercepts[strata.codes], rng)
@@ -77,9 +83,9 @@ class Stratified(Outcome):
     def fit_nuisance(self, eta: Floats) -> None:
         family, codes = self._family, self._strata.codes
         family.fit_nuisance(eta + (values := self._held - self._means(eta))[codes])
-        _, values, _, information = newton_proposal(family, self._strata, eta, values, np.inf)
-        self._intercepts = np.where(self._informs, values, _NOTHING - self._means(eta))
-        self._shares = information + 1e-12
+        step = self._newton(eta, values)
+        self._intercepts = np.where(self._informs, step.centre[0], _NOTHING - self._means(eta))
+        self._shares = step.weight + 1e-12
         self._held = self._intercepts + self._means(eta)
 
     def tune(self) -> None:
@@ -96,6 +102,9 @@ class Stratified(Outcome):
         else:  # so that a row of no known stratum gets the mean rate
             level = float(np.log(np.average(np.exp(own), weights=sizes)))
         return level, {"stratum_intercepts": own - level}
+
+    def _newton(self, eta: Floats, values: Floats) -> Proposal:
+        return newton_proposal(self._family, self._strata, self._ones, eta, values[None], _FLAT)
 
     def _means(self, values: Floats) -> Floats:
         return self._strata.sum(values * self._shares) / self._strata.sum(self._shares)

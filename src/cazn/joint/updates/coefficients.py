@@ -12,7 +12,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from cazn.arrays import Floats, Mask
-from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.updates.ellipses import elliptical_slice, split_hamiltonian
 from cazn.joint.updates.kept_information import KeptInformation
 from cazn.joint.updates.normal import Normal, overrelaxed
@@ -25,11 +24,23 @@ _SLICE_EVERY = 8  # sweeps
 _MANY = 12  # coefficients, from which a gradient is worth its cost
 
 
+class Likelihood(Protocol):
+    """The part of an `Outcome` that the update reads."""
+
+    normal: bool
+
+    def log_likelihood(self, eta: Floats) -> float: ...
+
+    def expand(self, eta: Floats, design: Floats) -> tuple[Floats, Floats]: ...
+
+    def gradient(self, eta: Floats, design: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Target:
     """η = offset + β @ design, and a normal prior with this precision and shift."""
 
-    outcome: Outcome
+    outcome: Likelihood
     design: Floats  # (m, n)
     offset: Floats | float
     precision: Floats  # (m, m)

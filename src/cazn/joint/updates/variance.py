@@ -27,8 +27,12 @@ def draw_variance(
     )
 
 
-def slice_sd(
-    current: float, log_density: Callable[[float], float], rng: np.random.Generator
+def slice_step(
+    current: float,
+    log_density: Callable[[float], float],
+    rng: np.random.Generator,
+    *,
+    least: float = 0.0,
 ) -> float:
     """A reversible slice step (Neal, 2003), whose bracket's width is drawn too.
 
@@ -37,7 +41,7 @@ def slice_sd(
     level = log_density(current) - rng.standard_exponential()
     width = 10 ** rng.uniform(*_LOG_WIDTHS)
     high = (low := current - width * rng.random()) + width
-    low = max(low, 0.0)
+    low = max(low, least)
     for _ in range(_MOST_SHRINKS):
         if log_density(proposed := rng.uniform(low, high)) > level:
             return proposed
