@@ -6,6 +6,7 @@ from shlex import quote
 import numpy as np
 import pandas as pd
 
+from cazn.analysis.prose import counted, in_prose
 from cazn.analysis.terms import Choice
 from cazn.measurement.skipped import skipped_question, skipped_questions
 from cazn.tables.header import TRANSPOSE
@@ -19,6 +20,7 @@ _MOST_SUSPECTS = 12  # to keep the report short
 @dataclass(frozen=True, eq=False)
 class Account:
     rows: str
+    left_out: dict[str, int]  # how many rows, by the reason
     columns: pd.DataFrame
     unlisted: int
     notices: list[str]
@@ -27,8 +29,13 @@ class Account:
 
 def account_for(table: Table, choice: Choice) -> Account:
     n, p = table.values.shape
-    reasons = "".join(f", {count} {reason}" for reason, count in table.left_out.items())
-    rows = f"{n + sum(table.left_out.values())} rows under the header: {n} used{reasons}."
+    rows = f"The file has {counted(n + sum(table.left_out.values()), 'row')} under its header"
+    reasons = in_prose(f"{count:,} {reason}" for reason, count in table.left_out.items())
+    rows += (
+        f". Of those, {n:,} were used, which leaves out {reasons}."
+        if reasons
+        else ", and all were used."
+    )
     gaps = np.isnan(table.values).sum(axis=0)
     unused = {j for j, role in choice.roles.items() if role.startswith(("left out", "ignored"))}
     # A labelled response is fitted by its codes, unless it has two.
@@ -42,7 +49,7 @@ def account_for(table: Table, choice: Choice) -> Account:
     listed = sorted(sorted(range(p), key=lambda j: (j not in notable, -gaps[j]))[:MOST_COLUMNS])
     frame = pd.DataFrame(
         [_describe(table, j, choice.roles.get(j, "a term")) for j in listed],
-        columns=["column", "read as", "use", "gaps", "values", "unit"],
+        columns=["column", "read as", "use", "missing", "values", "unit"],
     )
     if not frame["unit"].any():
         frame = frame.drop(columns="unit")
@@ -56,7 +63,7 @@ def account_for(table: Table, choice: Choice) -> Account:
         notices.append(
             f"There are far more columns than rows, and the first holds names.{TRANSPOSE}"
         )
-    return Account(rows, frame, p - len(listed), notices, warnings)
+    return Account(rows, dict(table.left_out), frame, p - len(listed), notices, warnings)
 
 
 def _describe(table: Table, column: int, role: str) -> list[object]:

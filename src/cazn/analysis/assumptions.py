@@ -10,9 +10,10 @@ import pandas as pd
 
 from cazn.analysis.formulas import other_roles
 from cazn.analysis.options import FitOptions, PerColumn
+from cazn.analysis.prose import counted, in_prose
 from cazn.analysis.readings_text import describe_replicates
 from cazn.analysis.terms import Choice, Term, Values
-from cazn.errors import InputError, list_names, suggest
+from cazn.errors import InputError, suggest
 from cazn.measurement.models import (
     Additive,
     Censored,
@@ -28,12 +29,12 @@ from cazn.tables.reading import read_table
 
 _WITH_RANGES = ("error_sd", "reliability", "log_sd")
 _PHRASES = {
-    "error_sd": "Additive error with SD",
-    "reliability": "Additive error with reliability",
-    "log_sd": "Log-normal multiplicative error with log SD",
-    "multiplier_mean": "A multiplier with mean",
-    "multiplier_sd": "Multiplicative error with SD",
-    "missing_rate": "A known missing rate of",
+    "error_sd": "additive measurement error with SD",
+    "reliability": "additive measurement error with reliability",
+    "log_sd": "log-normal multiplicative error with log SD",
+    "multiplier_mean": "a multiplicative error with mean",
+    "multiplier_sd": "a multiplicative error with SD",
+    "missing_rate": "a known missing rate of",
 }
 
 
@@ -50,7 +51,8 @@ def error_models(
         sd = {terms[j].name: found.sd[:, j] for j in own}
         models.append(Additive(sd=sd, degrees_of_freedom=degrees, replicates=choice.replicates))
         sentences += [
-            f"{term.name!r} has additive error with each row's SD in {term.sd_column!r}."
+            f"We assumed additive measurement error in {term.name}, with each row's SD given by "
+            f"{term.sd_column}."
             for term in terms
             if term.sd_column
         ]
@@ -62,7 +64,8 @@ def error_models(
     if options.error_covariance:
         models.append(Additive(covariance=finder.matrix(options.error_covariance)))
         sentences.append(
-            f"Additive error with the covariance in {Path(options.error_covariance).name}."
+            "We assumed additive measurement errors with the covariance matrix in "
+            f"{Path(options.error_covariance).name}."
         )
     if given["log_sd"]:
         models.append(Multiplicative(log_sd=given["log_sd"]))
@@ -71,11 +74,13 @@ def error_models(
         raise InputError("Give --multiplier-sd or --multiplier-covariance, not both.")
     if file := options.multiplier_covariance:
         models.append(Multiplicative(mean=mean, covariance=finder.matrix(file)))
-        sentences.append(f"Multiplicative error with the covariance in {Path(file).name}.")
+        sentences.append(
+            f"We assumed multiplicative errors with the covariance matrix in {Path(file).name}."
+        )
     elif mean or given["multiplier_sd"]:
         variances = {name: sd**2 for name, sd in given["multiplier_sd"].items()}
         models.append(Multiplicative(mean=mean, covariance=variances))
-    for side, key, word in ((-1, "lower", "under"), (1, "upper", "over")):
+    for side, key, word in ((-1, "lower", "below"), (1, "upper", "above")):
         if found.sides is not None and (cells := found.sides == side).any():
             limits = {
                 terms[j].name: np.where(cells[:, j], found.values[:, j], np.nan)
@@ -83,21 +88,31 @@ def error_models(
             }
             models.append(Censored(**{key: limits}))
             sentences.append(
-                f"{cells.sum()} values of {list_names(list(limits))} are known only to "
-                f"be {word} a limit."
+                f"For {in_prose(limits)}, we treated {counted(cells.sum(), 'value')} as censored "
+                f"{word} a detection limit."
             )
     for name, stated in options.misclassified.items():
         column = finder.find(name, "--misclassified")
         if isinstance(stated, str):
             models.append(Misclassified(matrix={column: _chances(stated)}))
             sentences.append(
-                f"{column!r} is misclassified with the chances in {Path(stated).name}."
+                f"We assumed that {column} was misclassified with the probabilities in "
+                f"{Path(stated).name}."
             )
         else:
             hit, clear = (_level(one, "--misclassified") for one in stated)
             models.append(Misclassified(sensitivity={column: hit}, specificity={column: clear}))
-            sentences.append(f"{column!r} has sensitivity {hit:g} and specificity {clear:g}.")
-    sentences.append("All other columns are exact." if models else "All columns are exact.")
+            sentences.append(
+                f"We assumed that {column} was misclassified, with sensitivity {hit:g} and "
+                f"specificity {clear:g}."
+            )
+    if any(isinstance(one, Between) for model in models for one in _levels_of(model)):
+        sentences.append("The fit was averaged over a uniform distribution on each such range.")
+    sentences.append(
+        "Any other covariates were treated as measured without error."
+        if models
+        else "No covariate was treated as measured with error."
+    )
     if given["missing_rate"]:
         models.append(Missing(rate=given["missing_rate"]))
     return models, sentences
@@ -198,6 +213,15 @@ def _level(stated: float | str, flag: str) -> float | Between:
     return Between(*numbers) if len(numbers) > 1 else numbers[0]
 
 
+def _levels_of(model: ErrorModel) -> list[Any]:
+    return [
+        one
+        for given in model.get_params().values()
+        if isinstance(given, dict)
+        for one in given.values()
+    ]
+
+
 def _has_own_sd(term: Term) -> bool:
     return term.sd_column is not None or term.reading_variance is not None
 
@@ -206,4 +230,6 @@ def _describe(phrase: str, values: dict[str, float]) -> list[str]:
     groups: dict[float, list[str]] = {}
     for name, value in values.items():
         groups.setdefault(value, []).append(name)
-    return [f"{phrase} {value:g} in {list_names(names)}." for value, names in groups.items()]
+    return [
+        f"We assumed {phrase} {value:g} in {in_prose(names, 6)}." for value, names in groups.items()
+    ]

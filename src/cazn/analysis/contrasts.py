@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from cazn.analysis.fit import Analysis
-from cazn.formula.bases import Indicators
+from cazn.formula.bases import Indicators, Polynomial, Spline
 from cazn.inference.axes import RATIOS
 
-_ORDINARY_SD = 0.1, 200  # outside it, a ratio for one unit is too far from 1 or too near to read
+_ORDINARY_SD = 0.1, 30  # outside it, a ratio for one unit is too far from 1 or too near to read
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Contrast:
     @property
     def cause(self) -> str:
         if self.level is None:
-            return f"An increase of {self.amount} in {self.column!r}"
-        return f"{self.column!r} being {self.level} rather than {self.reference}"
+            return f"An increase of {self.amount} in {self.column}"
+        return f"The level {self.level} of {self.column}, compared with {self.reference},"
 
 
 def owners(analysis: Analysis) -> dict[str, Any]:
@@ -54,10 +54,16 @@ def is_alone(analysis: Analysis, name: str) -> bool:
     )
 
 
+def is_curve(analysis: Analysis, name: str) -> bool:
+    """Whether it is one of a basis's coefficients, which mean nothing one by one."""
+    own = owners(analysis).get(name)
+    return own is not None and any(isinstance(one, Spline | Polynomial) for one in own.factors)
+
+
 def contrast_of(analysis: Analysis, name: str) -> Contrast | None:
     """None for a product, a curve, or a level that has no reference."""
     if (own := owners(analysis).get(name)) is None:
-        term = next(term for term in analysis.terms if term.name == name)
+        term = analysis.terms[analysis.coefficients.index.get_indexer([name])[0]]
     elif own.is_column:
         term = analysis.terms[min(own.columns)]
     else:

@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from cazn.analysis.contrasts import contrast_of, labelled, owners
+from cazn.analysis.contrasts import is_alone, owners
 from cazn.analysis.fit import Analysis
+from cazn.analysis.term_rows import term_rows
 from cazn.arrays import Indices
 from cazn.inference import checking, plots
 from cazn.inference.axes import RATIOS
@@ -23,6 +25,7 @@ from cazn.output.pages import embedded
 _MOST_ROWS = 1500  # drawn in a plot of rows
 _MOST_EFFECTS, _MOST_SHAPES = 4, 9  # to keep the report short
 _WIDTH, _DPI = 6.6, 130  # narrow enough for a phone to show its text
+_IN_SAMPLE = "These rows were used in the fit, so this flatters its predictions."
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ def figures_of(analysis: Analysis) -> dict[str, list[Shown]]:
         "fit": _fit,
         "shapes": _shapes,
         "sensitivity": _sensitivity,
+        "shifts": _shifts,
+        "held_out": _held_out,
         "penalty": _penalty,
         "gaps": _gaps,
     }
@@ -47,20 +52,36 @@ def figures_of(analysis: Analysis) -> dict[str, list[Shown]]:
 
 
 def _forest(analysis: Analysis) -> Iterator[Shown]:
-    if len(selected := analysis.selected):
-        contrasts = {name: contrast_of(analysis, name) for name in selected.index}
-        labels = {name: labelled(analysis, name) for name in selected.index}
-        labels |= {name: f"{c.column}: {c.brief}" for name, c in contrasts.items() if c and c.level}
-        per = {name: c.step for name, c in contrasts.items() if c}
-        yield Shown(
-            _draw(
-                lambda ax: plots.plot_coefficients(
-                    analysis.estimator, selected, labels=labels, per=per, ax=ax
-                ),
-                1.0 + 0.28 * min(max(len(selected), 2), 30),
+    """Levels against their reference, and numbers per SD, so that none shrinks to a dot."""
+    rows = [row for row in term_rows(analysis, selected_only=True) if row.name]
+    rows = [row for row in rows if row.contrast or is_alone(analysis, str(row.name))]
+    if len(rows) < 2:
+        return
+    scales = dict(zip(analysis.coefficients.index, analysis.estimate.scale, strict=True))
+    labels, per = {}, {}
+    for row in rows:
+        name, contrast = str(row.name), row.contrast
+        if contrast and contrast.level:
+            labels[name], per[name] = f"{contrast.column}: {contrast.brief}", 1.0
+        else:
+            labels[name] = f"{contrast.column if contrast else row.label}, per {scales[name]:.3g}"
+            per[name] = scales[name]
+    yield Shown(
+        _draw(
+            lambda ax: plots.plot_coefficients(
+                analysis.estimator,
+                analysis.selected,
+                terms=list(per),
+                labels=labels,
+                per=per,
+                ax=ax,
             ),
-            "A forest plot of the terms in the table below",
-        )
+            1.0 + 0.28 * min(len(rows), 30),
+        ),
+        "A forest plot of the terms in the table above",
+        f"The {'selected ' * analysis.searches}terms on comparable scales: a number per standard "
+        "deviation of its true values, and a level against its reference.",
+    )
 
 
 def _effects(analysis: Analysis) -> Iterator[Shown]:
@@ -73,7 +94,7 @@ def _effects(analysis: Analysis) -> Iterator[Shown]:
         along, *by = (
             profiles.name(j) for j in sorted(own, key=lambda j: (profiles.is_discrete(j), j))
         )
-        caption = f"The fitted effect of {along!r}{f', by {by[0]!r}' if by else ''}"
+        caption = f"The fitted effect of {along}{f', by {by[0]}' if by else ''}"
         caption += f", with pointwise {100 * analysis.options.level:g}% credible intervals."
         if set().union(*(term.columns for term in terms)) - own or by[1:]:
             caption += " Other variables are at their medians or first levels."
@@ -87,10 +108,12 @@ def _effects(analysis: Analysis) -> Iterator[Shown]:
 def _rows_shown(analysis: Analysis) -> tuple[Indices, str]:
     """Rows that stand for all, and how they were taken."""
     response, n = analysis.response, analysis.rows
-    if (weights := response.given.get("sample_weight")) is not None:
-        places = (np.arange(count := min(n, _MOST_ROWS)) + 0.5) / count * weights.sum()
-        taken = np.cumsum(weights).searchsorted(places)
-        return taken, f"{count} rows, taken in proportion to their weights"
+    given = [response.given.get(key) for key in ("sample_weight", "frequency", "trials")]
+    if any(one is not None for one in given):
+        weights = np.prod([one for one in given if one is not None], axis=0)
+        count = min(n if given[0] is not None else int(weights.sum()), _MOST_ROWS)
+        taken = np.cumsum(weights).searchsorted((np.arange(count) + 0.5) / count * weights.sum())
+        return taken, "The fitted rows, each in proportion to its weight or count"
     rows = np.flatnonzero(response.y.notna().to_numpy().reshape(n, -1).all(axis=1))
     which = "fitted rows" if len(rows) == n else "rows with a known response"
     if len(rows) <= _MOST_ROWS:
@@ -105,14 +128,20 @@ def _fit(analysis: Analysis) -> Iterator[Shown]:
     Z, y = analysis.Z.iloc[rows], response.y.iloc[rows]
     kept = ("exposure", *["strata"] * analysis.stratified)
     given = {key: np.asarray(one)[rows] for key, one in response.given.items() if key in kept}
-    if analysis.family == "binomial":
+    if analysis.family in ("binomial", "ordinal"):
         if not analysis.stratified:  # a matched set's share of cases is the design's doing
-            chance = estimator.predict_proba(Z)[:, 1]
+            first, what = 1, ""
+            if analysis.family == "ordinal":
+                first = max(int(np.median(y.cat.codes)), 1)
+                y, what = y.cat.codes >= first, f" of {response.classes[first]} or higher"
+            elif "trials" in response.given:
+                y = y / response.given["trials"].iloc[rows].to_numpy()
+            chance = estimator.predict_proba(Z)[:, first:].sum(axis=1)
             yield Shown(
-                _draw(lambda ax: checking.plot_calibration(chance, y.to_numpy(), ax)),
+                _draw(lambda ax: checking.plot_calibration(chance, y.to_numpy(float), ax)),
                 "Observed shares against predicted probabilities",
-                f"{which}, in groups by predicted probability, with 95% intervals. They should lie "
-                "near the line.",
+                f"{which}, in groups by their predicted probability{what}, with 95% intervals. "
+                f"They should lie near the line. {_IN_SAMPLE}",
             )
     elif analysis.family == "cox":
         times = np.linspace(y["entry"].min() if "entry" in y else 0, y["time"].max(), 100)
@@ -121,11 +150,18 @@ def _fit(analysis: Analysis) -> Iterator[Shown]:
             _draw(lambda ax: checking.plot_survival(risk, curves, times, y, response.name, ax)),
             "Survival curves by risk",
             f"{which}{', in thirds by risk' * bool(np.ptp(risk))}. Steps are Kaplan–Meier "
-            "estimates, and dashes the model's curves.",
+            f"estimates, and dashes are the model's curves. {_IN_SAMPLE}"
+            + " Competing events are censored, so one minus a curve is not the risk."
+            * bool(response.competing),
         )
     else:
         predicted, counts = estimator.predict(Z, **given), analysis.family == "poisson"
-        joined = " The line joins means of like rows. If it curves, the effects are not linear."
+        joined = " The line joins the means of like rows; if it curves, the effects are not linear."
+        fan = (
+            "Predictions leave out the random effects."
+            if analysis.mixed
+            else "A fan shape means an uneven variance."
+        )
         yield Shown(
             _draw(
                 lambda ax: checking.plot_residuals(
@@ -133,7 +169,7 @@ def _fit(analysis: Analysis) -> Iterator[Shown]:
                 )
             ),
             "Residuals against predictions",
-            f"{which}.{joined * (checking.bin_count(predicted) > 1)} A fan means uneven noise.",
+            f"{which}.{joined * (checking.bin_count(predicted) > 1)} {fan}",
         )
 
 
@@ -158,8 +194,8 @@ def _shapes(analysis: Analysis) -> Iterator[Shown]:
             checking.plot_shape(analysis.Z.iloc[:, j].dropna(), profiles.typical_values[j], ax)
 
     caption = (
-        "Bars are a variable's readings, and the line is the fitted spread of its true values. "
-        "Error widens the readings, and missing values or a limit may hide a part of them."
+        "Bars are a variable's measurements, and the line is the fitted distribution of its true "
+        "values. Error widens the measurements, and missing values or a limit may hide some."
     )
     caption += f" These are the first {len(shown)} of {len(columns)}." * (len(shown) < len(columns))
     yield Shown(
@@ -182,6 +218,32 @@ def _sensitivity(analysis: Analysis) -> Iterator[Shown]:
     caption += " Ratios are drawn as their logarithms." * (analysis.family in RATIOS)
     image = _draw(lambda ax: plots.plot_sensitivity(analysis.estimator, varied, ax=ax))
     yield Shown(image, "Coefficients against the assumed error level", caption)
+
+
+def _shifts(analysis: Analysis) -> Iterator[Shown]:
+    for column, table in analysis.further.shifts.items():
+        yield Shown(
+            _draw(partial(_plot_on, plots.plot_sensitivity, analysis.estimator, table)),
+            f"Coefficients against the shift in the missing values of {column}",
+            f"The estimates if the missing values of {column} lay this far above the observed ones "
+            f"of like rows, with {100 * analysis.options.level:g}% credible intervals. At 0 they "
+            f"are missing at random.",
+        )
+
+
+def _held_out(analysis: Analysis) -> Iterator[Shown]:
+    if (table := analysis.further.validation) is not None and table.attrs["calibration"]:
+        yield Shown(
+            _draw(partial(_plot_on, plots.plot_calibration, table)),
+            "Observed against predicted outcomes of held-out rows",
+            "Held-out rows in groups by their prediction, with 95% confidence intervals. They "
+            "should lie near the line.",
+        )
+
+
+def _plot_on(plot: Callable[..., Any], *given: Any) -> None:
+    """The last argument is the axes."""
+    plot(*given[:-1], ax=given[-1])
 
 
 def _penalty(analysis: Analysis) -> Iterator[Shown]:

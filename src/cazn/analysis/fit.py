@@ -52,7 +52,8 @@ class Analysis:
     units: dict[str, str]  # by column
     estimator: Estimator
     coefficients: pd.DataFrame  # a row a term, indexed by name
-    near_misses: pd.DataFrame
+    estimates: pd.DataFrame  # likewise: estimate, lower and upper, also of terms that are left out
+    near_misses: list[str]  # the likeliest of those
     comparison: pd.DataFrame | None  # with the uncorrected analyses, if anything was corrected
     sensitivity: pd.DataFrame | None
     imputations: pd.DataFrame | None
@@ -102,12 +103,14 @@ class Analysis:
         """Whether any term could have been left out."""
         return self.options.select and not (self.posterior and self.posterior.forced.all())
 
-    @property
-    def candidates(self) -> int:
-        """The number of terms. An auxiliary column has a row of `coefficients`, but is not one."""
-        auxiliary = self.posterior.spec.options.auxiliary if self.posterior else ()
-        own = tuple(f"{name}=" for name in auxiliary)  # a category's levels
-        return sum(not f"{name}=".startswith(own) for name in self.coefficients.index)
+    @cached_property
+    def terms_fitted(self) -> dict[str, bool]:
+        """Whether each term was selected. A category or a curve is one term."""
+        spec, chosen = self.estimate.spec, self.coefficients["selected"]
+        fitted = self.posterior.spec.estimable.tolist() if self.posterior else range(len(chosen))
+        if spec.terms is None:
+            return {spec.name(j): bool(chosen.iloc[j]) for j in fitted}
+        return {spec.terms[t].label: bool(chosen[list(spec.terms[t].names)].any()) for t in fitted}
 
     @property
     def stratified(self) -> bool:
@@ -133,7 +136,7 @@ class Analysis:
     @cached_property
     def missing_shares(self) -> pd.Series:
         """Of each of the table's columns that is in use."""
-        return self.Z.isna().mean()
+        return pd.Series(np.average(self.Z.isna(), axis=0, weights=self.counts), self.Z.columns)
 
     @property
     def forced(self) -> pd.Index:
@@ -141,9 +144,7 @@ class Analysis:
 
     @cached_property
     def selected(self) -> pd.DataFrame:
-        """The selected terms, largest effect first."""
-        chosen = self.coefficients[self.coefficients["selected"]]
-        return chosen.sort_values("per_sd", key=abs, ascending=False, kind="stable")
+        return self.coefficients[self.coefficients["selected"]]
 
 
 def analyse(table: Table, method: str, options: FitOptions, remove_share: float = 0.0) -> Analysis:
@@ -236,7 +237,8 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         units=units,
         estimator=estimator,
         coefficients=coefficients,
-        near_misses=_near_misses(refits.estimate, options.level),
+        estimates=_estimates(refits.estimate, coefficients, options.level),
+        near_misses=_near_misses(refits.estimate),
         comparison=comparison,
         sensitivity=varied,
         imputations=imputations,
@@ -270,10 +272,14 @@ def _selected_values(refits: Refits) -> pd.DataFrame:
     )
 
 
-def _near_misses(estimate: Estimate, level: float) -> pd.DataFrame:
-    """The likeliest coefficients that were not selected, likeliest first."""
-    if not isinstance(estimate, Posterior):
-        return pd.DataFrame(columns=["estimate", "lower", "upper"])
-    rows = summary(estimate, level).iloc[estimate.near_misses]
-    rows = rows.sort_values("inclusion_probability", ascending=False, kind="stable")
-    return rows[["estimate", "lower", "upper"]]
+def _estimates(estimate: Estimate, coefficients: pd.DataFrame, level: float) -> pd.DataFrame:
+    if isinstance(estimate, Posterior):
+        return summary(estimate, level)[["estimate", "lower", "upper"]]
+    return coefficients[["coefficient", "lower", "upper"]].rename(
+        columns={"coefficient": "estimate"}
+    )
+
+
+def _near_misses(estimate: Estimate) -> list[str]:
+    found = estimate.near_misses if isinstance(estimate, Posterior) else ()
+    return [estimate.spec.name(j) for j in found]

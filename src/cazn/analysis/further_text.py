@@ -4,7 +4,7 @@ import pandas as pd
 
 from cazn.analysis.fit import Analysis
 from cazn.analysis.numbers import decimals_for, written
-from cazn.errors import list_names
+from cazn.analysis.prose import in_prose
 from cazn.inference.average_effects import QUANTITIES
 from cazn.inference.mixed import variance_components
 
@@ -71,18 +71,16 @@ def tipping_points(analysis: Analysis) -> list[str]:
             table.attrs["tipping_points"][column],
             f"{table.index.min():g} to {table.index.max():g}",
         )
-        start = f"If the missing values of {column!r} are shifted by {span}"
+        start = f"If the missing values of {column} are shifted by {span}"
         reached = [
-            f"that of {term!r} at about {at:+.2g}" for term, at in points.items() if at is not None
+            f"that of {term} at about {at:+.2g}" for term, at in points.items() if at is not None
         ]
         firm = [term for term, at in points.items() if at is None]
         if reached:
             said.append(f"{start}, an interval first reaches zero: {'; '.join(reached)}.")
         if firm:
             intervals = "intervals" if firm[1:] else "interval"
-            said.append(
-                f"{start}, the {intervals} of {list_names(firm)} still exclude{'s' * (not firm[1:])} zero."
-            )
+            said.append(f"{start}, zero stays outside the {intervals} of {in_prose(firm)}.")
     return said
 
 
@@ -110,6 +108,10 @@ def _with_intervals(labels: dict, rows: pd.DataFrame, kind: str) -> pd.DataFrame
     decimals = [
         decimals_for(estimate[[k]], lower[[k]], upper[[k]], ratios=False)[0]
         for k in range(len(rows))
+    ]
+    decimals = [
+        max(k, 2) if max(abs(a), abs(b)) <= 1 else k
+        for k, a, b in zip(decimals, lower, upper, strict=True)
     ]
     ends = zip(map(written, lower, decimals), map(written, upper, decimals), strict=True)
     shown = {

@@ -1,182 +1,70 @@
-"""How a fit was made, in words: what it assumed, how it converged, and a methods paragraph."""
+"""The methods paragraph of a report, built from the model's specification."""
 
-import math
 from importlib import metadata
+
+import numpy as np
 
 from cazn.analysis.fit import Analysis
 from cazn.analysis.numbers import percent
-from cazn.analysis.wording import intervals_allow_for, outcome_in_words, rows_in_words
-from cazn.errors import list_names
-from cazn.joint.diagnostics import Diagnostics
+from cazn.analysis.prose import counted, in_prose
+from cazn.analysis.wording import SCALES, intervals_allow_for, outcome_in_words, rows_in_words
+from cazn.joint.model import priors
 from cazn.joint.posterior import Posterior
 
 _MODELS = {
     "gaussian": "linear regression",
     "binomial": "logistic regression",
-    "poisson": "Poisson regression (with a random factor in each rate for overdispersion)",
+    "ordinal": "proportional odds regression",
+    "poisson": "negative binomial regression",
     "cox": "proportional hazards regression",
 }
-_DOUBTS = {
-    "category_as_normal": "a category has missing values",
-    "censored_as_normal": "some values are past a limit",
-    "covariate_not_normal": "an uncertain covariate is not normal",
-    "covariate_clustered": "an uncertain covariate is alike within groups",
-    "missingness_on_outcome": "missingness follows the outcome",
-    "tied_times": "many times are tied",
-    "posterior_not_normal": "some coefficients rest on few events",
-    "error_dominates": "much of the uncertainty comes from unknown covariate values",
-    "terms_selected_singly": "a term has several coefficients to select together",
-    "slab_uncertain": "no effect is clear enough to fix the scale of the prior",
-    "few_groups": "there are few groups",
-    "not_converged": "it did not converge",
-}
-_OUTCOME = "the residuals are uneven"  # which the other doubts come to
-_NAMED = 5  # to keep the report short
 _PAPERS = {
     "caznrls": "CaZnRLS (Tao, Pan and Bi, 2019)",
     "cocolasso": "CoCoLasso (Datta and Zou, 2017)",
     "ncl": "the nonconvex lasso (Loh and Wainwright, 2012)",
     "mus": "the matrix uncertainty selector (Rosenbaum and Tsybakov, 2010)",
 }
+_MOST_TERMS, _MOST_NAMED = 20, 5  # to keep it short
 
 
-def assumed(analysis: Analysis) -> list[str]:
-    """What this fit takes on trust, beyond the stated errors."""
-    options, posterior = analysis.options, analysis.posterior
-    scale = {"binomial": "log odds", "poisson": "log rate", "cox": "log hazard"}
-    linear = f"The {scale.get(analysis.family, 'response')} is linear in the true covariates"
-    if options.formula:
-        stated = options.formula.rpartition("~")[2].strip()
-        linear = linear.replace("the true covariates", f"{stated}, computed from the true values")
-    if analysis.random_intercepts:
-        sentences = [f"{linear}. Each level of {options.groups!r} has a normal random intercept."]
-    elif options.weights:
-        sentences = [f"{linear}, or its best such fit in the population is what is wanted."]
-    else:
-        sentences = [f"{linear}, and rows are independent{' within strata' * analysis.stratified}."]
-    if analysis.family == "cox":
-        times = "entry and censoring say nothing" if options.entry else "censoring says nothing"
-        sentences.append(f"Hazards are proportional, and {times} more of the risk.")
-    if options.proxy:
-        sentences.append(
-            f"{options.proxy!r} follows the response and the exact covariates in "
-            "the other rows as in those that have both."
-        )
-    if analysis.has_error:
-        sentences.append("Errors are independent of the true covariates and the response.")
-    if has_gaps := analysis.coefficients["missing_share"].any():
-        sentences.append(
-            "Values are missing at random: whether one is missing may depend on observed data, "
-            "including the outcome, but not on the value itself."
-            if analysis.is_joint
-            else "Values are missing completely at random."
-        )
-    if posterior is None:
-        return sentences
-    if models := posterior.spec.covariate_models:
-        sentences += _shapes(
-            {posterior.spec.layout.name(j): one.distribution for j, one in models.items()}
-        )
-    elif posterior.engine == "normal" and (has_gaps or analysis.estimator.error is not None):
-        sentences.append("The true covariates are related linearly, and are modelled as normal.")
-    if columns := posterior.spec.variance_columns:
-        named = posterior.spec.layout.listed(columns)
-        sentences.append(f"The log of the residual SD is piecewise linear in {named}.")
-    if auxiliary := posterior.spec.options.auxiliary:
-        sentences.append(
-            f"Given the true covariates, {list_names(auxiliary)} (auxiliary) says "
-            "nothing of the response."
-        )
-    return sentences
-
-
-def methods_paragraph(analysis: Analysis) -> str:
-    level, count = f"{100 * analysis.options.level:g}%", analysis.candidates
-    terms = f"{count} term{'s' * (count > 1)}"
-    start = f"We modelled {outcome_in_words(analysis)} with {terms}, in {rows_in_words(analysis)},"
-    software = f"cazn {cazn_version()}" if cazn_version() else "cazn"
-    if analysis.posterior is None:
-        tuned = ", chosen by cross-validation" * analysis.cross_validated
-        sentences = [
-            f"{start} by {_PAPERS[analysis.method]} in {software}, with penalty "
-            f"{analysis.penalty:.3g}{tuned}.",
-            f"The {level} intervals are jackknife intervals of an unpenalised, corrected refit, "
-            "and are conditional on the selected terms.",
-        ]
-    else:
-        sentences = _bayesian_methods(analysis, analysis.posterior, start, software, level)
-    if gaps := gaps_in_words(analysis):
-        sentences.append(f"{gaps} No row was dropped for that.")
-    sentences += [notice for notice in analysis.notices if notice.startswith(("Dropped", "Filled"))]
-    return " ".join(
-        [*sentences, "We assumed the following.", *analysis.assumptions, *assumed(analysis)]
+def methods_paragraphs(analysis: Analysis) -> list[str]:
+    """The model, what was done about the data's faults, and the estimation."""
+    posterior = analysis.posterior
+    estimation = (
+        [*_priors(analysis, posterior), *_computation(analysis, posterior)]
+        if posterior
+        else _penalised(analysis)
     )
-
-
-def gaps_in_words(analysis: Analysis) -> str:
-    shares = analysis.missing_shares
-    if not len(shares := shares[shares > 0].sort_values(ascending=False, kind="stable")):
-        return ""
-    named = ", ".join(
-        f"{name!r} ({percent(share)})" for name, share in shares.iloc[:_NAMED].items()
-    )
-    if len(shares) > _NAMED:
-        most = percent(shares.iloc[_NAMED])
-        named += f" and {len(shares) - _NAMED} more columns (each at most {most})"
-    incomplete = int(analysis.Z.isna().any(axis=1).sum())
-    share = percent(incomplete / analysis.rows)
-    return f"Values were missing in {named}; {incomplete} rows ({share}) lack at least one."
+    parts = _model(analysis), _imperfections(analysis), [*estimation, *_further(analysis)]
+    return [" ".join(part) for part in parts]
 
 
 def design_in_words(analysis: Analysis) -> list[str]:
     options, given, said = analysis.options, analysis.response.given, []
+    strata = in_prose(options.columns_of("strata"))
     if options.weights:
-        named = {"clusters": options.groups, "strata": options.strata}
-        parts = " and ".join(f"the {key} {name!r}" for key, name in named.items() if name)
+        named = {"clusters": options.groups, "strata": strata}
+        parts = in_prose(f"the {key} in {name}" for key, name in named.items() if name)
         said.append(
-            f"Rows were weighted by {options.weights!r}, with variances by linearisation under the "
-            f"survey's design{f', which has {parts}' * bool(parts)}."
+            f"Rows were weighted by {options.weights}, and variances were found by linearisation "
+            f"under the survey's design{f', with {parts}' * bool(parts)}."
         )
     if analysis.stratified:
         each = {
-            "binomial": "the likelihood was conditional on each",
+            "binomial": "the likelihood was conditional on each one's number of cases",
             "cox": "each had its own baseline hazard",
         }
-        count = len(set(given["strata"]))
         said.append(
-            f"Rows were compared within the {count} strata of {options.strata!r}: "
+            f"Rows were compared within the {len(set(given['strata'])):,} strata of {strata}: "
             f"{each.get(analysis.family, 'each had its own intercept')}."
         )
     if options.entry:
-        said.append(f"A row was at risk from its {options.entry!r}.")
+        said.append(f"A row entered the risk set at the time in {options.entry}.")
     if options.proxy:
-        said.append(f"Where the response is not known, it was read through {options.proxy!r}.")
-    if (
-        analysis.family == "cox"
-        and (y := analysis.response.y)["time"][y["event"]].duplicated().any()
-    ):
-        exact = analysis.posterior is not None and analysis.posterior.engine == "exact"
-        rule = "the grouped-time likelihood" if exact else "Breslow's rule"
-        said.append(f"Tied times were handled by {rule}.")
-    return said
-
-
-def convergence(analysis: Analysis) -> str:
-    if (posterior := analysis.posterior) is None:
-        return ""
-    found = posterior.diagnostics
-    said = f"{found.chains} chains from different starts ran {found.sweeps} sweeps each."
-    if measures := posterior.mixing():
-        said += (
-            f" The largest rank-normalised R-hat is {measures[0]:.3f}, and the fewest effective "
-            f"draws of a coefficient are {measures[1]:.0f}."
+        said.append(
+            f"Where the response was not known, {options.proxy} was modelled as a measurement of "
+            "it, with the same relation as in the rows that had both."
         )
-    if analysis.searches:
-        most = max(math.ceil(1000 * found.probability_error), 1) / 1000
-        said += f" No probability has a Monte Carlo standard error above {most:.3f}."
-    if posterior.engine == "exact" and posterior.doubts:
-        reasons = dict.fromkeys(_DOUBTS.get(one.code, _OUTCOME) for one in posterior.doubts)
-        said += f" The quicker normal approximation was set aside because {', and '.join(reasons)}."
     return said
 
 
@@ -187,67 +75,226 @@ def cazn_version() -> str | None:
         return None
 
 
-def _bayesian_methods(
-    analysis: Analysis, posterior: Posterior, start: str, software: str, level: str
-) -> list[str]:
-    options, exact = analysis.options, posterior.engine == "exact"
-    prior = "wide normal priors and no selection"
-    if analysis.searches:
-        small = posterior.spec.prior.small_effects
-        prior = "a spike-and-slab prior" + " that also allows many small effects" * bool(small)
-    sentences = [
-        f"{start} by Bayesian {_MODELS[analysis.family]} on the true covariates (SparseEIV in "
-        f"{software}), with {prior}."
+def missing_in_words(analysis: Analysis) -> str:
+    shares = analysis.missing_shares
+    if not len(shares := shares[shares > 0].sort_values(ascending=False, kind="stable")):
+        return "No covariate had a missing value."
+    named = [f"{name} ({percent(share)})" for name, share in shares.iloc[:_MOST_NAMED].items()]
+    if len(rest := shares.iloc[_MOST_NAMED:]):
+        named.append(f"{counted(len(rest), 'other variable')} (at most {percent(rest.iloc[0])})")
+    incomplete, total = analysis.counts[analysis.Z.isna().any(axis=1)].sum(), analysis.counts.sum()
+    return (
+        f"Values were missing for {in_prose(named)}, and {counted(incomplete, 'row')} "
+        f"({percent(incomplete / total)}) lacked at least one."
+    )
+
+
+def _model(analysis: Analysis) -> list[str]:
+    options, posterior, terms = analysis.options, analysis.posterior, list(analysis.terms_fitted)
+    model = _MODELS[analysis.family]
+    model = "conditional " * (analysis.stratified and analysis.family == "binomial") + model
+    model = "Bayesian " * analysis.is_joint + "mixed-effects " * analysis.mixed + model
+    kind = "candidate term" if analysis.searches else "term"
+    listed = f" {'were' if terms[1:] else 'was'} {in_prose(terms, _MOST_TERMS)}"
+    said = [
+        f"We fitted a {model} of {outcome_in_words(analysis)} to {rows_in_words(analysis)}.",
+        f"The {counted(len(terms), kind).removeprefix('1 ')}{listed}.",
     ]
     if options.exposure:
-        sentences.append(f"The logarithm of {options.exposure!r} was an offset.")
-    sentences += design_in_words(analysis)
-    if analysis.searches and posterior.spec.options.always:
-        others = [posterior.spec.name(j) for j in posterior.confounders]
-        adjusted = f", adjusting for {list_names(others, 30)}" * bool(others)
-        kept = list_names(posterior.spec.options.always, 30)
-        sentences.append(f"We kept {kept} in the model without shrinkage{adjusted}.")
-    if analysis.searches:
+        said.append(f"The logarithm of {options.exposure} was an offset.")
+    if posterior is None:
+        return said
+    spec = posterior.spec
+    if spec.offset:
+        columns = in_prose(spec.layout.named(sorted(spec.offset.columns)))
+        said.append(f"An offset was computed from {columns}.")
+    if analysis.random_intercepts:
+        said.append(
+            f"Each of the {spec.design.groups:,} levels of {options.groups} had a normal random "
+            f"intercept."
+        )
+    for term, (name, count) in zip(spec.random, spec.design.groupings, strict=True):
+        effects = ["random intercept"] * term.intercept
+        effects += [f"random slope for {one.label}" for one in term.slopes]
+        related = "independent" if len(set(term.parts)) == len(term.parts) else "correlated"
+        kind = f", which were {related} and normal" if len(term.parts) > 1 else ""
+        said.append(
+            f"Each of the {count:,} levels of {name} had a {' and a '.join(effects)}{kind}."
+        )
+    said += design_in_words(analysis)
+    if competing := analysis.response.competing:
+        said.append(
+            f"Rows that ended in {in_prose(competing)} were censored then, so the hazard ratios "
+            f"are cause-specific."
+        )
+    if analysis.family == "cox":
+        y, exact = analysis.response.y, posterior.engine == "exact"
+        said.append("Censoring was assumed to be independent of the event, given the covariates.")
+        if y["time"][y["event"]].duplicated().any():
+            rule = "the grouped-time likelihood" if exact else "Breslow's method"
+            said.append(f"Tied event times were handled by {rule}.")
+    if columns := in_prose(spec.layout.named(spec.variance_columns)):
+        said.append(f"The logarithm of the residual SD was piecewise linear in {columns}.")
+    return said
+
+
+def _imperfections(analysis: Analysis) -> list[str]:
+    posterior, said = analysis.posterior, list(analysis.assumptions)
+    if analysis.has_error:
+        said.append(
+            "The errors were assumed to be nondifferential: independent of the outcome, given the "
+            "true values."
+        )
+    said += [
+        f"We excluded {counted(count, 'row')} {why}."
+        for why, count in analysis.account.left_out.items()
+    ]
+    said += [
+        f"Empty cells of {name} were taken to be {value}."
+        for name, value in analysis.options.fill.items()
+    ]
+    said.append(missing_in_words(analysis))
+    if incomplete := analysis.missing_shares.any():
+        said.append(
+            "They were assumed to be missing at random, and were imputed within the model, jointly "
+            "with the outcome, so that no row was dropped for a missing covariate."
+            if posterior
+            else "They were assumed to be missing completely at random, and each second moment was "
+            "estimated from the rows that observed it."
+        )
+    if posterior is None:
+        return said
+    spec, alike = posterior.spec, dict[str, list[str]]()
+    for column, model in spec.covariate_models.items():
+        alike.setdefault(_distribution(model.distribution), []).append(spec.layout.name(column))
+    if alike:
+        models = "; ".join(f"{words} for {in_prose(names)}" for words, names in alike.items())
+        said.append(
+            f"The true covariate values were modelled by a sequence of regressions: {models}."
+        )
+    elif posterior.engine == "normal" and (incomplete or analysis.estimator.error is not None):
+        said.append("The true covariate values were modelled as multivariate normal.")
+    if auxiliary := spec.options.auxiliary:
+        said.append(
+            f"We used {in_prose(auxiliary)} as auxiliary information on those values, with no "
+            f"effect on the outcome."
+        )
+    return said
+
+
+def _distribution(words: str) -> str:
+    for start, model in {
+        "normal": "linear",
+        "binary": "logistic",
+        "a category": "multinomial logistic",
+    }.items():
+        if words.startswith(start):
+            return model
+    return "linear with a flexible, non-normal distribution"
+
+
+def _priors(analysis: Analysis, posterior: Posterior) -> list[str]:
+    spec, settings, prior, said = posterior.spec, posterior.settings, posterior.spec.prior, []
+    unit = SCALES.get(analysis.family, "outcome's SD")
+    scale = f"on the scale of the {unit} per SD of the term"
+    wide = f"normal priors with mean 0 and SD {np.sqrt(prior.wide_variance):g}"
+    indicators = f", or SD {np.sqrt(prior.indicator_variance or 0):g} for an indicator" * bool(
+        prior.indicator_variance
+    )
+    if not analysis.searches:
+        said.append(f"Coefficients had {wide}, {scale}{indicators}.")
+    else:
+        small = " The prior also allowed every term a small effect." * bool(prior.small_effects)
+        said.append(
+            f"Coefficients had a spike-and-slab prior, {scale}. The slab was normal, with an "
+            f"inverse-gamma(1, {prior.slab_scale:g}) variance, and the prior probability of k "
+            f"effects was proportional to 1/(k + 1)².{small}"
+        )
+        if spec.options.always:
+            others = [spec.name(j) for j in posterior.confounders]
+            adjusted = f", adjusting for {in_prose(others, 30)}" * bool(others)
+            said.append(
+                f"We kept {in_prose(spec.options.always, 30)} in the model, with {wide}{adjusted}."
+            )
         rule = (
             f"A term was selected if its inclusion probability was at least "
-            f"{posterior.settings.least_probability:g}"
+            f"{settings.least_probability:g}"
         )
-        if posterior.settings.threshold is None:
-            rule += " and its Bayes factor at least 1"
-        if options.fdr:
+        rule += " and its Bayes factor was at least 1" * (settings.threshold is None)
+        if settings.fdr:
             rule += (
-                f", likeliest first, while the expected false share stayed within {options.fdr:g}"
+                f", likeliest first, while the expected false discovery rate was within "
+                f"{settings.fdr:g}"
             )
-        sentences.append(f"{rule}.")
-    kind = "design-based" if options.weights else "posterior"
-    allowed = intervals_allow_for(analysis, " that")
-    sentences.append(f"Estimates are posterior means, with {level} {kind} intervals{allowed}.")
-    if count := posterior.diagnostics.shortlist:
-        sentences.append(f"A normal approximation first shortlisted {count} of the terms.")
-    target = "Markov chains" if exact else "Gibbs chains"
-    on = "the joint model" if exact else "a normal approximation to the likelihood"
-    met = "met" if posterior.converged else "did not meet"
-    sentences.append(
-        f"The posterior came from {posterior.diagnostics.chains} {target} of "
-        f"{posterior.diagnostics.sweeps} "
-        f"sweeps on {on}, which {met} the convergence criteria{_measures(posterior.diagnostics)}."
+        said.append(f"{rule}.")
+    if analysis.family == "gaussian":
+        said.append(f"The residual SD had a half-normal prior with scale {priors.RESIDUAL_SD:g}.")
+    if analysis.mixed:
+        correlations = any(len(set(one.parts)) < len(one.parts) for one in spec.random)
+        said.append(
+            f"The SDs of the random effects had half-normal priors with scale "
+            f"{priors.RANDOM_EFFECT_SD:g}{', and their correlations a uniform prior' * correlations}."
+        )
+    return said
+
+
+def _computation(analysis: Analysis, posterior: Posterior) -> list[str]:
+    found, level, said = posterior.diagnostics, f"{100 * analysis.options.level:g}%", []
+    if found.shortlist:
+        said.append(f"A normal approximation first shortlisted {counted(found.shortlist, 'term')}.")
+    sampler = (
+        "Markov chain Monte Carlo (Metropolis within Gibbs)"
+        if posterior.engine == "exact"
+        else "Gibbs sampling on a normal approximation to the likelihood"
     )
-    return sentences
-
-
-def _measures(found: Diagnostics) -> str:
-    if found.r_hat is None:
-        return ""
-    return (
-        f" (largest R-hat {found.r_hat:.3f}; at least {found.effective_draws:.0f} effective draws)"
+    said.append(
+        f"The posterior was computed by {sampler} in {_software()}, with {found.chains} chains of "
+        f"{found.sweeps:,} iterations after warm-up."
     )
+    measures = ""
+    if mixing := posterior.mixing():
+        measures = (
+            f": the largest R-hat was {mixing[0]:.3f}, and the smallest effective sample "
+            f"size of a coefficient was {mixing[1]:,.0f}"
+        )
+    said.append(
+        f"The chains {'met' if posterior.converged else 'did not meet'} the convergence "
+        f"criteria{measures}."
+    )
+    kind = "design-based" if analysis.options.weights else "credible"
+    said.append(
+        f"We report posterior means with {level} {kind} "
+        f"intervals{intervals_allow_for(analysis, ', which')}."
+    )
+    return said
 
 
-def _shapes(shapes: dict[str, str]) -> list[str]:
-    alike: dict[str, list[str]] = {}
-    for name, words in shapes.items():
-        alike.setdefault(words, []).append(name)
+def _penalised(analysis: Analysis) -> list[str]:
+    tuned = ", which was chosen by corrected cross-validation" * analysis.cross_validated
     return [
-        f"Given the other covariates, the true value of {list_names(names)} is {words}."
-        for words, names in alike.items()
+        f"Terms were selected by {_PAPERS[analysis.method]} in {_software()}, with the penalty "
+        f"{analysis.penalty:.3g}{tuned}.",
+        f"The {100 * analysis.options.level:g}% intervals are jackknife intervals of an "
+        f"unpenalised, corrected refit, and are conditional on the selected terms.",
     ]
+
+
+def _further(analysis: Analysis) -> list[str]:
+    further, said = analysis.further, []
+    if further.effects is not None:
+        said.append("Average effects were found by regression standardisation (g-computation).")
+    if further.validation is not None:
+        folds = further.validation.attrs["folds"]
+        said.append(
+            f"Predictive accuracy was assessed by {folds}-fold cross-validation of the whole fit."
+        )
+    if further.shifts:
+        said.append(
+            f"In a sensitivity analysis, the missing values of {in_prose(further.shifts)} were "
+            "shifted under a pattern-mixture model."
+        )
+    return said
+
+
+def _software() -> str:
+    return f"cazn {cazn_version()}" if cazn_version() else "cazn"

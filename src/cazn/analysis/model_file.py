@@ -64,12 +64,13 @@ class SavedModel:
     @property
     def scale(self) -> str:
         """What a prediction is."""
+        name, specific = self.response, "cause-specific " * bool(self.competing)
         said = {
-            "gaussian": f"the mean of {self.response}",
-            "binomial": f"the probability that {self.response} is {self.classes[1:2] and self.classes[1]}",
-            "ordinal": f"the likeliest level of {self.response}, beside each level's probability",
-            "poisson": f"the expected count of {self.response}",
-            "cox": f"a log {'cause-specific ' * bool(self.competing)}hazard ratio against an average row",
+            "gaussian": f"the mean of {name}",
+            "binomial": f"the probability of {''.join(self.classes[1:])} in {name}",
+            "ordinal": f"the likeliest level of {name}, beside each level's probability",
+            "poisson": f"the expected count of {name}",
+            "cox": f"a log {specific}hazard ratio against an average row",
         }[self.family]
         said += ", in a new group" * self.grouped
         back = " That is the transformed scale; transformed back, it is not the mean."

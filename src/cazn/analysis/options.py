@@ -175,8 +175,8 @@ def check_options(method: str, options: FitOptions) -> None:
         raise InputError("--by and --time say where to give an --effect, so they need one.")
     if len(options.columns_of("groups")) > 1 and (options.weights or method != "sparse_eiv"):
         raise InputError(
-            "Several --groups are nested random intercepts, which need sparse_eiv and no --weights. "
-            "Name only the largest clusters."
+            "Several --groups are nested random intercepts, which need sparse_eiv and no "
+            "--weights. Name only the largest clusters."
         )
     if options.proxy and (options.strata or options.weights or family == "cox"):
         raise InputError("--proxy does not go with --strata, --weights or --family cox.")

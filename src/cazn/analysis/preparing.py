@@ -34,8 +34,8 @@ def prepared(table: Table, options: FitOptions) -> tuple[Table, FitOptions]:
         term = f"(1 | {'/'.join(name if name.isidentifier() else f'`{name}`' for name in names)})"
         options = replace(options, groups=None, formula=f"{options.formula or '.'} + {term}")
         notices.append(
-            f"The groups were taken as nested, as by {term} in the formula. For crossed ones, write "
-            "(1 | a) + (1 | b) there."
+            f"The groups were taken as nested, as by {term} in the formula. For crossed ones, "
+            "write (1 | a) + (1 | b) there."
         )
     for name, value in options.fill.items():
         column = table.find(name)

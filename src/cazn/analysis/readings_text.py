@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cazn.errors import list_names
+from cazn.analysis.prose import in_prose
 from cazn.measurement.replicates import Replicates
 
 _MOST_PAIRS = 6  # to keep the report short
@@ -15,33 +15,33 @@ def describe_replicates(found: Replicates) -> list[str]:
     sentences = []
     for name, shifts in found.shifts.items():
         counts = np.bitwise_count(found.occasions[name].to_numpy())
-        columns, repeated = list_names(list(shifts.index)), found.repeated[name]
-        said = f"{name!r} is the mean of {columns}, which every row has"
+        columns, repeated = in_prose(shifts.index), found.repeated[name]
+        said = f"We treated {columns} as replicate measurements of {name}, with additive error"
         if (counts < len(shifts)).any():
-            said = (
-                f"{name!r} is the mean of whichever of {columns} a row has: {repeated} of "
-                f"{len(counts)} rows ({repeated / len(counts):.0%}) have two or more"
+            said += (
+                f"; {repeated:,} of {len(counts):,} rows ({repeated / len(counts):.0%}) had "
+                f"two or more"
             )
         variance = found.covariance.loc[name, name]
         sentences.append(
-            f"{said}. The error variance of one reading is estimated as {variance:.4g}."
+            f"{said}. The error variance of one measurement was estimated as {variance:.4g}."
         )
         if np.ptp(shifts) > _NEGLIGIBLE * np.sqrt(variance):
-            moved = (f"{k!r} is {v - shifts.iloc[0]:+.3g}" for k, v in shifts.iloc[1:].items())
+            moved = (f"{k} by {v - shifts.iloc[0]:+.3g}" for k, v in shifts.iloc[1:].items())
             sentences.append(
-                f"Against {shifts.index[0]!r}, {' and '.join(moved)} on average; that shift was "
-                "taken off."
+                f"On average the later measurements differed from {shifts.index[0]} "
+                f"({in_prose(moved)}), and that shift was removed."
             )
     correlation = found.correlation
     pairs = sorted(combinations(correlation, 2), key=lambda pair: -abs(correlation.loc[pair]))
     for first, second in pairs[:_MOST_PAIRS]:
-        both = f"errors of {first!r} and {second!r}"
+        both = f"errors of {first} and {second}"
         sentences.append(
-            f"On one occasion, the {both} correlate by {correlation.loc[first, second]:.2f} "
+            f"On one occasion, the {both} correlated by {correlation.loc[first, second]:.2f} "
             f"(covariance {found.covariance.loc[first, second]:.3g})."
             if correlation.loc[first, second]
-            else f"The {both} are taken as independent: too few occasions have both."
+            else f"The {both} were taken as independent, since too few occasions had both."
         )
     if pairs[_MOST_PAIRS:]:
-        sentences.append(f"The other {len(pairs) - _MOST_PAIRS} pairs' errors correlate less.")
+        sentences.append(f"The other {len(pairs) - _MOST_PAIRS} pairs' errors correlated less.")
     return sentences

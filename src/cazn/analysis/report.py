@@ -1,19 +1,20 @@
-"""report.html: one self-contained page about a fit."""
+"""report.html: one self-contained page about a fit, ordered as a results section is."""
 
-from cazn.analysis import methods_text, result_tables, wording
+from cazn.analysis import further_text, methods_text, result_tables, wording
+from cazn.analysis.convergence_text import convergence
 from cazn.analysis.figures import figures_of
 from cazn.analysis.fit import Analysis
-from cazn.inference.axes import RATIOS
+from cazn.analysis.term_rows import term_rows
 from cazn.output.pages import render_page
 
 
 def report_page(analysis: Analysis, title: str) -> str:
-    tables = {
-        "selected": result_tables.selected_table(analysis, contrasts=True),
-        "columns": analysis.account.columns,
-    }
-    if len(analysis.near_misses):
-        tables["near"] = result_tables.near_table(analysis)
+    rows = term_rows(analysis)
+    tables = {"columns": analysis.account.columns, **further_text.further_tables(analysis)}
+    if rows:
+        tables["terms"] = result_tables.terms_table(analysis, rows)
+    if analysis.missing_shares.any():
+        tables["missing"] = result_tables.missing_table(analysis)
     if (comparison := result_tables.comparison_table(analysis)).shape[1] > 2:
         tables["comparison"] = comparison
     if analysis.family == "cox":
@@ -27,13 +28,13 @@ def report_page(analysis: Analysis, title: str) -> str:
         posterior=analysis.posterior,
         headline=wording.headline(analysis),
         findings=wording.findings(analysis),
-        notes=wording.table_notes(analysis),
+        notes=wording.table_notes(analysis, rows),
+        further_notes=further_text.further_notes(analysis),
+        tipping_points=further_text.tipping_points(analysis),
         comparison_note=wording.comparison_note(analysis) if "comparison" in tables else "",
         tables={name: table.to_dict("split") for name, table in tables.items()},
         figures=figures_of(analysis),
-        convergence=methods_text.convergence(analysis),
-        ratio=RATIOS.get(analysis.family),
-        gaps=methods_text.gaps_in_words(analysis),
-        assumed=[*analysis.assumptions, *methods_text.assumed(analysis)],
-        methods=methods_text.methods_paragraph(analysis),
+        convergence=convergence(analysis),
+        missing=methods_text.missing_in_words(analysis),
+        methods=methods_text.methods_paragraphs(analysis),
     )

@@ -1,18 +1,21 @@
 """A fit's tables as text, for the terminal and the report."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cazn.analysis.contrasts import contrast_of, labelled, steps_of
+from cazn.analysis.contrasts import steps_of
 from cazn.analysis.fit import Analysis
 from cazn.analysis.numbers import decimals_for, percent, with_interval, written
+from cazn.analysis.term_rows import TermRow, term_rows
 from cazn.inference.axes import RATIOS
 from cazn.inference.probabilities import chances_in_words
 from cazn.joint.model.spec import ModelSpec
 
 MOST_VARIABLES = 60  # that the report lists with their models
+INDENT = "\u00a0" * 4  # spaces that a browser keeps
 _TIMES = 6  # at which the numbers at risk are given
 
 
@@ -25,66 +28,102 @@ def shown_scale(analysis: Analysis, rows: Any) -> Any:
         return np.exp(rows.astype(float).mul(steps, axis=0))
 
 
-def decimals_of(analysis: Analysis) -> dict[str, int]:
-    """For each selected term's ratio, or its coefficient where it has none."""
-    rows = shown_scale(analysis, analysis.selected[["coefficient", "lower", "upper"]])
-    found = decimals_for(*rows.to_numpy().T, ratios=analysis.family in RATIOS)
-    return dict(zip(rows.index, found, strict=True))
-
-
-def selected_table(analysis: Analysis, *, contrasts: bool = False) -> pd.DataFrame:
-    rows, level = analysis.selected, f"{100 * analysis.options.level:g}%"
-    shown = pd.DataFrame({"term": rows.index}, rows.index)
-    contrasts |= any(step != 1 for step in steps_of(analysis, rows.index).values())
-    if contrasts and any(found := [contrast_of(analysis, name) for name in rows.index]):
-        shown["compares"] = [one.brief if one else "" for one in found]
-    own = decimals_for(*rows[["coefficient", "lower", "upper"]].to_numpy().T, ratios=False)
-    own = [max(one, 2) for one in own] if analysis.family in RATIOS else own
-    shown["coefficient"] = list(map(written, rows["coefficient"], own))
-    decimals, heading = list(decimals_of(analysis).values()), f"{level} interval"
-    if analysis.family in RATIOS:
-        shown[RATIOS[analysis.family]] = list(
-            map(written, shown_scale(analysis, rows["coefficient"]), decimals)
-        )
-    elif not analysis.is_joint and rows["refit"].notna().any():
-        shown["refit"], heading = list(map(written, rows["refit"], own)), f"conditional {heading}"
-    if rows["lower"].notna().any():
-        lower, upper = (
-            map(written, shown_scale(analysis, rows[k]), decimals) for k in ("lower", "upper")
-        )
-        shown[heading] = [f"{a} to {b}" for a, b in zip(lower, upper, strict=True)]
-    if analysis.is_joint and analysis.searches:
-        chances = _chances(analysis)
-        shown["probability"] = chances[rows.index]
-    if rows["selection_frequency"].notna().any() and analysis.searches:
-        shown["in subsamples"] = rows["selection_frequency"].map(percent)
-    return shown
-
-
-def near_table(analysis: Analysis) -> pd.DataFrame:
-    """The likeliest of the terms that were not selected."""
-    rows = shown_scale(analysis, analysis.near_misses)
+def written_estimates(analysis: Analysis, names: Sequence[str]) -> pd.DataFrame:
+    """The estimate, lower and upper of these coefficients as text, and the decimals of each."""
+    rows = shown_scale(analysis, analysis.estimates.loc[list(names)])
     decimals = decimals_for(*rows.to_numpy().T, ratios=analysis.family in RATIOS)
-    heading = (
-        f"{RATIOS.get(analysis.family, 'coefficient')} ({100 * analysis.options.level:g}% interval)"
+    shown = {key: list(map(written, rows[key], decimals)) for key in rows}
+    return pd.DataFrame(shown | {"decimals": decimals}, rows.index)
+
+
+def ends_at_no_effect(analysis: Analysis, name: str) -> bool:
+    return bool((analysis.estimates.loc[name, ["lower", "upper"]] == 0).any())
+
+
+def terms_table(analysis: Analysis, rows: Sequence[TermRow]) -> pd.DataFrame:
+    table, level = analysis.coefficients, f"{100 * analysis.options.level:g}%"
+    numbers = written_estimates(analysis, [row.name for row in rows if row.name])
+    heading = RATIOS.get(analysis.family, "coefficient")
+    interval = f"{level} {'credible' if analysis.is_joint else 'conditional'} interval"
+    chances = pd.Series(
+        chances_in_words(analysis.posterior) if analysis.posterior else "", table.index
     )
-    chances = _chances(analysis)
-    estimates = list(map(with_interval, *rows.to_numpy().T, decimals))
-    names = [labelled(analysis, name) for name in rows.index]
-    return pd.DataFrame({"term": names, heading: estimates, "probability": chances[rows.index]})
+    found = []
+    for row in rows:
+        cells = {"term": INDENT * row.indented + row.label, heading: row.note}
+        if row.name:
+            estimate, lower, upper, decimals = numbers.loc[row.name]
+            cells[heading] = estimate
+            if not analysis.is_joint:
+                cells["refit"] = written(table.loc[row.name, "refit"], decimals)
+            mark = " †" * (analysis.is_joint and ends_at_no_effect(analysis, row.name))
+            cells[interval] = lower and f"{lower} to {upper}{mark}"
+        if row.names and analysis.searches:
+            own = table.loc[list(row.names)]
+            if analysis.is_joint:
+                cells["inclusion probability"] = chances[row.names[0]].partition(" for all of ")[0]
+                cells["selected"] = "yes" if own["selected"].any() else "no"
+            if analysis.options.subsamples:
+                cells["in subsamples"] = percent(own["selection_frequency"].max())
+        found.append(cells)
+    order = [
+        "term",
+        heading,
+        "refit",
+        interval,
+        "inclusion probability",
+        "selected",
+        "in subsamples",
+    ]
+    frame = pd.DataFrame(found).fillna("")
+    if "selected" in frame and "no" not in set(frame["selected"]):
+        del frame["selected"]
+    return frame[[key for key in order if key in frame and frame[key].any()]]
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """With the first column aligned to the left, so that levels stand under their category."""
+    first = table.iloc[:, 0].astype(str)
+    width = max(first.str.len().max(), len(heading := str(table.columns[0])))
+    shown = table.iloc[:, 1:].copy()
+    shown.insert(0, heading.ljust(width), first.str.ljust(width))
+    return "\n".join(
+        line.rstrip().replace(INDENT, " " * len(INDENT))
+        for line in shown.to_string(index=False).splitlines()
+    )
 
 
 def comparison_table(analysis: Analysis) -> pd.DataFrame:
-    names, decimals = analysis.selected.index, decimals_of(analysis)
-    shown = pd.DataFrame({"term": [labelled(analysis, name) for name in names]})
-    if analysis.comparison is None:
+    rows = [
+        row for row in term_rows(analysis, selected_only=True) if not row.note.startswith("a curve")
+    ]
+    shown = pd.DataFrame({"term": [INDENT * row.indented + row.label for row in rows]})
+    if analysis.comparison is None or not (names := [row.name for row in rows if row.name]):
         return shown
-    for name, rows in analysis.comparison.groupby("analysis", sort=False):
-        own = rows.droplevel("analysis").loc[names]
+    decimals = written_estimates(analysis, names)["decimals"]
+    for name, found in analysis.comparison.groupby("analysis", sort=False):
+        own = found.droplevel("analysis").loc[names]
         numbers = shown_scale(analysis, own[["estimate", "lower", "upper"]]).to_numpy().T
-        heading = f"{name} ({own['rows'].iloc[0]} rows)"
-        shown[heading] = list(map(with_interval, *numbers, decimals.values()))
+        cells = dict(zip(names, map(with_interval, *numbers, decimals), strict=True))
+        heading = f"{name} ({own['rows'].iloc[0]:,} rows)"
+        shown[heading] = [cells[row.name] if row.name else row.note for row in rows]
     return shown
+
+
+def missing_table(analysis: Analysis) -> pd.DataFrame:
+    """Of a wide table, only the variables with the most missing values."""
+    shares = analysis.missing_shares.iloc[: len(analysis.terms)]
+    if len(shares) > MOST_VARIABLES:
+        shares = shares[shares.index.isin(shares[shares > 0].nlargest(MOST_VARIABLES).index)]
+    missing = (shares * (total := analysis.counts.sum())).round().astype(int)
+    shown = {
+        "variable": shares.index,
+        "observed": [f"{total - count:,}" for count in missing],
+        "missing": [
+            f"{k:,} ({percent(one)})" if k else "0" for k, one in zip(missing, shares, strict=True)
+        ],
+    }
+    return pd.DataFrame(shown)
 
 
 def at_risk_table(analysis: Analysis) -> pd.DataFrame:
@@ -95,9 +134,10 @@ def at_risk_table(analysis: Analysis) -> pd.DataFrame:
     times = [t for t in MaxNLocator(_TIMES).tick_values(start, end) if start <= t <= end]
     entered = [y["entry"] <= time if "entry" in y else True for time in times]
     at_risk = [
-        int(((y["time"] >= time) & own).sum()) for time, own in zip(times, entered, strict=True)
+        int(analysis.counts[(y["time"] >= time) & own].sum())
+        for time, own in zip(times, entered, strict=True)
     ]
-    events = [int((y["event"] & (y["time"] <= time)).sum()) for time in times]
+    events = [int(analysis.counts[y["event"] & (y["time"] <= time)].sum()) for time in times]
     columns = [analysis.response.name, *(f"{time:g}" for time in times)]
     return pd.DataFrame([["at risk", *at_risk], ["events so far", *events]], columns=columns)
 
@@ -107,8 +147,3 @@ def specification_tables(spec: ModelSpec) -> dict[str, pd.DataFrame]:
         "variables": spec.describe_variables(MOST_VARIABLES).reset_index(),
         "priors": spec.priors.reset_index(),
     }
-
-
-def _chances(analysis: Analysis) -> pd.Series:
-    assert analysis.posterior is not None
-    return pd.Series(chances_in_words(analysis.posterior), analysis.coefficients.index)

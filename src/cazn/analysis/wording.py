@@ -1,51 +1,64 @@
 """A fit in words: what was found, and what its tables mean."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from cazn.analysis.contrasts import contrast_of, is_alone, owners
+from cazn.analysis.contrasts import contrast_of, is_alone, is_curve, owners
 from cazn.analysis.fit import Analysis
-from cazn.analysis.numbers import written
-from cazn.analysis.result_tables import decimals_of, shown_scale
-from cazn.errors import list_names
+from cazn.analysis.prose import counted, in_prose
+from cazn.analysis.result_tables import ends_at_no_effect, written_estimates
+from cazn.analysis.term_rows import TermRow
 from cazn.inference.axes import RATIOS
 from cazn.inference.probabilities import chance_in_words
 from cazn.measurement.models import Censored, as_list
 
 _CLEAR, _MOST_SENTENCES = 0.9, 6  # an inclusion probability, by convention; and for brevity
+SCALES = {"binomial": "log odds", "ordinal": "log odds", "poisson": "log rate", "cox": "log hazard"}
 
 
 def headline(analysis: Analysis) -> str:
-    estimator, value = analysis.estimator, analysis.estimate.intercept
-    penalty = "" if analysis.penalty is None else f" at alpha = {analysis.penalty:.4g}"
-    has_one = analysis.family != "cox" and not analysis.stratified and value
-    intercept = f" The intercept is {value:.4g}." if has_one else ""
-    count = f"selected {len(analysis.selected)} of" if analysis.searches else "fitted"
+    terms, value = analysis.terms_fitted, analysis.estimate.intercept
+    method = type(analysis.estimator).__name__
+    method += "" if analysis.penalty is None else f", with the penalty {analysis.penalty:.4g},"
+    count = f"selected {sum(terms.values())} of" if analysis.searches else "fitted"
+    has_one = analysis.family not in ("cox", "ordinal") and not analysis.stratified and value
+    scale = SCALES.get(analysis.family)
+    intercept = f" The intercept is {value:.4g}{f' on the scale of the {scale}' * bool(scale)}."
     return (
-        f"{type(estimator).__name__}{penalty} {count} "
-        f"{analysis.candidates} terms for {outcome_in_words(analysis)}, "
-        f"from {rows_in_words(analysis)}.{intercept}"
+        f"{method} {count} {counted(len(terms), 'term')} for {outcome_in_words(analysis)}, "
+        f"from {rows_in_words(analysis)}.{intercept * bool(has_one)}"
     )
 
 
 def findings(analysis: Analysis) -> list[str]:
-    rows = analysis.selected
-    forced = rows.index.isin(analysis.forced)
-    clear = ~forced & ~(rows["inclusion_probability"] < _CLEAR)
-    told = pd.concat([rows[forced], rows[clear][:_MOST_SENTENCES]])
-    decimals = decimals_of(analysis)
-    sentences = [_effect(analysis, name, decimals[name]) for name in told.index]
-    if more := list(rows.index[clear][_MOST_SENTENCES:]):
-        sentences.append(f"Also selected, with smaller estimates: {list_names(more)}.")
+    rows, by_name = analysis.selected, owners(analysis)
+
+    def terms(names: Iterable[str]) -> list[str]:
+        return list(dict.fromkeys(by_name[one].label if one in by_name else one for one in names))
+
+    clear = rows.index[rows.index.isin(analysis.forced) | ~(rows["inclusion_probability"] < _CLEAR)]
+    curves = [name for name in clear if is_curve(analysis, name)]
+    single = [
+        name for name in clear.difference(curves, sort=False) if _has_a_sentence(analysis, name)
+    ]
+    asked = analysis.forced if analysis.searches else ()
+    strength = sorted(single, key=lambda name: (name not in asked, -abs(rows.loc[name, "per_sd"])))
+    told = [name for name in single if name in strength[:_MOST_SENTENCES]]
+    numbers = written_estimates(analysis, told)
+    sentences = [_effect(analysis, name, *numbers.loc[name].iloc[:3]) for name in told]
+    if curves:
+        sentences.append(f"A figure below shows the fitted curve of {in_prose(terms(curves))}.")
+    if more := terms(clear.difference([*told, *curves], sort=False)):
+        sentences.append(f"The table of terms also gives {in_prose(more)}.")
     sentences += shared_effects(analysis)
     shared = {term for one in _credible_sets(analysis) for term in one["terms"]}
-    if doubtful := [name for name in rows.index[~forced & ~clear] if name not in shared]:
+    if doubtful := terms(rows.index.difference([*clear, *shared], sort=False)):
         subject = "it has" if len(doubtful) == 1 else "each has"
         sentences.append(
-            f"The evidence for {list_names(doubtful)} is weaker: {subject} a probability under "
-            f"{_CLEAR:.0%} of mattering on its own."
+            f"The evidence for {in_prose(doubtful)} is weaker: {subject} a posterior probability "
+            f"under {_CLEAR:.0%} of having an effect."
         )
     if not len(rows) and not sentences:
         sentences.append("No single term stood out from the noise.")
@@ -62,7 +75,7 @@ def small_effects(analysis: Analysis) -> list[str]:
     if not len(analysis.selected):
         likeliest = analysis.coefficients["inclusion_probability"].nlargest(3)
         named = ", ".join(
-            f"{term!r} ({chance_in_words(chance)})" for term, chance in likeliest.items()
+            f"{term} ({chance_in_words(chance)})" for term, chance in likeliest.items()
         )
         said += f" The likeliest to stand out are {named}."
     return [said]
@@ -71,7 +84,7 @@ def small_effects(analysis: Analysis) -> list[str]:
 def shared_effects(analysis: Analysis) -> list[str]:
     owner = {name: term.label for name, term in owners(analysis).items()}
     return [
-        f"At least one of the {len(one['terms'])} terms {list_names(one['terms'])} has an effect "
+        f"At least one of the {len(one['terms'])} terms {in_prose(one['terms'], 6)} has an effect "
         f"(probability {chance_in_words(one['probability'])}). They correlate by "
         f"{np.floor(100 * one['least_correlation']) / 100:.2f} or more, so the data "
         "cannot say which."
@@ -80,41 +93,50 @@ def shared_effects(analysis: Analysis) -> list[str]:
     ]
 
 
-def table_notes(analysis: Analysis) -> list[str]:
+def table_notes(analysis: Analysis, rows: Sequence[TermRow]) -> list[str]:
     """What the columns of the table of terms mean."""
-    options, said = analysis.options, []
+    options, names = analysis.options, [row.name for row in rows if row.name]
     if ratio := RATIOS.get(analysis.family):
-        said.append(
-            f"A coefficient is the logarithm of the {ratio} for one unit, and the interval is the "
-            "ratio's."
-        )
+        specific = "cause-specific " * bool(analysis.response.competing)
+        higher = " of being above any level of the outcome" * (analysis.family == "ordinal")
+        within = ", within a group" * analysis.mixed
+        said = [f"Each {specific}{ratio}{higher} is for the term's true value{within}."]
     else:
-        said.append(
-            "A coefficient is the change in the response per unit of the term's true value."
-        )
+        said = [
+            f"Each coefficient is a change in {analysis.response.name}, for the term's true value."
+        ]
     if analysis.is_joint:
-        said.append(
-            f"Estimates are posterior means{intervals_allow_for(analysis, ', and the intervals')}."
-        )
-        if analysis.searches:
-            said.append("Probability is the posterior chance that the term has an effect.")
+        means = "posterior geometric means" if ratio else "posterior means"
+        said.append(f"Estimates are {means}{intervals_allow_for(analysis, ', and the intervals')}.")
     else:
         said.append(
             "The refit and its conditional interval come from corrected least squares on the "
             "selected terms with no penalty. They take those terms as given and do not allow for "
             "the selection, so an interval that excludes zero does not show that a term is real."
         )
-    terms = [term for name, term in owners(analysis).items() if name in analysis.selected.index]
-    if any(len(term.columns) > 1 for term in terms):
+    if analysis.is_joint and analysis.searches:
+        said.append(
+            "The inclusion probability is the posterior probability that a term has an effect, and "
+            "each estimate averages over the possibility that it has none."
+        )
+    if analysis.is_joint and any(ends_at_no_effect(analysis, name) for name in names):
+        said.append(
+            f"† The interval ends at exactly {int(bool(ratio))}, because no effect at all is "
+            "plausible enough to lie in it."
+        )
+    if any(len(term.columns) > 1 for name, term in owners(analysis).items() if name in names):
         said.append(
             "Where a variable is in an interaction, its own term is its effect when the other "
             "variable is zero or at its reference level."
         )
     if options.subsamples and analysis.searches:
         said.append(
-            f"In subsamples is how often a term was selected on {options.subsamples} random halves "
-            "of the data."
+            f"The last column is how often a term was selected on {options.subsamples} random "
+            f"halves of the data."
         )
+    shown = sum(bool(row.names) for row in rows)
+    if (hidden := len(analysis.terms_fitted) - shown) > 0 and analysis.is_joint:
+        said.append(f"coefficients.csv has the other {counted(hidden, 'term')}.")
     return said
 
 
@@ -124,12 +146,12 @@ def intervals_allow_for(analysis: Analysis, subject: str) -> str:
     causes = {
         "the selection": analysis.searches,
         "the measurement error": analysis.has_error or analysis.options.proxy,
-        "the values past a limit": limits,
+        "the values past a detection limit": limits,
         "the missing values": analysis.missing_shares.any(),
         "the survey's design": analysis.options.weights,
     }
-    *first, last = [cause for cause, present in causes.items() if present] or [""]
-    return last and f"{subject} allow for {', '.join(first)}{' and ' * bool(first)}{last}"
+    present = [cause for cause, applies in causes.items() if applies]
+    return f"{subject} allow for {in_prose(present)}" * bool(present)
 
 
 def comparison_note(analysis: Analysis) -> str:
@@ -138,60 +160,70 @@ def comparison_note(analysis: Analysis) -> str:
     level, what = 100 * analysis.options.level, RATIOS.get(analysis.family, "coefficient")
     said = [f"Each cell is the {what} with its {level:g}% interval."]
     if "uncorrected" in made:
-        gappy = bool(analysis.selected["missing_share"].any())
-        said.append(
-            "Uncorrected takes the readings as true"
-            f"{', and fills missing values with means' * gappy}."
+        filled = ", and fills missing values with means" * bool(
+            analysis.selected["missing_share"].any()
         )
+        said.append(f"The uncorrected analysis takes the measurements as true{filled}.")
     if "complete case" in made:
-        said.append("Complete case takes the readings as true, and drops the rows that lack one.")
-    said.append("Those fits are by maximum likelihood on the same terms, and ignore any selection.")
-    if analysis.random_intercepts:
-        said.append("They have no random intercepts, and their intervals are robust to the groups.")
+        said.append(
+            "The complete-case analysis takes the measurements as true, and drops the rows that "
+            "lack one."
+        )
+    said.append(
+        "These have the same terms and random effects, with wide priors and no selection."
+        if analysis.mixed
+        else "These are maximum likelihood fits of the same terms, and ignore any selection."
+    )
     return " ".join(said)
 
 
 def outcome_in_words(analysis: Analysis) -> str:
-    response = analysis.response
+    response, options = analysis.response, analysis.options
+    if options.trials:
+        return f"{response.name} out of {options.trials}"
+    if analysis.family == "ordinal":
+        return f"{response.name} ({' < '.join(response.classes)})"
     if response.classes:
-        return f"{response.name!r} being {response.classes[1]} rather than {response.classes[0]}"
+        return f"{response.name} ({response.classes[1]} against {response.classes[0]})"
     if analysis.family == "cox":
-        return f"the time {response.name!r} to the event {response.event}"
-    return repr(response.name)
+        return f"the time to the event {response.event}, measured by {response.name}"
+    return response.name
 
 
 def rows_in_words(analysis: Analysis) -> str:
-    y, said = analysis.response.y, f"{analysis.rows} rows"
+    y, given, said = analysis.response.y, analysis.response.given, counted(analysis.rows, "row")
+    if analysis.options.frequency:
+        said += f" that stand for {counted(analysis.counts.sum(), 'observation')}"
     if analysis.options.proxy:
-        return f"{said}, {y.count()} of them with the response itself"
-    if analysis.family == "binomial":
-        return f"{said}, {y.sum()} of them {analysis.response.classes[1]}"
-    if analysis.family in ("cox", "poisson"):
-        return f"{said} with {(y['event'] if analysis.family == 'cox' else y).sum():.0f} events"
-    return said
+        return f"{said}, {y.count():,} of them with the response itself"
+    if analysis.family in ("gaussian", "ordinal"):
+        return said
+    events = counted(analysis.counts @ (y["event"] if analysis.family == "cox" else y), "event")
+    if "trials" in given:
+        events += f" in {counted(analysis.counts @ given['trials'], 'trial')}"
+    return f"{said} with {events}"
 
 
 def _credible_sets(analysis: Analysis) -> list[dict[str, Any]]:
     return analysis.posterior.credible_sets if analysis.posterior else []
 
 
-def _effect(analysis: Analysis, name: str, decimals: int) -> str:
-    contrast, where = contrast_of(analysis, name), ""
-    if contrast and not is_alone(analysis, name):
-        # A number may be in a curve too, and then has no effect for one unit.
-        contrast = contrast if contrast.level else None
-        where = ", where the terms that it interacts with are zero" * bool(contrast)
-    own = analysis.selected.loc[[name], ["coefficient", "lower", "upper"]]
-    value, low, high = shown_scale(analysis, own).iloc[0]
+def _has_a_sentence(analysis: Analysis, name: str) -> bool:
+    """A part of an interaction means little without the other parts."""
+    own = owners(analysis).get(name)
+    return own is None or (len(own.factors) == 1 and is_alone(analysis, name))
+
+
+def _effect(analysis: Analysis, name: str, value: str, low: str, high: str) -> str:
+    contrast, outcome = contrast_of(analysis, name), analysis.response.name
     if ratio := RATIOS.get(analysis.family):
-        effect = f"has {'an' if ratio[0] == 'o' else 'a'} {ratio} of {written(value, decimals)}"
-    elif contrast is None:
-        effect = f"has a coefficient of {written(value, decimals, '+')}"
+        ratio = "cause-specific " * bool(analysis.response.competing) + ratio
+        effect = f"{'an' if ratio[0] == 'o' else 'a'} {ratio} of {value}"
     else:
-        change = f"{written(value, decimals, '+')} {analysis.units.get(analysis.response.name, '')}"
-        effect = f"goes with a change of {change.rstrip()} in {analysis.response.name!r}"
-    said = f"{contrast.cause if contrast else f'The term {name!r}'} {effect}"
+        change = f"{'+' * (value[0] != '-')}{value} {analysis.units.get(outcome, '')}".rstrip()
+        effect = f"a change of {change} in {outcome}"
+    cause = contrast.cause if contrast else f"An increase of 1 in {name}"
+    said = f"{cause} was associated with {effect}"
     if not analysis.is_joint:
         return f"{said}."
-    bounds = f"{written(low, decimals)} to {written(high, decimals)}"
-    return f"{said} ({100 * analysis.options.level:g}% interval {bounds}){where}."
+    return f"{said} ({100 * analysis.options.level:g}% credible interval {low} to {high})."

@@ -194,8 +194,8 @@ fit_options = _all_of(
         "--strata",
         multiple=True,
         metavar="COLUMN",
-        help="Compare rows only within these: matched sets, or a baseline for each. Several columns "
-        "stand for their combinations.",
+        help="Compare rows only within these: matched sets, or a baseline for each. Several "
+        "columns stand for their combinations.",
     ),
     click.option(
         "--weights",

@@ -108,7 +108,8 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
         from cazn.analysis.further_text import further_tables, tipping_points
         from cazn.analysis.methods import unused_options
         from cazn.analysis.methods_text import design_in_words
-        from cazn.analysis.result_tables import selected_table
+        from cazn.analysis.result_tables import as_text, terms_table
+        from cazn.analysis.term_rows import term_rows
         from cazn.machine.compiled import announced
         from cazn.machine.parallel import using
         from cazn.tables.reading import read_table
@@ -134,12 +135,14 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
             [*analysis.assumptions, *design_in_words(analysis), wording.headline(analysis), ""]
         )
     )
-    if len(selected := selected_table(analysis)):
-        click.echo(selected[:_MOST_PRINTED].to_string(index=False))
-        more = len(selected) - _MOST_PRINTED
-        click.echo(f"... and {more} more\n" if more > 0 else "")
+    if rows := term_rows(analysis, selected_only=True):
+        click.echo(as_text(shown := terms_table(analysis, rows[:_MOST_PRINTED])))
+        if shown.stack().str.endswith("†").any():
+            click.echo("† The interval ends at no effect, which remains plausible.")
+        more = len(rows) - _MOST_PRINTED
+        click.echo(f"... and {more} more rows\n" if more > 0 else "")
     for title, shown in further_tables(analysis).items():
-        click.echo(f"{title}\n{shown.to_string(index=False)}\n")
+        click.echo(f"{title}\n{as_text(shown)}\n")
     for sentence in [
         *wording.shared_effects(analysis),
         *wording.small_effects(analysis),
@@ -227,13 +230,13 @@ def predict(
         raise InputError("The output would overwrite an input. Choose another --out.")
     saved, options = load_model(model), ReadOptions(**given)
     options = replace(options, na=[*saved.na, *options.na], not_na=[*saved.not_na, *options.not_na])
-    as_text = [*copy, *",".join(copy).split(","), *saved.strata]
+    texts = [*copy, *",".join(copy).split(","), *saved.strata]
     with using(jobs):
         rows = read_table(
             table,
             options,
             saved.columns,
-            as_text,
+            texts,
             optional_marks=[*saved.na, *saved.not_na],
         )
     notices = list(rows.notices)

@@ -1,5 +1,6 @@
 """What the usual shortcuts would have given, beside the corrected estimates."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,16 @@ from scipy.special import ndtri
 
 from cazn.arrays import Floats, Indices
 from cazn.data.survey import Survey
-from cazn.inference.intervals import intervals
+from cazn.errors import InputError
+from cazn.inference.intervals import intervals, summary
 from cazn.inference.refits import Fitted, Refits
+from cazn.joint.fitting import fit_only
 from cazn.joint.maximum_likelihood import fit_maximum_likelihood
 from cazn.joint.model.binding import outcome_of, stratified
 from cazn.joint.model.groupings import widest_groups
 from cazn.joint.outcomes.outcome import Outcome
 from cazn.joint.posterior import Posterior
+from cazn.measurement.noise import Noise
 
 _COLUMNS = ["analysis", "term", "estimate", "lower", "upper", "rows"]
 _ROWS_A_TERM, _MOST_TERMS = 3, 100  # past either, maximum likelihood says little
@@ -29,7 +33,8 @@ def compare_analyses(
     "uncorrected" takes the readings as true, and fills each missing value with its term's mean.
     "complete case" takes them as true too, and drops the rows that lack one of the terms. Both are
     fitted by maximum likelihood with the same design, and are left out where they have no estimate.
-    "corrected" is `confidence_intervals`.
+    In a mixed model they keep its random effects, and have wide priors instead. "corrected" is
+    `confidence_intervals`.
     """
     refits = Refits.with_the_design("compare_analyses", estimator, X, y, **given)
     return compared(refits, intervals(refits, level), level)
@@ -38,7 +43,10 @@ def compare_analyses(
 def compared(refits: Refits, corrected: pd.DataFrame, level: float) -> pd.DataFrame:
     estimate, chosen, n = refits.estimate, refits.estimate.selected, len(refits.data.y)
     adjusted = estimate.confounders if isinstance(estimate, Posterior) else chosen[:0]
-    values = _as_measured(refits, np.append(chosen, np.setdiff1d(adjusted, chosen)))
+    values = _as_measured(refits, kept := np.append(chosen, np.setdiff1d(adjusted, chosen)))
+    mixed = (
+        isinstance(estimate, Posterior) and widest_groups(estimate.spec, refits.data) is not None
+    )
     known = refits.data.design.known
     complete = np.flatnonzero(~np.isnan(values).any(axis=1) & (True if known is None else known))
     analyses = {"uncorrected": np.arange(n)} if known is None else {}
@@ -46,18 +54,20 @@ def compared(refits: Refits, corrected: pd.DataFrame, level: float) -> pd.DataFr
     parts = []
     for name, rows in analyses.items():
         enough = 0 < values.shape[1] <= min(len(rows) // _ROWS_A_TERM, _MOST_TERMS)
-        if enough and (found := _plain_fit(refits, values, rows)) is not None:
-            coef, error = (one[: len(chosen)] for one in found)
-            margin = ndtri((1 + level) / 2) * error
-            parts.append([name, corrected.index, coef, coef - margin, coef + margin, len(rows)])
+        if enough and mixed:
+            found = _mixed_fit(refits, kept, rows, level)
+        else:
+            found = _plain_fit(refits, values, rows, level) if enough else None
+        if found is not None:
+            parts.append([name, corrected.index, *found[:, : len(chosen)], len(rows)])
     own = (corrected[key].to_numpy() for key in ("refit", "lower", "upper"))
     parts.append(["corrected", corrected.index, *own, n])
     frames = (pd.DataFrame(dict(zip(_COLUMNS, part, strict=True))) for part in parts)
     return pd.concat(frames).set_index(["analysis", "term"])
 
 
-def _plain_fit(refits: Refits, values: Floats, rows: Indices) -> tuple[Floats, Floats] | None:
-    """Estimates and standard errors. Those are a sandwich's for weights, groups and counts."""
+def _plain_fit(refits: Refits, values: Floats, rows: Indices, level: float) -> Floats | None:
+    """Estimates and their bounds, which are a sandwich's for weights, groups and counts."""
     outcome, offset, survey = _outcome_and_design(refits, rows)
     values = np.nan_to_num(values[rows] - np.nanmean(values[rows], axis=0))
     fit = fit_maximum_likelihood(
@@ -70,7 +80,27 @@ def _plain_fit(refits: Refits, values: Floats, rows: Indices) -> tuple[Floats, F
     variance = np.diag(fit.covariance if survey is None else fit.sandwich(survey))[1:]
     if not fit.converged or not np.all(fit.to_user_units > 0) or not (variance < 100).all():
         return None
-    return fit.coef[1:] * fit.to_user_units, np.sqrt(variance) * fit.to_user_units
+    margins = np.outer([0, -1, 1], ndtri((1 + level) / 2) * np.sqrt(variance))
+    return (fit.coef[1:] + margins) * fit.to_user_units
+
+
+def _mixed_fit(refits: Refits, coefficients: Indices, rows: Indices, level: float) -> Floats | None:
+    """Likewise, with the model's random effects. A missing level is the commonest one."""
+    posterior, data = refits.estimate, refits.data.rows(rows)
+    assert isinstance(posterior, Posterior)
+    spec, Z = posterior.spec, np.array(data.noise.censor(data.Z)[0], float)
+    for j in spec.columns.tolist():
+        if (missing := np.isnan(Z[:, j])).any() and not missing.all():
+            levels, counts = np.unique(Z[~missing, j], return_counts=True)
+            discrete = j in spec.layout.levels or j in spec.categories
+            Z[missing, j] = levels[counts.argmax()] if discrete else np.nanmean(Z[:, j])
+    design = replace(data.design, proxy=None, known=None)
+    data = replace(data, Z=Z, noise=Noise.none(data.layout.p), design=design)
+    try:
+        found = summary(fit_only(spec, data, posterior.settings, coefficients), level)
+    except InputError:  # too few of the complete rows share a group
+        return None
+    return found[["estimate", "lower", "upper"]].to_numpy()[coefficients].T
 
 
 def _as_measured(refits: Refits, coefficients: Indices) -> Floats:

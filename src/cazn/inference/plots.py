@@ -3,7 +3,7 @@
 But for ratios, coefficients are drawn per standard deviation of their column, to compare them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from cazn.regression.estimate import Estimate
 from cazn.tuning.cross_validation import Scores
 
 _EFFECTS = {
-    "gaussian": "change in y",
+    "gaussian": "change in the response",
     "binomial": "log odds ratio",
     "ordinal": "log odds ratio",
     "poisson": "log rate ratio",
@@ -34,22 +34,34 @@ def plot_coefficients(
     estimator: Fitted,
     intervals: pd.DataFrame | None = None,
     *,
+    terms: Sequence[str] | None = None,
     labels: Mapping[str, str] | None = None,
     per: Mapping[str, float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A forest plot of the largest coefficients, with those of `confidence_intervals`.
 
-    Ratios are on a log axis, for one unit of a term or as many as `per` gives it. `labels`
-    renames terms.
+    Ratios are on a log axis, for one unit of a term, and other coefficients are per SD. `per` gives
+    a term another number of units, `labels` renames terms, and `terms` chooses them and their
+    order.
     """
-    estimate = estimate_of(estimator)
-    terms, ax, ratio = estimate.spec.names, new_axes(ax), RATIOS.get(estimate.spec.family)
-    shown = _largest(estimate, _MOST_TERMS)
-    heights, steps = -np.arange(len(shown)), [(per or {}).get(terms[j], 1.0) for j in shown]
+    estimate, per = estimate_of(estimator), per or {}
+    wanted, ax, ratio = terms, new_axes(ax), RATIOS.get(estimate.spec.family)
+    terms, shown = estimate.spec.names, _largest(estimate, _MOST_TERMS)
+    count = np.count_nonzero(estimate.coef) if wanted is None else len(wanted)
+    if wanted is not None:
+        if unknown := [
+            name for name in wanted if name not in terms or not estimate.coef[terms.index(name)]
+        ]:
+            raise InputError(f"terms names {unknown[0]!r}, which is not a selected term.")
+        shown = np.array([terms.index(name) for name in wanted], np.intp)
+        sizes = np.abs(estimate.coef * estimate.scale)[shown]
+        shown = shown[np.sort(np.argsort(-sizes, kind="stable")[:_MOST_TERMS])]
+    heights = -np.arange(len(shown))
+    steps = [per.get(terms[j], 1.0 if ratio else estimate.scale[j]) for j in shown]
 
     def drawn(values: Floats) -> Floats:
-        return np.exp(np.clip(values * steps, -30, 30)) if ratio else values * estimate.scale[shown]
+        return np.exp(np.clip(values * steps, -30, 30)) if ratio else values * steps
 
     ax.axvline(1 if ratio else 0, color="0.6", linewidth=0.8)
     ax.plot(drawn(estimate.coef[shown]), heights, "o", color=PALETTE[0], label="coefficient")
@@ -82,10 +94,8 @@ def plot_coefficients(
     ax.set_yticks(heights, [literal(name, _NAME_LENGTH) for name in names])
     if ratio:
         ratio_axis(ax, "x")
-    hidden = np.count_nonzero(estimate.coef) - len(shown)
-    ax.set_xlabel(
-        (ratio or _effect(estimate)) + f" ({hidden} smaller terms not shown)" * bool(hidden)
-    )
+    hidden, what = count - len(shown), "change in the response" if per else _effect(estimate)
+    ax.set_xlabel((ratio or what) + f" ({hidden} smaller terms not shown)" * bool(hidden))
     if not shown.size:
         ax.text(0.5, 0.5, "No term was selected.", ha="center", transform=ax.transAxes)
     return ax

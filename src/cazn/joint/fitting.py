@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cazn.arrays import Floats, Mask
+from cazn.arrays import Floats, Indices, Mask
 from cazn.data.fingerprint import fingerprint
 from cazn.data.observations import Observations
 from cazn.errors import InputError
 from cazn.formula.random_terms import GROUPS
+from cazn.formula.term import owners_of
 from cazn.joint.baselines import Baselines
 from cazn.joint.engine_choice import MOST_WHOLE_IF_ASKED, run_engine
 from cazn.joint.error_models.factors import beyond_the_sampler
@@ -53,6 +54,27 @@ def refit(spec: ModelSpec, data: Observations, settings: Settings, engine: str) 
     """The same model on other data, by a short run of the engine that fitted it."""
     spec = respecify(spec, data)
     return _placed(run_engine(bind(spec, data), settings, refit_of=engine), spec)
+
+
+def fit_only(
+    spec: ModelSpec, data: Observations, settings: Settings, coefficients: Indices
+) -> Posterior:
+    """The terms of these coefficients alone, with no selection."""
+    spec = respecify(spec, data)
+    kept = np.intersect1d(
+        spec.estimable, coefficients if spec.terms is None else owners_of(spec.terms, coefficients)
+    )
+    if not kept.size:
+        raise InputError("None of those terms can be estimated.")
+    read = {*spec.columns_of(coefficients)}.union(*(term.columns for term in spec.slopes))
+    spec = replace(
+        spec,
+        columns=np.intersect1d(spec.columns, [*read]),
+        auxiliary=kept[:0],
+        estimable=kept,
+        always=kept,
+    )
+    return _placed(run_engine(bind(spec, data), settings), spec)
 
 
 def draw_true_values(
