@@ -14,7 +14,7 @@ import pandas as pd
 
 from cazn.study.aggregate.summaries import paired
 from cazn.study.fit.registry import load_solver
-from cazn.study.render.markup import to_markdown
+from cazn.study.render.sheet import Sheet, to_markdown, words_column
 
 _CLEAR = 2  # standard errors of a paired difference
 
@@ -61,7 +61,8 @@ def compare(studies: dict[str, pd.DataFrame]) -> str:
         for name in others
         for metric in ("rmse", "nic")
     ]
-    return "\n".join([to_markdown(table.reset_index(names="setting"), caption), *lines])
+    columns = [words_column(*pair) for pair in table.reset_index(names="setting").items()]
+    return "\n".join([to_markdown(Sheet(table, columns[:1], columns[1:], caption)), *lines])
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ rule aggregate:
     input:
         scores=list(STUDY.plan.scores.values()),
         admm_costs=STUDY.plan.admm_costs,
+        reference=PRODUCTS.reference,
     output:
         metrics=f"{OUT}/metrics.parquet",
         summary=f"{OUT}/summary.parquet",

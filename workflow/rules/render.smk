@@ -2,11 +2,10 @@
 
 
 rule figures:
-    """Draw every figure as PDF and PNG."""
+    """Draw the built-in figures as PDF and PNG."""
     input:
         summary=rules.aggregate.output.summary,
         admm_cost=rules.aggregate.output.admm_cost,
-        reference=PRODUCTS.reference,
     output:
         png=[report(file, category="Figures") for file in PRODUCTS.figure_files("png")],
         pdf=PRODUCTS.figure_files("pdf"),
@@ -20,15 +19,14 @@ rule figures:
     params:
         spec=STUDY.spec(PRODUCTS.stamps["figures"]),
     shell:
-        STUDY.script("figures", "input.summary", "output.stamp")
+        STUDY.script("displays", "input.summary", "output.stamp")
 
 
 rule tables:
-    """Write every table as CSV, Markdown and LaTeX."""
+    """Write the built-in tables as CSV, Markdown and LaTeX."""
     input:
         metrics=rules.aggregate.output.metrics,
         summary=rules.aggregate.output.summary,
-        reference=PRODUCTS.reference,
     output:
         tables=[report(file, category="Tables") for file in PRODUCTS.table_files()],
         stamp=PRODUCTS.stamps["tables"],
@@ -40,17 +38,39 @@ rule tables:
     params:
         spec=STUDY.spec(PRODUCTS.stamps["tables"]),
     shell:
-        STUDY.script("tables", "input.summary", "output.stamp")
+        STUDY.script("displays", "input.summary", "output.stamp")
+
+
+# A stamp's digest cannot be a wildcard beside files with fixed names, so each has a rule of its own.
+for display_name, declared in PRODUCTS.declared.items():
+
+    rule:
+        """Make one of the config's `displays`."""
+        name:
+            f"display_{display_name}"
+        input:
+            summary=rules.aggregate.output.summary,
+        output:
+            files=[report(file, category="Displays") for file in PRODUCTS.files_of([declared])],
+            stamp=PRODUCTS.stamps[f"displays/{display_name}"],
+        log:
+            f"{OUT}/logs/displays/{display_name}.log",
+        localrule: True
+        conda:
+            STUDY.conda_environment
+        params:
+            spec=STUDY.spec(PRODUCTS.stamps[f"displays/{display_name}"]),
+        shell:
+            STUDY.script("displays", "input.summary", "output.stamp")
 
 
 rule report:
     """Put everything on one self-contained page."""
     input:
         metrics=rules.aggregate.output.metrics,
-        figures=rules.figures.output.stamp,
-        tables=rules.tables.output.stamp,
+        made=STUDY.plan.tasks[PRODUCTS.stamps["report"]].inputs["made"],
         datasets=list(PRODUCTS.dataset_stamps.values()),
-        shown=[*PRODUCTS.figure_files("png"), *PRODUCTS.table_files()],
+        shown=PRODUCTS.files_of([*PRODUCTS.declared.values(), *PRODUCTS.figures, *PRODUCTS.tables]),
     output:
         page=f"{OUT}/report.html",
         stamp=PRODUCTS.stamps["report"],
@@ -62,4 +82,4 @@ rule report:
     params:
         spec=STUDY.spec(PRODUCTS.stamps["report"]),
     shell:
-        STUDY.script("report", "input.tables", "output.page", "output.stamp")
+        STUDY.script("report", "output.page", "output.stamp")

@@ -24,3 +24,20 @@ solver_options:
 metrics: {largest: "scores:largest"}
 
 replicates: 50 # or as many as it takes: {mcse: 0.005, ceiling: 1000}
+
+# Figures and tables for a paper, in results/study/figures/ and tables/.
+displays:
+  accuracy:
+    kind: lines
+    measure: rmse
+    x: correlation.rho
+    colour: variant
+    where: {setting: lag}
+    labels: {correlation.rho: 'correlation $\rho$'}
+    width: 3.5
+  main:
+    kind: table
+    measures: [rmse, exact_recovery]
+    rows: [options.size, variant]
+    where: {setting: blocks}
+    labels: {options.size: block size}

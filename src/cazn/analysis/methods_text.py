@@ -233,7 +233,9 @@ def _priors(analysis: Analysis, posterior: Posterior) -> list[str]:
         correlations = any(len(set(one.parts)) < len(one.parts) for one in spec.random)
         said.append(
             f"The SDs of the random effects had half-normal priors with scale "
-            f"{priors.RANDOM_EFFECT_SD:g}{', and their correlations a uniform prior' * correlations}."
+            f"{priors.RANDOM_EFFECT_SD:g}"
+            + ", and their correlations a uniform prior" * correlations
+            + "."
         )
     return said
 

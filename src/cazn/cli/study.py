@@ -40,3 +40,23 @@ def run(options: tuple[str, ...]) -> None:
     if find_spec("snakemake") is None:
         raise InputError("A study needs Snakemake: pip install 'cazn[workflow]'.")
     sys.exit(follow(snakemake_command(list(options))))
+
+
+@study.command()
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option(
+    "--displays",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A config whose `displays` are drawn, in the place of those that the study recorded.",
+)
+def render(folder: Path, displays: Path | None) -> None:
+    """Make the figures, tables and report again, from the results in FOLDER alone.
+
+    FOLDER is a study's results/<name>, of this release or an earlier one. Only its Parquet files
+    and provenance.json are needed: no solver, generator or metric is imported.
+    """
+    from cazn.study.render.again import render_again
+
+    click.echo(
+        f"Wrote {len(render_again(folder, displays))} files. The report is {folder / 'report.html'}"
+    )

@@ -21,7 +21,9 @@ class Fit:
     stages: tuple[Floats, ...] = ()  # the iterates of a multi-stage method
     intervals: Floats | None = None  # 95%: (k, 2), a row for each nonzero coefficient
     inclusion: Floats | None = None  # (p,): the probability that each coefficient is not zero
-    extra: Mapping[str, float] = field(default_factory=dict)  # each makes a column `extra.<name>`
+    extra: Mapping[str, float | str] = field(
+        default_factory=dict
+    )  # each makes a column `extra.<name>`
 
 
 def violations(gradient: Floats, coef: Floats, penalty_weights: Floats) -> Floats:

@@ -31,7 +31,7 @@ class Problem:
     noise: Noise
     alpha_ratio: float | None = None  # the tuned α, for a solver with `tuned = True`
     truth: Floats | None = None  # β*, only for a solver that declares `knows`
-    family: str = "gaussian"  # or "binomial", "poisson" or "cox", for a solver that has it
+    family: str = "gaussian"  # or "binomial", "ordinal", "poisson" or "cox", as in `families`
     event: Floats | None = None  # for "cox": 1 where the time y ends in an event
     seed: int = 0  # for a solver's own random numbers: the same for each solver of a data set
     error: Any = None  # `noise` as cazn's estimators take it
@@ -41,6 +41,9 @@ class Problem:
     sample_weight: Floats | None = None
     entry: Floats | None = None  # for "cox": the time from which a row was at risk
     validated: Floats | None = None  # where y is only a proxy: the true response, or NaN
+    trials: Floats | None = None  # for "binomial", if y counts the events in several
+    subgroups: Indices | None = None  # a second grouping, nested in the first or crossed with it
+    random_terms: str | None = None  # in lme4's syntax, over the columns, `group` and `subgroup`
     # With a formula, Z holds its terms as worked out from the readings in `variables`.
     formula: str | None = None
     variables: "Problem | None" = None
@@ -48,6 +51,25 @@ class Problem:
     def moments(self) -> Moments:
         """The paper's Σ̂ and ξ̂: no centring and no scaling."""
         return Sample(self.Z, self.y, self.noise).moments()
+
+    def as_one_table(self) -> "Problem":
+        """The measured columns with their formula, and as further columns any groups it names."""
+        found = replace(self.variables or self, formula=self.formula)
+        if not found.random_terms:
+            return found
+        labels = {"group": found.groups, "subgroup": found.subgroups}
+        columns = {name: one for name, one in labels.items() if one is not None}
+        names = found.names or tuple(f"x{j}" for j in range(found.Z.shape[1]))
+        places = np.arange(len(names) + len(columns))
+        return replace(
+            found,
+            Z=np.column_stack([found.Z, *columns.values()]),
+            noise=found.noise.columns(places % len(names)).only(places < len(names)),
+            names=(*names, *columns),
+            groups=None,
+            formula=f"{found.formula or ' + '.join(f'`{one}`' for one in names)} + "
+            f"{found.random_terms}",
+        )
 
 
 def paper_penalty(alpha_ratio: float, moments: Moments) -> float:

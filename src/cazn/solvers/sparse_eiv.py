@@ -11,6 +11,7 @@ from cazn.data.sampling import SamplingDesign, nearest_validated
 from cazn.data.survey import Survey
 from cazn.errors import InputError
 from cazn.joint.fitting import fit_posterior, refit
+from cazn.joint.model.binding import bind
 from cazn.joint.model.building import build_spec
 from cazn.joint.model.spec import ModelOptions, ModelSpec
 from cazn.joint.normal.fit import memory_needed
@@ -23,7 +24,7 @@ from cazn.solvers.contract import FAMILIES, BaseSolver, Problem
 @dataclass(frozen=True)
 class Solver(Settings, BaseSolver):
     label: ClassVar[str] = "SparseEIV"
-    families: ClassVar[tuple[str, ...]] = FAMILIES
+    families: ClassVar[tuple[str, ...]] = (*FAMILIES, "ordinal", "trials")
 
     select: bool = True
     always: Sequence[str] = ()  # terms by name, such as x0
@@ -42,7 +43,7 @@ class Solver(Settings, BaseSolver):
             engines["exact"] = replace(toy, Z=np.hstack([toy.Z, binary]), noise=noise, names=None)
         for engine, problem in engines.items():
             spec, data = replace(self, select=True, always=())._specified(problem)
-            if engine == "exact" or not (data.design.stated or data.entry is not None):
+            if engine == "exact" or not bind(spec, data).designed:
                 refit(spec, data, Settings(sweeps=10), engine)
 
     def memory(self, n: int, p: int) -> float:
@@ -67,7 +68,7 @@ class Solver(Settings, BaseSolver):
         )
 
     def _specified(self, problem: Problem) -> tuple[ModelSpec, Observations]:
-        data = _observations(problem.variables or problem)
+        data = _observations(problem := problem.as_one_table())
         options = ModelOptions(
             family=problem.family,
             formula=problem.formula,
@@ -94,6 +95,7 @@ def _observations(problem: Problem) -> Observations:
         layout=Layout(len(y), problem.Z.shape[1], problem.names),
         event=None if problem.event is None else problem.event > 0,
         entry=problem.entry,
+        trials=problem.trials,
         groups=groups,
         design=design,
     )

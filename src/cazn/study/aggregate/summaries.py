@@ -5,7 +5,7 @@ from itertools import product
 
 import pandas as pd
 
-from cazn.study.score.columns import CELL, FURTHER, METRICS
+from cazn.study.score.columns import CELL, FURTHER, METRICS, RECOVERY, TUNING
 
 
 def summarise(metrics: pd.DataFrame, own: Sequence[str] = ()) -> pd.DataFrame:
@@ -16,7 +16,9 @@ def summarise(metrics: pd.DataFrame, own: Sequence[str] = ()) -> pd.DataFrame:
     """
     counted = metrics.assign(unconverged=~metrics["converged"], failed=metrics["rmse"].isna())
     cells, averaged = counted.groupby(CELL, sort=False), [*METRICS, "seconds"]
-    further = [name for name in (*FURTHER, *own) if name in metrics]
+    further = [
+        name for name in dict.fromkeys([*FURTHER, *RECOVERY, *TUNING, *own]) if name in metrics
+    ]
     parts = [
         cells[[*averaged, "converged"]].mean(),
         cells[averaged].sem().add_suffix("_se"),
@@ -24,6 +26,10 @@ def summarise(metrics: pd.DataFrame, own: Sequence[str] = ()) -> pd.DataFrame:
         cells[["unconverged", "failed"]].sum(),
         cells[further].mean(),
         cells[further].sem().add_suffix("_se"),
+        cells[[name for name in ["alpha_at_edge"] if name in metrics]]
+        .sum()
+        .astype(int)
+        .rename(columns={"alpha_at_edge": "at_edge"}),
     ]
     return pd.concat(parts, axis=1).reset_index()
 
@@ -35,7 +41,7 @@ def paired(
     baselines: list[str] | None = None,
 ) -> pd.DataFrame:
     """Solver minus baseline on the same data sets, by default for every ordered pair."""
-    keys, measures = ["setting", "n", "replicate"], [*METRICS, *own]
+    keys, measures = ["setting", "n", "replicate"], list(dict.fromkeys([*METRICS, *own]))
     fits = {
         name: rows.set_index(keys)[measures] for name, rows in metrics.groupby("solver", sort=False)
     }
@@ -53,13 +59,3 @@ def paired(
     return (
         pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
     )
-
-
-def over_sizes(summary: pd.DataFrame, own: Sequence[str] = ()) -> pd.DataFrame:
-    """Each curve's mean over its sample sizes, indexed by setting and solver."""
-    averaged = [*METRICS, "seconds", *(name for name in (*FURTHER, *own) if name in summary)]
-    squared = summary.assign(**{f"{name}_se": summary[f"{name}_se"] ** 2 for name in averaged})
-    curves = squared.groupby(["setting", "solver"], sort=False)
-    errors = curves[[f"{name}_se" for name in averaged]].sum(min_count=1) ** 0.5
-    counts = curves[["replicates", "unconverged", "failed"]].sum()
-    return pd.concat([curves[averaged].mean(), errors.div(curves.size(), axis=0), counts], axis=1)

@@ -43,11 +43,12 @@ def fit_by_command(
             _call(spec["solver"], spec["command"], folder, home, len(batch))
             check_files(spec["solver_files"], home, program_digest)
             answers = _read_answers(spec["solver"], folder / "answers.csv", list(batch), p)
+            extras = _read_extras(spec["solver"], folder / "extra.csv", list(batch))
         for replicate in batch:
             seconds, coef = answers[replicate][0], answers[replicate][1:]
             row = {"replicate": replicate, "alpha_ratio": None, "converged": False}
             if np.isfinite(coef).all():
-                yield row | to_row(Fit(coef), float(seconds))
+                yield row | to_row(Fit(coef, extra=extras.get(replicate, {})), float(seconds))
             else:
                 yield row | {"reason": "the program gave no finite estimate"}
 
@@ -142,3 +143,25 @@ def _read_answers(name: str, path: Path, replicates: list[int], p: int) -> dict[
     if absent := sorted(set(replicates) - answers.keys()):
         raise malformed(f"replicate {absent[0]} is missing")
     return answers
+
+
+def _read_extras(name: str, path: Path, replicates: list[int]) -> dict[int, dict[str, float | str]]:
+    def value(cell: str) -> float | str:
+        with suppress(ValueError):
+            return float(cell)
+        return cell
+
+    if not path.is_file():
+        return {}
+    found: dict[Any, dict[str, float | str]] = {}
+    for row in csv.DictReader(path.read_text(encoding="utf-8-sig", errors="replace").splitlines()):
+        replicate = value(row.pop("replicate", None) or "")
+        if replicate not in replicates or replicate in found or None in (*row, *row.values()):
+            raise InputError(
+                f"The solver {name} wrote a malformed extra.csv. It needs a header, a column "
+                "`replicate`, and one whole row at most for each replicate."
+            )
+        # R writes its row names under no heading.
+        cells = {key: cell.strip() for key, cell in row.items() if key}
+        found[int(replicate)] = {k: value(one) for k, one in cells.items() if one not in ("", "NA")}
+    return found

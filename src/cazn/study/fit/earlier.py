@@ -28,8 +28,8 @@ _SAME_METHOD = {
 }
 
 
-def earlier_rows(spec: dict[str, Any], tuning: str | None = None) -> dict[int, dict[str, Any]]:
-    """Those of this job's block, by replicate; with `tuning`, only if they were tuned so."""
+def earlier_rows(spec: dict[str, Any]) -> dict[int, dict[str, Any]]:
+    """Those of this job's block, by replicate."""
     if (
         not (folder := os.environ.get(EARLIER_VARIABLE))
         or "plugin" in spec
@@ -41,11 +41,9 @@ def earlier_rows(spec: dict[str, Any], tuning: str | None = None) -> dict[int, d
         if not _same_method_and_data(provenance, spec):
             return {}
         if provenance["format_version"] == 1:
-            rows = _rows_of_format_1(Path(folder, "metrics.parquet"), spec, tuning)
+            rows = _rows_of_format_1(Path(folder, "metrics.parquet"), spec)
         else:
-            rows = _rows_of_format_2(
-                Path(provenance["scores"][spec["design"]["name"]]), spec, tuning
-            )
+            rows = _rows_of_format_2(Path(provenance["scores"][spec["design"]["name"]]), spec)
     except (InputError, OSError, LookupError, TypeError, ValueError):
         return {}
     first, last = spec["block"]
@@ -74,7 +72,7 @@ def _same_method_and_data(provenance: dict[str, Any], spec: dict[str, Any]) -> b
     )
 
 
-def _rows_of_format_1(path: Path, spec: dict[str, Any], tuning: str | None) -> list[dict[str, Any]]:
+def _rows_of_format_1(path: Path, spec: dict[str, Any]) -> list[dict[str, Any]]:
     from pyarrow import parquet
 
     wanted = {"setting": spec["design"]["name"], "n": spec["n"], "solver": spec["solver"]}
@@ -82,17 +80,14 @@ def _rows_of_format_1(path: Path, spec: dict[str, Any], tuning: str | None) -> l
     return [
         {key: row[key] for key in ("replicate", "converged", *_KEPT)}
         for row in parquet.read_table(path, filters=filters, use_threads=False).to_pylist()
-        if tuning in (None, row["tuning"])
     ]
 
 
-def _rows_of_format_2(path: Path, spec: dict[str, Any], tuning: str | None) -> list[dict[str, Any]]:
+def _rows_of_format_2(path: Path, spec: dict[str, Any]) -> list[dict[str, Any]]:
     wanted = (spec["design"]["name"], spec["n"], spec["solver"])
     return [
         row
         for fit in read_result(path)["fits"]
-        if (fit["cell"], fit["n"], fit["variant"]) == wanted
-        and tuning in (None, fit["tuning"])
-        and os.path.exists(fit["path"])
+        if (fit["cell"], fit["n"], fit["variant"]) == wanted and os.path.exists(fit["path"])
         for row in read_result(Path(fit["path"]))["rows"]
     ]

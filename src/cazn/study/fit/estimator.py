@@ -1,5 +1,6 @@
 """Any scikit-learn estimator as a solver."""
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class EstimatorSolver(BaseSolver):
         self._name, self._estimator = name, estimator
         classifies = hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator)
         family = getattr(estimator, "_family", "binomial" if classifies else "gaussian")
-        self.families = (family,)  # type: ignore[misc]
+        self.families = (family, *["trials"] * _takes_trials(estimator))  # type: ignore[misc]
 
     def fit(self, problem: Problem) -> Fit:
         from sklearn.base import clone
@@ -69,6 +70,10 @@ class NoCoefficientsError(InputError):
     """A fault of the config, which no other data set would mend."""
 
 
+def _takes_trials(estimator: Any) -> bool:
+    return "trials" in inspect.signature(estimator.fit).parameters
+
+
 def _response(problem: Problem) -> Any:
     if problem.event is None:
         return problem.y
@@ -77,6 +82,7 @@ def _response(problem: Problem) -> Any:
 
 def _design(problem: Problem) -> dict[str, Any]:
     given = {key: getattr(problem, key) for key in ("groups", "strata", "sample_weight", "entry")}
+    given |= {} if problem.trials is None else {"trials": problem.trials}
     return given | {"proxy": None if problem.validated is None else problem.y}
 
 
@@ -90,8 +96,8 @@ def _fit_own(model: Any, problem: Problem, y: Any) -> Fit:
 
     parameters, given = model.get_params(deep=False), dict[str, Any]()
     if "formula" in parameters:
+        given = _design(problem := problem.as_one_table())
         model.set_params(formula=parameters["formula"] or problem.formula)
-        given, problem = _design(problem), problem.variables or problem
         y = y if problem.validated is None else problem.validated
     model.set_params(error=parameters["error"] or problem.error)
     Z = pd.DataFrame(problem.Z, columns=problem.names)

@@ -58,6 +58,7 @@ def fit_block(spec: dict[str, Any], record: Record, choices: dict[str, Any]) -> 
             kept = {}
         rest = record.sets(r for r in record.replicates if r not in kept)
         rows = sorted([*kept.values(), *fit(rest)], key=lambda row: row["replicate"])
+    rows = [row | _tuning_of(spec, choices, row) for row in rows]
     if all(row.get("malformed") for row in rows):
         raise InputError(f"The solver {spec['solver']} gave no usable answer. {rows[0]['reason']}.")
     return {"rows": rows, "environment": describe_environment()}
@@ -107,6 +108,19 @@ def problem_for(
 def _choice(spec: dict[str, Any], choices: dict[str, Any], replicate: int) -> dict[str, Any]:
     common = choices.get(str(TUNING_REPLICATE), {"alpha_ratio": spec["alpha_ratio"], "reason": ""})
     return dict(choices.get(str(replicate), common))
+
+
+def _tuning_of(
+    spec: dict[str, Any], choices: dict[str, Any], row: dict[str, Any]
+) -> dict[str, Any]:
+    """A stated α was tuned elsewhere, at a cost that is not known."""
+    if spec["alpha_ratio"] is not None or "seconds" not in row:
+        return {}
+    seconds = _choice(spec, choices, row["replicate"]).get("seconds", 0.0)
+    found = {"tuning_seconds": seconds, "total_seconds": seconds + row["seconds"]}
+    return found | (
+        {"alpha_at_edge": float(row["alpha_ratio"] in spec["edges"])} if choices else {}
+    )
 
 
 def _warm_up(solver: BaseSolver, p: int, design: dict[str, Any]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from cazn.arrays import Floats
 from cazn.optim.fit import Fit
 
-EXTRA = "extra."  # before the name of a number that a solver adds to its row
+EXTRA = "extra."  # before the name of a value that a solver adds to its row
 
 
 def malformed(fit: Any, p: int) -> str:
@@ -28,10 +28,10 @@ def malformed(fit: Any, p: int) -> str:
         if not fits and (values.size or np.prod(shapes[key])):
             return f"ValueError: {key} has shape {values.shape}, not {shapes[key]}"
     if not isinstance(fit.extra, Mapping) or not all(
-        isinstance(name, str) and isinstance(value, Real | np.bool_)
+        isinstance(name, str) and isinstance(value, Real | np.bool_ | str)
         for name, value in fit.extra.items()
     ):
-        return "TypeError: a Fit's extra must map names to single numbers"
+        return "TypeError: a Fit's extra must map names to single numbers or words"
     return ""
 
 
@@ -51,7 +51,9 @@ def to_row(fit: Fit, seconds: float) -> dict[str, Any]:
         row |= {"lower": bounds[:, 0].tolist(), "upper": bounds[:, 1].tolist()}
     if fit.inclusion is not None:
         row["inclusion"] = np.asarray(fit.inclusion, float).tolist()
-    return row | {EXTRA + name: float(value) for name, value in fit.extra.items()}
+    return row | {
+        EXTRA + k: one if isinstance(one, str) else float(one) for k, one in fit.extra.items()
+    }
 
 
 def from_row(row: dict[str, Any], p: int) -> Fit | None:

@@ -49,6 +49,13 @@ def resolve_config(raw: dict[str, Any]) -> dict[str, Any]:
     return config | {"setting_definitions": used, "config_version": 1}
 
 
+def checked_form(part: dict[str, Any]) -> dict[str, Any]:
+    """Some of a config's keys, as the schema allows them."""
+    part = json.loads(json.dumps(part, default=str))
+    _refuse(map(_describe, jsonschema.Draft202012Validator(read_yaml(SCHEMA)).iter_errors(part)))
+    return part
+
+
 def _sizes_as_lists(config: dict[str, Any]) -> dict[str, Any]:
     """A list of sample sizes is a sweep already, and its column is n."""
     for path, values in sweeps.axes(config).items():

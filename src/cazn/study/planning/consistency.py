@@ -13,7 +13,7 @@ from cazn.study.planning import sweeps
 from cazn.study.planning.cells import cells_of, replicates_of, solvers_of, variants_of
 from cazn.study.planning.files import dataset_files, setting_files
 from cazn.study.planning.methods import declaration, families_of, solver_of
-from cazn.study.score.columns import FURTHER, METRICS, OTHERS
+from cazn.study.score.columns import FURTHER, METRICS, OTHERS, RECOVERY
 from cazn.study.simulate.settings import ORDINARY_KEYS, generator_of
 
 _BUNDLED_COVARIATES = [
@@ -36,6 +36,8 @@ _EXCLUSIVE = (
     ("late_entry", "time_unit"),
     ("validation", "strata"),
     ("validation", "survey"),
+    ("trials", "validation"),
+    ("trials", "strata"),
     *(("terms", key) for key in ("coefficients", "sparsity", "effects", "effect_scale")),
     *((key, other) for key in ORDINARY_KEYS for other in ("unit_norm", "off_support_sd")),
 )
@@ -92,10 +94,11 @@ def unsuited(config: dict[str, Any]) -> Iterable[str]:
     for setting in config["settings"]:
         stated = config["setting_definitions"][setting].get("family", "gaussian")
         for family, _ in sweeps.points(stated):
+            family = "trials" if "trials" in config["setting_definitions"][setting] else family
             if unable := [name for name in solvers_of(config, setting) if family not in able[name]]:
                 yield (
                     f"solvers: {list_names(unable)} cannot fit the family {family} of {setting}. "
-                    "sparse_eiv, naive_lasso and imputed_lasso can; a plug-in states `families`."
+                    "sparse_eiv fits every family, and a plug-in states its `families`."
                 )
     for entry in config["datasets"]:
         options = FitOptions(
@@ -137,8 +140,20 @@ def _setting(setting: dict[str, Any]) -> Iterable[str]:
     family, timed = setting.get("family"), setting.keys() & {"late_entry", "time_unit"}
     if (timed or setting["error"].get("follows") == "event") and family != "cox":
         yield "late_entry, time_unit and gaps that follow the event need the family cox."
-    if "validation" in setting and family == "cox":
-        yield "`validation` does not go with the family cox."
+    if "validation" in setting and family in ("cox", "ordinal"):
+        yield f"`validation` does not go with the family {family}."
+    for key, own in (("trials", "binomial"), ("thresholds", "ordinal")):
+        if key in setting and family != own:
+            yield f"`{key}` needs the family {own}."
+    if {"nested", "crossed"} <= setting.get("groups", {}).keys():
+        yield "groups: give nested or crossed, not both."
+    if {"assumed", "replicates"} <= setting["error"].keys():
+        yield "an error that is estimated from `replicates` cannot also be `assumed`."
+    if (
+        isinstance(assumed := setting["error"].get("assumed"), dict)
+        and assumed["between"][0] >= assumed["between"][1]
+    ):
+        yield "error.assumed.between must run from a low level to a higher one."
     if "cases" in setting.get("strata", {}) and (family != "binomial" or "survey" in setting):
         yield "strata.cases makes matched sets, which need the family binomial and no survey."
     if generator_of(setting) and (setting["off_support_sd"] != 1 or setting.get("unit_norm")):
@@ -172,7 +187,7 @@ def _solvers(config: dict[str, Any]) -> Iterable[str]:
 
 
 def _measures(config: dict[str, Any]) -> Iterable[str]:
-    known = [*METRICS, *FURTHER, *config["metrics"]]
+    known = [*METRICS, *FURTHER, *RECOVERY, *config["metrics"]]
     for name, reference in config["metrics"].items():
         if name in (*METRICS, *FURTHER, *OTHERS) or name.endswith("_se"):
             yield f"metrics.{name}: the results use that name already. Choose another."

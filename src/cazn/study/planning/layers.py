@@ -20,13 +20,21 @@ def read_yaml(file: Path) -> dict[str, Any]:
     return content
 
 
+def papers_settings() -> dict[str, Any]:
+    return dict(read_yaml(_HERE / "settings.yaml")["setting_definitions"])
+
+
+def defaults() -> dict[str, Any]:
+    return read_yaml(_HERE / "defaults.yaml")
+
+
 def with_defaults(given: dict[str, Any], base: Path | None = None) -> dict[str, Any]:
     """What a later layer says replaces what an earlier one does, and is not merged with it.
 
     Two things are inherited: the default count of replicates, and the rest of a setting that is
     only amended.
     """
-    config = read_yaml(_HERE / "settings.yaml") | read_yaml(_HERE / "defaults.yaml")
+    config = {"setting_definitions": papers_settings()} | defaults()
     papers, own = list(config["setting_definitions"]), []
     folders = read_yaml(base) if base and base.is_file() else {}
     if not isinstance(inherited := folders.pop("inherited", {}), dict):
@@ -45,6 +53,9 @@ def _laid_over(base: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     # Which solver runs on which setting says nothing about other solvers or settings.
     if given.keys() & {"solvers", "settings"}:
         config["solver_settings"] = given.get("solver_settings", {})
+    # Another study's displays would name what this one may not have.
+    if given.get("name", base["name"]) != base["name"]:
+        config["displays"] = given.get("displays", {})
     if isinstance(own := given.get("setting_definitions"), dict):
         config["setting_definitions"] = definitions = dict(base["setting_definitions"])
         for name, setting in own.items():

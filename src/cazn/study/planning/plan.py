@@ -25,7 +25,9 @@ class Plan:
         self.config, self.sources = config, sources
         self.folder = f"results/{config['name']}"
         self.file_digests: dict[str, str] = {}
-        self.variants: list[dict[str, Any]] = []
+        self.solver_facts: dict[str, dict[str, Any]] = {}
+        self.study: dict[str, Any] = {}  # as description.py has it
+        self.displays: list[dict[str, Any]] = []  # those that the config declares
         self.tasks: dict[str, Task] = {}
         self.admm_costs: list[str] = []
         # By setting:

@@ -1,6 +1,5 @@
 """From a config to a plan: load its solvers, and work out what each job runs and needs."""
 
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +20,8 @@ from cazn.study.planning.cells import (
     variants_of,
 )
 from cazn.study.planning.config import resolve_config
+from cazn.study.planning.description import describe, tuning_mode
+from cazn.study.planning.displays import checked_displays
 from cazn.study.planning.files import setting_files
 from cazn.study.planning.methods import declaration, plugin_of, solver_of
 from cazn.study.planning.plan import Plan
@@ -47,7 +48,9 @@ def make_plan(raw: dict[str, Any]) -> Plan:
     plan = Plan(config := resolve_config(raw), sources)
     variants = [variant for name in config["solvers"] for variant in variants_of(config, name)]
     methods = [_method(plan, variant) for variant in variants]
-    plan.variants = _described(config, methods)
+    plan.solver_facts = {one.variant.name: _facts(config, one) for one in methods}
+    plan.study = describe(config, plan.solver_facts)
+    plan.displays = checked_displays(config["displays"], plan.study)
     for name in config["settings"]:
         cells, rule = cells_of(config, name), replicates_of(config, name)
         own = [method for method in methods if method.variant.name in solvers_of(config, name)]
@@ -104,26 +107,10 @@ def _method(plan: Plan, variant: Point) -> _Method:
     return _Method(variant, solver_of(config, variant), spec, (entry, *asked))
 
 
-def _described(config: dict[str, Any], methods: list[_Method]) -> list[dict[str, Any]]:
-    labels = {
-        (name := one.variant.name): declaration(config, name).get("label")
-        or getattr(one.solver, "label", name)
-        for one in methods
-    }
-    uses = Counter(labels.values())
-    labels = {name: f"{text} ({name})" if uses[text] > 1 else text for name, text in labels.items()}
-    return [
-        {
-            "name": one.variant.key,
-            "solver": one.variant.name,
-            "plain_label": labels[one.variant.name],
-            "label": labels[one.variant.name] + one.variant.suffix,
-            "swept": one.variant.swept,
-            "knows": one.solver.knows,
-            "only_on": config["solver_settings"].get(one.variant.name),
-        }
-        for one in methods
-    ]
+def _facts(config: dict[str, Any], method: _Method) -> dict[str, Any]:
+    name, solver = method.variant.name, method.solver
+    label = declaration(config, name).get("label") or getattr(solver, "label", name)
+    return {"label": label, "knows": solver.knows, "tuned": solver.tuned}
 
 
 def _generating(cell: Point) -> tuple[str, ...]:
@@ -160,21 +147,21 @@ def _run(plan: Plan, cell: Point, place: str, data: dict[str, Any], method: _Met
         memory = resources.fit_memory_mb(n, p, method.solver, stated, tuning=stage == "tune")
         return Task(spec, inputs, memory, seconds * (_TUNING_FITS if stage == "tune" else 1))
 
-    # Where the authors published no α, their procedure is run.
-    published = cell.values["published_alpha"].get(variant.name)
-    mode = "cv_once" if config["tuning"] == "published" and not published else config["tuning"]
-    mode = mode if method.solver.tuned else "none"
+    mode = tuning_mode(config, cell, variant.name, tuned=method.solver.tuned)
+    published, grid = (
+        cell.values["published_alpha"].get(variant.name),
+        sorted(config["tuning_grid"]),
+    )
+    tuning = {"grid": grid, "folds": config["tuning_folds"]}
     folder, inputs = variant.folder(variant.values), {}
     if mode == "cv_once":
         sizes = sorted(cell.values.get("sample_sizes", [size_at(cell.values, _TUNING_FACTOR)]))
-        once = task("tune", n := sizes[len(sizes) // 2], {"block": [0, 0]})
+        once = task("tune", n := sizes[len(sizes) // 2], tuning | {"block": [0, 0]})
         inputs["tuned"] = plan.add(f"tuning/{place}/n{n}/{folder}/once", "json", once)
-    fit = task(
-        "fit", data["n"], {"alpha_ratio": published if mode == "published" else None}, **inputs
-    )
-    return Run(
-        variant, folder, mode, fit, task("tune", data["n"], {}) if mode == "cv_each" else None
-    )
+    own = {"alpha_ratio": published if mode == "published" else None}
+    own |= {"edges": [grid[0], grid[-1]]} if mode.startswith("cv") else {}
+    each = task("tune", data["n"], tuning) if mode == "cv_each" else None
+    return Run(variant, folder, mode, task("fit", data["n"], own, **inputs), each)
 
 
 def _admm_cost(plan: Plan, p: int) -> str:

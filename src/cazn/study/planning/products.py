@@ -3,18 +3,24 @@
 Each also writes a stamp whose name carries its digest, which is how the plan asks for it anew.
 """
 
+import json
 from typing import Any
 
 from cazn.analysis.options import METHODS
-from cazn.study.planning.cells import replicates_of
+from cazn.study.planning.displays import Display, display_files
 from cazn.study.planning.files import BUNDLED_TABLE, dataset_files
-from cazn.study.planning.layout import figure_layout
+from cazn.study.planning.layout import built_in
 from cazn.study.planning.plan import Plan
 from cazn.study.planning.sources import script
-from cazn.study.planning.tasks import Series, Task
+from cazn.study.planning.tasks import Task
 
 FIT_FILES = ("coefficients.csv", "model.json", "report.html")
-_FAMILY_FILES = {"binomial": ["classifier"], "poisson": ["poisson"], "cox": ["cox"]}
+_FAMILY_FILES = {
+    "binomial": ["classifier"],
+    "ordinal": ["ordinal"],
+    "poisson": ["poisson"],
+    "cox": ["cox"],
+}
 _PAGE = "output/templates/base.html"
 
 
@@ -22,36 +28,39 @@ class Products:
     def __init__(self, plan: Plan) -> None:
         self.plan, config = plan, plan.config
         self.stamps: dict[str, str] = {}
-        self.study = study = _describe(plan)
-        self.figures = figure_layout(plan, study)
+        self.study = study = plan.study
         self.reference = [config["reference"]] if config["reference"] else []
-        self.tables = [
-            "overview",
-            "paired",
-            "claims",
-            "terms",
-            *["reference"] * len(self.reference),
-        ]
-        self.tables += ["table1"] * any(one["figure"] == "table1" for one in study["settings"])
-        self.tables += ["published"] * bool(config["published"])
-        self.tables += ["replicates"] * bool(plan.pilots)
+        self.declared = {one["name"]: one for one in plan.displays}
+        self.figures, self.tables = built_in(study, plan.displays, reference=bool(self.reference))
         self.dataset_fits: dict[str, dict[str, str]] = {}
         self.dataset_stamps = {entry["name"]: self._dataset(entry) for entry in config["datasets"]}
 
-        gathered = {"config": config, "scores": [*plan.scores.values()], "study": study}
+        # Without the displays, so that an edit to one leaves the results as they are.
+        # As text, since a specification sorts its keys, and their order is that of the sweeps.
+        gathered: dict[str, Any] = {
+            "config": json.dumps({key: one for key, one in config.items() if key != "displays"})
+        }
+        gathered |= {
+            "scores": [*plan.scores.values()],
+            "study": study,
+            "solvers": plan.solver_facts,
+        }
         upstream = sorted({task.spec["code"] for task in plan.tasks.values()})
         gathered |= {"admm_costs": plan.admm_costs, "upstream": upstream}
+        gathered |= {"reference_digest": [*plan.digests(self.reference).values()]}
         summary = self._stage("aggregate", [], gathered)
-        shared = study | {"reference_digest": [*plan.digests(self.reference).values()]}
-        drawn = self._stage("figures", [], shared | {"figures": self.figures}, summary=summary)
-        listed = shared | {"tables": self.tables, "published": config["published"]}
-        tables = self._stage(
-            "tables", ["study/render/table1_published.csv"], listed, summary=summary
-        )
-        contents = study | {"figures": self.figures, "datasets": [*self.dataset_stamps.values()]}
-        self._stage(
-            "report", [_PAGE, "output/templates/study.html"], contents, made=[drawn, tables]
-        )
+        data = ["study/render/table1_published.csv"]
+
+        def drawn(stem: str, displays: list[Display]) -> str:
+            spec = {"displays": displays}
+            self.stamps[stem] = self._add(stem, [script("displays"), *data], spec, summary=summary)
+            return self.stamps[stem]
+
+        made = [drawn(f"displays/{one['name']}", [one]) for one in plan.displays]
+        made += [drawn("figures", self.figures), drawn("tables", self.tables)]
+        contents = {"declared": json.dumps(config["displays"]), "made": made}
+        contents |= {"datasets": [*self.dataset_stamps.values()]}
+        self._stage("report", [_PAGE, "output/templates/study.html"], contents, made=made)
 
     @property
     def other_files(self) -> list[str]:
@@ -68,12 +77,15 @@ class Products:
         ]
         return [*planned, *own, *(f"{folder}/coefficients.csv" for folder in real)]
 
+    def files_of(self, displays: list[Display], suffix: str = "") -> list[str]:
+        files = (f"{self.plan.folder}/{file}" for one in displays for file in display_files(one))
+        return [file for file in files if file.endswith(suffix)]
+
     def figure_files(self, suffix: str) -> list[str]:
-        return [f"{self.plan.folder}/figures/{figure['name']}.{suffix}" for figure in self.figures]
+        return self.files_of(self.figures, suffix)
 
     def table_files(self) -> list[str]:
-        folder = f"{self.plan.folder}/tables"
-        return [f"{folder}/{name}.{kind}" for name in self.tables for kind in ("csv", "md", "tex")]
+        return self.files_of(self.tables)
 
     def _add(self, stem: str, files: list[str], spec: dict[str, Any], **inputs: Any) -> str:
         task = Task(spec | {"code": self.plan.sources.code(*files)}, inputs)
@@ -96,44 +108,7 @@ class Products:
             files += [f"estimators/{file}.py" for file in estimators]
             own = {"solver": solver, "kernels": plan.sources.kernels(f"solvers/{solver}.py")}
             fits[solver] = self._add(f"datasets/{name}/{solver}", files, spec | own)
-        labels = {one["solver"]: one["plain_label"] for one in plan.variants}
+        labels = {one["solver"]: one["plain_label"] for one in self.study["solvers"]}
         made = [{"solver": s, "label": labels[s], "path": path} for s, path in fits.items()]
         compared = {"fits": made, "dataset": entry}
         return self._add(f"comparisons/{name}", [script("compare_dataset")], compared)
-
-
-def _describe(plan: Plan) -> dict[str, Any]:
-    """What figures, tables and the report say about the study. Lists keep the config's order.
-
-    To them each cell is a setting, and each variant a solver.
-    """
-    config, series = plan.config, [one for own in plan.series.values() for one in own]
-    modes = {run.tuning for one in series for run in one.runs} - {"none"}
-    cells = {one.cell.key: one for one in series}.values()
-    return {
-        **{key: config[key] for key in ("name", "seed", "tuning", "beta", "reference")},
-        "figure1_dimensions": config["figure1_dimensions"],
-        "metrics": list(config["metrics"]),
-        "solvers": [
-            one | {"swept": [*one["swept"].items()], "place": place}
-            for place, one in enumerate(plan.variants)
-        ],
-        "settings": [_cell(one, replicates_of(config, one.cell.name)) for one in cells],
-        "tuned": bool(modes),
-        "as_stated": config["tuning"] in modes,
-        "unpublished": bool(modes - {config["tuning"]}),
-    }
-
-
-def _cell(series: Series, replicates: Any) -> dict[str, Any]:
-    cell = series.cell
-    return {
-        "name": cell.key,
-        "setting": cell.name,
-        "plain_label": cell.values["label"],
-        "label": cell.values["label"] + cell.suffix,
-        "swept": [*cell.swept.items()],  # in order, which the keys of a specification are not
-        "folder": series.folder,
-        "replicates": replicates,
-        "drawn": not cell.values.keys() & {"generator", "coefficients", "terms"},  # its β*
-    } | {key: cell.values.get(key) for key in ("figure", "p", "sparsity")}

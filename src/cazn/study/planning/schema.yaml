@@ -41,6 +41,12 @@ properties:
     additionalProperties: {$ref: "#/$defs/replicates"}
   replicates_per_job: {$ref: "#/$defs/count"}
   tuning: {enum: [published, cv_once, cv_each]}
+  tuning_grid: {type: array, minItems: 2, uniqueItems: true, items: {type: number, exclusiveMinimum: 0}}
+  tuning_folds: {type: integer, minimum: 2}
+  displays:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/display"}
   beta: {enum: [fixed, redrawn]}
   figure1_dimensions: {type: array, uniqueItems: true, items: {type: integer, minimum: 10}}
   store_matrices: {type: boolean}
@@ -60,7 +66,16 @@ $defs:
   count: {type: integer, minimum: 1}
   names: {type: array, items: {type: string}}
   per_column: {type: [number, object], minimum: 0, additionalProperties: {type: number, minimum: 0}}
-  family: {enum: [gaussian, binomial, poisson, cox]}
+  family: {enum: [gaussian, binomial, ordinal, poisson, cox]}
+  families: {type: array, minItems: 1, items: {enum: [gaussian, binomial, trials, ordinal, poisson, cox]}}
+  one_or_more: {type: [string, array], minItems: 1, uniqueItems: true, items: {type: string}}
+  with_ranges: {type: [number, string, object], minimum: 0, additionalProperties: {type: [number, string], minimum: 0}}
+  rates: {type: array, minItems: 2, maxItems: 2, items: {type: number, maximum: 1}}
+  subgroups:
+    type: object
+    additionalProperties: false
+    required: [count, sd]
+    properties: {count: {type: integer, minimum: 2}, sd: {type: number, minimum: 0}}
   plugin:
     type: string
     pattern: "^[^\\W\\d][\\w.]*:[^\\W\\d][\\w.]*$(?!\\n)"
@@ -91,6 +106,31 @@ $defs:
       statistic: {enum: [mean, median]}
       values: {type: array, items: {type: object, required: [value], properties: {value: {type: number}}}}
 
+  display:
+    type: object
+    additionalProperties: false
+    required: [kind]
+    properties:
+      kind: {enum: [lines, dots, heatmap, table]}
+      measure: {$ref: "#/$defs/one_or_more"}
+      measures: {$ref: "#/$defs/one_or_more"}
+      baseline: {type: string}
+      x: {type: string}
+      y: {$ref: "#/$defs/one_or_more"}
+      colour: {$ref: "#/$defs/one_or_more"}
+      panels: {$ref: "#/$defs/one_or_more"}
+      rows: {$ref: "#/$defs/one_or_more"}
+      columns: {$ref: "#/$defs/one_or_more"}
+      where: {type: object}
+      average_over: {$ref: "#/$defs/one_or_more"}
+      labels: {type: object, additionalProperties: {type: [string, object], additionalProperties: {type: string}}}
+      log: {type: [array, string], items: {enum: [x, y]}, pattern: "^[xy]$"}
+      rate: {type: boolean}
+      width: {type: number, minimum: 2, maximum: 20}
+      height: {type: number, minimum: 1, maximum: 30}
+      digits: {type: integer, minimum: 0, maximum: 10}
+      caption: {type: string}
+
   python_solver:
     type: object
     additionalProperties: false
@@ -101,7 +141,7 @@ $defs:
       estimator: {$ref: "#/$defs/plugin"}
       label: {type: string}
       files: {$ref: "#/$defs/names"}
-      families: {type: array, minItems: 1, items: {$ref: "#/$defs/family"}}
+      families: {$ref: "#/$defs/families"}
 
   command_solver:
     type: object
@@ -116,7 +156,7 @@ $defs:
         description: Give a list, with the program and each argument apart; no shell reads it.
       files: {$ref: "#/$defs/names"}
       timeout: {type: number, exclusiveMinimum: 0}
-      families: {type: array, minItems: 1, items: {$ref: "#/$defs/family"}}
+      families: {$ref: "#/$defs/families"}
 
   setting:
     type: object
@@ -177,7 +217,15 @@ $defs:
         properties: {lower: {$ref: "#/$defs/numbers"}, upper: {$ref: "#/$defs/numbers"}}
       misclassified:
         type: object
-        additionalProperties: {type: array, minItems: 2, maxItems: 2, items: {type: number, maximum: 1}}
+        additionalProperties:
+          if: {type: object}
+          then:
+            additionalProperties: false
+            required: [rates, assumed]
+            properties: {rates: {$ref: "#/$defs/rates"}, assumed: {$ref: "#/$defs/rates"}}
+          else: {$ref: "#/$defs/rates"}
+      thresholds: {type: array, minItems: 1, uniqueItems: true, items: {type: number}}
+      trials: {$ref: "#/$defs/count"}
       groups:
         type: object
         additionalProperties: false
@@ -186,6 +234,10 @@ $defs:
           size: {type: integer, minimum: 2}
           sd: {type: number, minimum: 0}
           alike: {$ref: "#/$defs/alike"}
+          slopes: {type: object, minProperties: 1, additionalProperties: {type: number, minimum: 0}}
+          correlation: {type: number, minimum: -1, maximum: 1}
+          nested: {$ref: "#/$defs/subgroups"}
+          crossed: {$ref: "#/$defs/subgroups"}
       strata:
         type: object
         additionalProperties: false
@@ -241,8 +293,20 @@ $defs:
             minItems: 2
             maxItems: 2
             items: {type: number, minimum: 0}
+          assumed:
+            type: [number, array, object]
+            minimum: 0
+            minItems: 2
+            maxItems: 2
+            items: {type: number, minimum: 0}
+            additionalProperties: false
+            required: [between]
+            properties: {between: {type: array, minItems: 2, maxItems: 2, items: {type: number, minimum: 0}}}
         if: {properties: {kind: {const: missing}}}
-        then: {properties: {level: {exclusiveMaximum: 1, items: {exclusiveMaximum: 1}}}}
+        then:
+          properties:
+            level: {exclusiveMaximum: 1, items: {exclusiveMaximum: 1}}
+            assumed: {type: [number, array], exclusiveMaximum: 1, items: {exclusiveMaximum: 1}}
       noise_sd: {type: number, minimum: 0, default: 0.5}
       sparsity: {type: integer, minimum: 0}
       coefficients: {type: array, items: {type: number}}
@@ -271,7 +335,7 @@ $defs:
       draws: {type: boolean}
       misclassified:
         type: object
-        additionalProperties: {type: [array, string], items: {type: number}, minItems: 2, maxItems: 2}
+        additionalProperties: {type: [array, string], items: {type: [number, string]}, minItems: 2, maxItems: 2}
       ignore: {$ref: "#/$defs/names"}
       keep: {$ref: "#/$defs/names"}
       categorical: {$ref: "#/$defs/names"}
@@ -283,19 +347,27 @@ $defs:
       event: {type: string}
       positive: {type: [string, number]}
       entry: {type: string}
-      strata: {type: string}
+      strata: {$ref: "#/$defs/one_or_more"}
+      trials: {type: string}
+      frequency: {type: string}
+      levels: {$ref: "#/$defs/names"}
+      effect: {$ref: "#/$defs/names"}
+      by: {type: string}
+      time: {type: array, items: {type: number, exclusiveMinimum: 0}}
+      validate: {type: boolean}
+      shift: {type: object, additionalProperties: {type: array, minItems: 1, items: {type: number}}}
       weights: {type: string}
       proxy: {type: string}
       exposure: {type: string}
       always: {$ref: "#/$defs/names"}
       auxiliary: {$ref: "#/$defs/names"}
       fdr: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
-      error_sd: {$ref: "#/$defs/per_column"}
+      error_sd: {$ref: "#/$defs/with_ranges"}
       error_sd_column: {type: object, additionalProperties: {type: string}}
       error_covariance: {type: string}
-      reliability: {$ref: "#/$defs/per_column"}
+      reliability: {$ref: "#/$defs/with_ranges"}
       replicates: {type: object, additionalProperties: {$ref: "#/$defs/names"}}
-      log_sd: {$ref: "#/$defs/per_column"}
+      log_sd: {$ref: "#/$defs/with_ranges"}
       multiplier_mean: {$ref: "#/$defs/per_column"}
       multiplier_sd: {$ref: "#/$defs/per_column"}
       multiplier_covariance: {type: string}
@@ -304,7 +376,7 @@ $defs:
       radius: {type: number, minimum: 0}
       projection: {enum: [hmlasso]}
       folds: {type: integer, minimum: 2}
-      groups: {type: string}
+      groups: {$ref: "#/$defs/one_or_more"}
       one_se: {type: boolean}
       intercept: {type: boolean}
       standardize: {type: boolean}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cazn.study.aggregate.summaries import over_sizes, paired
+from cazn.study.aggregate.summaries import paired
 from cazn.study.render.captions import labels
 from cazn.study.render.claims import check_claims
 
@@ -19,12 +19,17 @@ def findings(study: dict[str, Any], metrics: pd.DataFrame, summary: pd.DataFrame
     """Each setting counts once, by its mean over the sample sizes."""
     if not summary["rmse"].notna().any():
         return []
-    means, names = over_sizes(summary).dropna(subset="rmse"), labels(study, "solvers")
+    means, names = (
+        summary.groupby(["setting", "solver"], sort=False)[["rmse", "nic"]].mean().dropna(),
+        labels(study, "solvers"),
+    )
     baseline, *others = [name for name in names if name in means.index.unique("solver")]
     everywhere = [one["name"] for one in study["solvers"] if not one["only_on"]]
     said = _leaders(metrics[metrics["solver"].isin(everywhere)], names)
     if len(others) <= _MOST_COMPARED:
         said += [one for name in others if (one := _comparison(means, name, baseline, names))]
+    if said and summary.groupby("setting")["n"].nunique().max() > 1:
+        said.append("Those comparisons are of each setting's mean over its sample sizes.")
     if len(claims := check_claims(summary, study["settings"])):
         said.append(
             f"Of the {len(claims)} claims in the paper's Section 5 that this run can check, "

@@ -1,60 +1,58 @@
 """A study's report: one page that holds its figures, tables and flagged fits."""
 
 import json
-from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from cazn.output.atomic import write_text
+from cazn.output.mathematics import as_plain_text
 from cazn.output.pages import embedded, render_page
-from cazn.study.aggregate.naming import keyed
+from cazn.study.aggregate.notices import edge_choices
 from cazn.study.aggregate.precision import precision_reached, shortfalls
-from cazn.study.jobs.files import read_result
 from cazn.study.render.captions import labels, protocol
 from cazn.study.render.findings import findings, smaller_than_the_paper
-from cazn.study.score.columns import METRICS
+from cazn.study.render.results import Results
 
 _MOST_REASONS = 50
-_LEADING = ("overview", "accuracy", "sweep")
 
 
-def write_report(study: dict[str, Any], tables: dict[str, Any], page: Path) -> None:
-    folder, settings = page.parent, labels(study, "settings")
-    columns = ["cell", "variant", "n", "replicate", *METRICS, "converged", "reason", "true_covered"]
-    metrics = keyed(pd.read_parquet(folder / "metrics.parquet", columns=columns))
-    summary = keyed(pd.read_parquet(folder / "summary.parquet"))
-    imprecise = shortfalls(precision_reached(summary, study))
-    flagged = metrics[~metrics["converged"]]
+def write_report(
+    results: Results, shown: list[dict[str, Any]], datasets: list[dict[str, Any]]
+) -> None:
+    """`shown` is what the renderer returned of each display."""
+    folder, study, fits, summary = results.folder, results.study, results.fits, results.summary
+    flagged = fits[~fits["converged"]]
     reasons = (
         flagged.groupby(["setting", "solver", "reason"], sort=False).size().reset_index(name="fits")
     )
     figures = [
-        figure | {"image": embedded((folder / "figures" / f"{figure['name']}.png").read_bytes())}
-        for figure in study["figures"]
-        if figure["kind"] != "zip" or metrics["true_covered"].notna().any()
+        one | {"image": embedded((folder / "figures" / f"{one['name']}.png").read_bytes())}
+        for one in shown
+        if "kind" in one and one["caption"]
     ]
-    # The overview leads. A study with too few settings for one has a figure that shows as much.
-    leading = next((one for kind in _LEADING for one in figures if one["kind"] == kind), None)
+    # The user's own figure leads, or else the overview, or else one that shows as much.
+    candidates = [one for one in figures if one["kind"] in ("lines", "dots", "heatmap")]
+    leading = max(
+        candidates, key=lambda one: (one["declared"], one["name"] == "overview"), default=None
+    )
     html = render_page(
         "study.html",
         title=f"Study: {study['name']}",
         study=study,
-        findings=findings(study, metrics, summary),
+        solvers=list(dict.fromkeys(as_plain_text(one["plain_label"]) for one in study["solvers"])),
+        findings=list(map(as_plain_text, findings(study, fits, summary))),
         smaller=smaller_than_the_paper(study, summary),
-        protocol=protocol(study, list(settings)),
-        fits=len(metrics),
+        protocol=as_plain_text(protocol(study, labels(study, "settings"))),
+        fits=len(fits),
         flagged=len(flagged),
-        failed=int(metrics["rmse"].isna().sum()),
+        failed=int(fits["rmse"].isna().sum()),
         reasons=reasons[:_MOST_REASONS].to_dict("split"),
         more_reasons=len(reasons) > _MOST_REASONS,
-        imprecise=imprecise,
-        tables=tables,
+        warnings=[*edge_choices(fits, study), *shortfalls(precision_reached(summary, study))],
+        tables={one["name"]: one for one in shown if "data" in one and not one["declared"]},
+        declared=[one for one in shown if "data" in one and one["declared"]],
         leading=leading,
         figures=[figure for figure in figures if figure is not leading],
-        datasets=[read_result(Path(path)) for path in study["datasets"]],
-        provenance=json.dumps(
-            read_result(folder / "provenance.json"), indent=1, ensure_ascii=False
-        ),
+        datasets=datasets,
+        provenance=json.dumps(results.provenance, indent=1, ensure_ascii=False),
     )
-    write_text(page, html)
+    write_text(folder / "report.html", html)

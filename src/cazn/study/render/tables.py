@@ -1,188 +1,209 @@
-"""A study's tables: numbers as CSV, and a reader's version as Markdown and LaTeX."""
+"""The tables that every study gets. Their CSV files keep the columns of earlier releases."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cazn.output.atomic import write_text
-from cazn.output.spreadsheet import to_csv
-from cazn.study.aggregate.naming import keyed, named
+from cazn.study.aggregate.naming import named
 from cazn.study.aggregate.precision import precision_reached
-from cazn.study.aggregate.summaries import over_sizes, paired
+from cazn.study.aggregate.reference import compare_curves
 from cazn.study.aggregate.terms import COLUMNS as TERM_COLUMNS
-from cazn.study.render.captions import labels, protocol
+from cazn.study.planning.displays import Display
+from cazn.study.render.captions import labels, protocol, timing
 from cazn.study.render.claims import check_claims
-from cazn.study.render.markup import to_latex, to_markdown
+from cazn.study.render.estimates import differences, measured, monte_carlo
 from cazn.study.render.published import beside_published
-from cazn.study.render.reference import compare_curves, read_reference
-from cazn.study.score.columns import CELL, FURTHER, METRICS, TERM_MEASURES
+from cazn.study.render.results import Results
+from cazn.study.render.sheet import (
+    Column,
+    Sheet,
+    digits_for,
+    estimate_column,
+    words_column,
+    written,
+)
+from cazn.study.score.columns import CELL, FURTHER, METRICS, RECOVERY, TERM_MEASURES
 
 _DIGITS = {"rmse": 3, "nc": 2, "nic": 2}
+_HEADINGS = {name: name.upper() for name in METRICS} | {
+    "seconds": "seconds of the fit",
+    "total_seconds": "seconds with tuning",
+}
 _PAPER_REPLICATES = 100
 _FEW_TERMS = 10  # up to which a cell's terms are all shown
-_MOST_SHOWN = 1500  # rows of a table in the report
 
-Built = tuple[pd.DataFrame, dict[str, Any], str]  # numbers, columns to show, caption
-
-
-def write_tables(study: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Write each table, and return the shown form of each for the report."""
-    summary, metrics = (
-        keyed(pd.read_parquet(folder / f"{n}.parquet")) for n in ("summary", "metrics")
-    )
-    in_table1 = [one["name"] for one in study["settings"] if one["figure"] == "table1"]
-    builders = {
-        "overview": lambda: _overview(summary, study["metrics"]),
-        "paired": lambda: _paired(metrics, study),
-        "claims": lambda: _claims(summary, study),
-        "terms": lambda: _terms(keyed(pd.read_parquet(folder / "terms.parquet"))),
-        "table1": lambda: _table1(summary[summary["setting"].isin(in_table1)]),
-        "reference": lambda: _reference(summary, study["reference"]),
-        "published": lambda: _published(metrics, study),
-        "replicates": lambda: _replicates(summary, study),
-    }
-    shown, swept = {}, any(one["swept"] for one in (*study["settings"], *study["solvers"]))
-    for name in study["tables"]:
-        numbers, columns, caption = builders[name]()
-        caption += " " + protocol(study, list(numbers["setting"]))
-        first = {"setting": numbers["setting"].map(labels(study, "settings"))}
-        if "solver" in numbers:
-            first["solver"] = numbers["solver"].map(labels(study, "solvers"))
-        table = pd.DataFrame(first | columns).astype(str)
-        write_text(
-            folder / "tables" / f"{name}.csv", to_csv(named(numbers, study) if swept else numbers)
-        )
-        write_text(folder / "tables" / f"{name}.md", to_markdown(table, caption))
-        write_text(folder / "tables" / f"{name}.tex", to_latex(table, caption))
-        if len(table) > _MOST_SHOWN:
-            caption += f" These are the first {_MOST_SHOWN} rows of tables/{name}.csv."
-        shown[name] = table[:_MOST_SHOWN].to_dict("split") | {"caption": caption}
-    return shown
+Built = tuple[pd.DataFrame, list[Column], str]  # numbers, the columns to show, and the caption
 
 
-def _formatted(values: pd.Series, digits: int | None, sign: str = "") -> list[str]:
-    """Without `digits`, as many as the typical value needs for three figures."""
-    digits = _digits(values) if digits is None else digits
-    return ["" if pd.isna(value) else f"{value:{sign}z.{digits}f}" for value in values]
+def built_in_table(display: Display, results: Results) -> Sheet:
+    (numbers, body, caption), study = _BUILDERS[display["name"]](results), results.study
+    stub = [words_column("setting", numbers["setting"].map(labels(study, "settings")))]
+    if "n" in numbers and numbers["n"].nunique() > 1:
+        stub.append(_whole("$n$", numbers["n"]))
+    elif "n" in numbers and len(numbers):
+        caption += f" The sample size is {numbers['n'].iloc[0]}."
+    if "solver" in numbers:
+        stub.append(words_column("solver", numbers["solver"].map(labels(study, "solvers"))))
+    stub += [words_column("term", numbers["term"])] if "term" in numbers else []
+    caption += f" {protocol(study, numbers['setting'])}" * bool(len(numbers))
+    swept = any(one["swept"] for one in (*study["settings"], *study["solvers"]))
+    return Sheet(named(numbers, study) if swept else numbers, stub, body, caption)
 
 
-def _digits(values: pd.Series) -> int:
-    sizes = values[np.isfinite(values.astype(float)) & (values != 0)].abs()
-    return int(np.clip(2 - np.floor(np.log10(sizes.median())), 0, 8)) if len(sizes) else 2
+def _plain(heading: str, values: pd.Series, digits: int, sign: str = "") -> Column:
+    return Column((heading,), [written(one, digits, sign) for one in values])
+
+
+def _whole(heading: str, values: pd.Series) -> Column:
+    return _plain(heading, values, 0)
 
 
 def _with_errors(
-    rows: pd.DataFrame, metric: str, sign: str = "", digits: int | None = None
-) -> list[str]:
-    digits = digits or _DIGITS.get(metric) or _digits(rows[metric])
-    means, errors = _formatted(rows[metric], digits, sign), _formatted(rows[f"{metric}_se"], digits)
-    return [
-        f"{mean} ({error})" if error else mean for mean, error in zip(means, errors, strict=True)
-    ]
+    rows: pd.DataFrame, name: str, sign: str = "", digits: int | None = None
+) -> Column:
+    found = pd.DataFrame({"estimate": rows[name], "se": rows[f"{name}_se"]}, dtype=float)
+    heading = _HEADINGS.get(
+        name, name.replace("_se", " SE") if name.endswith("_se") else name.replace("_", " ")
+    )
+    digits = digits or _DIGITS.get(name) or digits_for(found)
+    return estimate_column((heading,), found["estimate"], found["se"], digits, sign)
 
 
-def _yes_no(values: pd.Series) -> list[str]:
-    return ["yes" if value else "no" for value in values]
+def _yes_no(heading: str, values: pd.Series) -> Column:
+    return words_column(heading, ["yes" if value else "no" for value in values])
 
 
-def _table1(summary: pd.DataFrame) -> Built:
+def _means(fits: pd.DataFrame, measures: Sequence[str], *, paired: bool = False) -> pd.DataFrame:
+    """By setting, n and solver: each measure, its `_se`, and the count of the first's values."""
+    rows = fits[["cell", "n", "variant"]].drop_duplicates()
+    for name in measures:
+        found = monte_carlo(fits, name, ["cell", "n", "variant"], paired=paired)
+        found = found.reindex(pd.MultiIndex.from_frame(rows[["cell", "n", "variant"]]))
+        rows = rows.assign(
+            **{name: found["estimate"].to_numpy(), f"{name}_se": found["se"].to_numpy()}
+        )
+        rows = (
+            rows
+            if "count" in rows
+            else rows.assign(count=found["replicates"].fillna(0).astype(int).to_numpy())
+        )
+    return rows.rename(columns={"cell": "setting", "variant": "solver"}).reset_index(drop=True)
+
+
+def _table1(results: Results) -> Built:
+    cells = [one["name"] for one in results.study["settings"] if one["figure"] == "table1"]
     published = pd.read_csv(Path(__file__).with_name("table1_published.csv"))
-    rows = summary.merge(published, "left", on=CELL, suffixes=("", "_paper"))
-    kept, columns = [*CELL, "replicates", "unconverged"], {}
+    rows = results.summary[results.summary["setting"].isin(cells)]
+    rows = rows.merge(published, "left", on=CELL, suffixes=("", "_paper"))
+    kept, columns = [*CELL, "replicates", "unconverged"], []
     for metric in METRICS:
         # The paper gives no standard errors; its spread over replicates is taken to be ours.
         error = rows[f"{metric}_se"] * np.sqrt(1 + rows["replicates"] / _PAPER_REPLICATES)
         rows[f"{metric}_z"] = (rows[metric] - rows[f"{metric}_paper"]) / error.where(error > 0)
         kept += [f"{metric}{suffix}" for suffix in ("", "_se", "_paper", "_z")]
-        columns[metric.upper()] = _with_errors(rows, metric)
-        columns[f"paper {metric.upper()}"] = _formatted(rows[f"{metric}_paper"], _DIGITS[metric])
-    columns["flagged"] = rows["unconverged"]
-    caption = "Means (standard errors) beside the paper's Table 1."
+        own = _with_errors(rows, metric), _plain("", rows[f"{metric}_paper"], _DIGITS[metric])
+        columns += [
+            replace(one, headings=(metric.upper(), whose))
+            for one, whose in zip(own, ("ours", "paper"), strict=True)
+        ]
+    caption = "Means, with Monte Carlo standard errors in parentheses, beside the paper's Table 1."
     distances = rows[[f"{metric}_z" for metric in METRICS]].abs().stack().dropna()
     if len(distances):
         caption += (
-            f" {(distances <= 4).sum()} of {len(distances)} cells lie within four standard errors "
-            f"of the difference; the furthest is {distances.max():.1f} away."
+            f" Of {len(distances)} entries, {(distances <= 4).sum()} lie within four standard "
+            f"errors of the difference; the furthest is {distances.max():.1f} away."
         )
-    return rows[kept], columns, caption
+    return rows[kept], [*columns, *_flagged(rows)], caption
 
 
-def _overview(summary: pd.DataFrame, own: list[str]) -> Built:
-    rows = over_sizes(summary, own).reset_index()
-    rows["rank"] = rows.groupby("setting")["rmse"].rank(method="min")
-    columns = {metric.upper(): _with_errors(rows, metric) for metric in METRICS}
-    columns |= {metric: _with_errors(rows, metric) for metric in own}
-    for metric in FURTHER:
-        if metric != "sum_squared_error" and rows[metric].notna().any():
-            columns[metric.replace("_", " ")] = _formatted(
-                rows[metric], 3 if "error" in metric else 2
-            )
-    columns |= {"RMSE rank": _formatted(rows["rank"], 0), "seconds": _formatted(rows["seconds"], 3)}
-    return (
-        rows,
-        columns | {"flagged": rows["unconverged"]},
-        "Means (standard errors) over all sample sizes.",
+def _flagged(rows: pd.DataFrame) -> list[Column]:
+    return [_whole("not converged", rows["unconverged"])] * bool(rows["unconverged"].any())
+
+
+def _overview(results: Results) -> Built:
+    own, times = results.study["metrics"], ["seconds", "total_seconds"]
+    measures = list(dict.fromkeys([*METRICS, *own, *RECOVERY, *FURTHER, *times]))
+    rows = _means(measured(results, measures), measures).drop(columns="count")
+    rows = rows.merge(
+        results.summary[[*CELL, "replicates", "unconverged", "failed", "at_edge"]], on=CELL
     )
+    rows["rank"] = rows.groupby(["setting", "n"])["rmse"].rank(method="min")
+    shown = [name for name in measures if name != "sum_squared_error" and rows[name].notna().any()]
+    if not results.fits["tuning_seconds"].fillna(0).any():
+        shown = [name for name in shown if name != "total_seconds"]
+    columns = [*(_with_errors(rows, name) for name in shown), *_flagged(rows)]
+    columns += [_whole("α at the grid's edge", rows["at_edge"])] * bool(rows["at_edge"].any())
+    caption = "Means, with Monte Carlo standard errors in parentheses."
+    return rows, columns, f"{caption} {timing(results.study, shown)}"
 
 
-def _paired(metrics: pd.DataFrame, study: dict[str, Any]) -> Built:
-    baseline = study["solvers"][0]
-    rows = paired(metrics, ["setting"], study["metrics"], [baseline["name"]])
-    order = {name: place for place, name in enumerate(labels(study, "settings"))}
-    rows = rows.sort_values("setting", key=lambda names: names.map(order), kind="stable")
-    rows = rows.reset_index(drop=True)
-    columns = {metric.upper(): _with_errors(rows, metric, "+") for metric in METRICS}
-    columns |= {metric: _with_errors(rows, metric, "+") for metric in study["metrics"]}
-    caption = f"Each solver minus {baseline['label']} on the same data sets (standard errors)."
-    return rows, columns | {"pairs": rows["pairs"]}, caption
-
-
-def _claims(summary: pd.DataFrame, study: dict[str, Any]) -> Built:
-    rows = check_claims(summary, study["settings"])
-    columns = {
-        "claim": rows["claim"],
-        "our value": _formatted(rows["value"], 2),
-        "holds": _yes_no(rows["holds"]),
-    }
-    return (
-        rows,
-        columns,
-        f"{int(rows['holds'].sum())} of these {len(rows)} claims of Section 5 hold.",
-    )
-
-
-def _reference(summary: pd.DataFrame, path: str) -> Built:
-    rows, columns = compare_curves(summary, read_reference(path)), {}
-    for metric in METRICS:
-        columns[metric.upper()] = _formatted(rows[metric], _DIGITS[metric])
-        difference = _formatted(rows[f"{metric}_difference"], _DIGITS[metric], "+")
-        columns[f"{metric.upper()} − published"] = difference
+def _paired(results: Results) -> Built:
+    baseline = results.study["solvers"][0]
+    measures = list(dict.fromkeys([*METRICS, *results.study["metrics"]]))
+    fits = differences(measured(results, measures), baseline["name"])
+    rows = _means(fits[fits["variant"] != baseline["name"]], measures, paired=True)
+    rows = rows.rename(columns={"count": "pairs"}).assign(baseline=baseline["name"])
+    rows = rows[rows["pairs"] > 0]
+    columns = [
+        *(_with_errors(rows, name, "+") for name in measures),
+        _whole("pairs", rows["pairs"]),
+    ]
     caption = (
-        f"Curves averaged over n. {int(rows['close'].sum())} of {len(rows)} are close: RMSE within "
-        "6%, NC within 0.5, and NIC within 20% or 1."
+        f"Each solver minus {baseline['label']} on the same data sets, with Monte Carlo standard "
+        "errors in parentheses."
     )
-    return rows, columns | {"close": _yes_no(rows["close"])}, caption
+    return rows, columns, caption
 
 
-def _terms(terms: pd.DataFrame) -> Built:
-    cells = terms.groupby(CELL, sort=False)
+def _claims(results: Results) -> Built:
+    rows = check_claims(results.summary, results.study["settings"])
+    columns = [
+        words_column("claim", rows["claim"]),
+        _plain("our value", rows["value"], 2),
+        _yes_no("holds", rows["holds"]),
+    ]
+    caption = "This study does not run the paper's comparisons, so it checks none of their claims."
+    if len(rows):
+        caption = (
+            f"Of these {len(rows)} claims in the paper's Section 5, {int(rows['holds'].sum())} "
+            f"hold. Each is judged on the mean over the sample sizes that it covers."
+        )
+    return rows, columns, caption
+
+
+def _reference(results: Results) -> Built:
+    rows, columns = compare_curves(results.summary, results.reference), []
+    for metric in METRICS:
+        columns.append(_plain(metric.upper(), rows[metric], _DIGITS[metric]))
+        difference = rows[f"{metric}_difference"]
+        columns.append(_plain(f"{metric.upper()} − published", difference, _DIGITS[metric], "+"))
+    caption = (
+        f"Curves averaged over the sample sizes. Of {len(rows)}, {int(rows['close'].sum())} are "
+        f"close: RMSE within 6%, NC within 0.5, and NIC within 20% or 1."
+    )
+    return rows, [*columns, _yes_no("close", rows["close"])], caption
+
+
+def _terms(results: Results) -> Built:
+    cells = (terms := results.terms).groupby(CELL, sort=False)
     few, redrawn = cells["term"].transform("size") <= _FEW_TERMS, terms["truth"].isna()
     rows = terms[few | (terms["truth"].abs() > 0) | (redrawn & (cells.cumcount() < _FEW_TERMS))]
     rows = rows[list(TERM_COLUMNS)].reset_index(drop=True)
-    truth = ["varies" if pd.isna(value) else f"{value:.3g}" for value in rows["truth"]]
-    columns = {"n": rows["n"], "term": rows["term"], "truth": truth}
+    columns = [
+        Column(("truth",), ["varies" if pd.isna(one) else f"{one:.2f}" for one in rows["truth"]])
+    ]
     for name in TERM_MEASURES:
         if name != "mse" and rows[name].notna().any():
             scaled = name in ("bias", "empirical_se", "model_se")
-            digits = max(_digits(rows["empirical_se"]) - 1, 2) if scaled else 2
-            heading = name.replace("_se", " SE") if name.endswith("_se") else name.replace("_", " ")
-            columns[heading] = _with_errors(rows, name, digits=digits)
+            columns.append(_with_errors(rows, name, digits=None if scaled else 2))
     caption = (
-        "Morris, White and Crowther's measures (Monte Carlo SEs). A term that was not selected "
-        "counts as 0, with the interval [0, 0], so it misses a true effect. Power is the share of "
-        "intervals that exclude 0. The model SE is over the fits that selected the term."
+        "Morris, White and Crowther's measures, with Monte Carlo standard errors in parentheses. A "
+        "term that was not selected counts as 0, with the interval [0, 0], so it misses a true "
+        "effect. Power is the share of intervals that exclude 0. The model SE is over the fits "
+        "that selected the term."
     )
     return (
         rows,
@@ -191,24 +212,49 @@ def _terms(terms: pd.DataFrame) -> Built:
     )
 
 
-def _published(metrics: pd.DataFrame, study: dict[str, Any]) -> Built:
-    rows = beside_published(metrics, study)
-    columns = {
-        "measure": [
-            f"{a} {b}".replace("_", " ") for a, b in rows[["statistic", "metric"]].to_numpy()
-        ],
-        "ours": _with_errors(rows, "ours"),
-        "published": [f"{value:g}" for value in rows["published"]],
-        "by": rows["source"],
-    }
-    return rows, columns, "Our figures (Monte Carlo SEs) beside the published ones."
+def _published(results: Results) -> Built:
+    rows = beside_published(results.fits, results.study)
+    columns = [
+        words_column(
+            "measure",
+            (f"{a} {b}".replace("_", " ") for a, b in rows[["statistic", "metric"]].to_numpy()),
+        ),
+        _with_errors(rows, "ours"),
+        Column(("published",), [f"{value:g}" for value in rows["published"]]),
+        words_column("by", rows["source"]),
+    ]
+    return (
+        rows,
+        columns,
+        "Our figures, with Monte Carlo standard errors in parentheses, beside the published ones.",
+    )
 
 
-def _replicates(summary: pd.DataFrame, study: dict[str, Any]) -> Built:
-    rows = precision_reached(summary, study)
-    columns = {name: rows[name] for name in ("n", "metric", "replicates", "target")}
-    columns |= {
-        "Monte Carlo SE": _formatted(rows["mcse"], None),
-        "reached": _yes_no(rows["reached"]),
-    }
-    return rows, columns, "What each pilot called for, and the largest SE among the solvers."
+def _replicates(results: Results) -> Built:
+    rows = precision_reached(results.summary, results.study)
+    columns = [
+        words_column("measure", rows["metric"]),
+        _whole("replicates", rows["replicates"]),
+        *(
+            Column((name,), [f"{one:.2g}" for one in rows[key]])
+            for key, name in (("target", "target"), ("mcse", "Monte Carlo SE"))
+        ),
+        _yes_no("reached", rows["reached"]),
+    ]
+    return (
+        rows,
+        columns,
+        "What each pilot called for, and the largest standard error among the solvers.",
+    )
+
+
+_BUILDERS: dict[str, Callable[[Results], Built]] = {
+    "overview": _overview,
+    "paired": _paired,
+    "claims": _claims,
+    "terms": _terms,
+    "table1": _table1,
+    "reference": _reference,
+    "published": _published,
+    "replicates": _replicates,
+}

@@ -9,38 +9,43 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from cazn.arrays import Floats
-from cazn.output.drawing import PALETTE, literal
-from cazn.study.render.canvas import canvas, finish
+from cazn.output.drawing import PALETTE
+from cazn.study.planning.displays import Display
+from cazn.study.render.canvas import WIDTH, Drawn, add_legend, new_figure, wrapped
 from cazn.study.render.captions import labels, protocol
+from cazn.study.render.results import Results
 
-COLUMNS = ["cell", "variant", "n", "support", "lower", "upper", "true_support", "true_coefficients"]
 _MOST_PANELS, _ACROSS, _MOST_LINES = 16, 4, 400
-_KINDS = {"covers": PALETTE[5], "misses": PALETTE[1], "not selected": "0.15"}
+_KINDS = {"covers": "0.75", "misses": PALETTE[1], "not selected": "0.15"}
 
 
-def zip_plot(study: dict[str, Any], layout: dict[str, Any], fits: pd.DataFrame) -> Figure:
-    fits = fits[fits["lower"].notna()]
+def zip_plot(display: Display, results: Results) -> Drawn:
+    study, fits = results.study, results.fits[results.fits["lower"].notna()]
     several = fits.groupby("cell")["n"].nunique().max() > 1
     fits = fits[fits["n"] == fits.groupby("cell")["n"].transform("max")]
-    groups = [(key, _intervals(own)) for key, own in fits.groupby(COLUMNS[:3], sort=False)]
+    groups = [
+        (key, _intervals(own)) for key, own in fits.groupby(["cell", "variant", "n"], sort=False)
+    ]
     groups = [(key, bounds) for key, bounds in groups if len(bounds)]
     if not groups:
-        figure, axes = canvas(1, 1, 0.2)
-        axes[0, 0].set_axis_off()
-        return finish(figure, [], [], "No solver of this study gives intervals for a true effect.")
+        figure = new_figure(display, 0.5)
+        figure.text(0.02, 0.4, "No solver of this study gives intervals for a true effect.")
+        return Drawn(figure, "")
     shown = groups[:_MOST_PANELS]
     across = min(len(shown), _ACROSS)
     down = math.ceil(len(shown) / across)
-    figure, axes = canvas(down, across, 2.4 * down, sharey=True)
+    figure = new_figure(display, 2.0 * down + 0.3)
+    axes = figure.subplots(down, across, squeeze=False, sharey=True)
     for ((cell, variant, n), bounds), ax in zip(shown, axes.flat, strict=False):
         covered = _panel(ax, bounds)
         title = [labels(study, "settings")[cell], labels(study, "solvers")[variant]]
-        title = [*(literal(one, 130 // across) for one in title), f"n = {n}; {covered:.0%} covered"]
-        ax.set_title("\n".join(title), loc="left", fontsize="small")
+        title = [
+            *(wrapped(one, WIDTH / across) for one in title),
+            f"n = {n}; {covered:.0%} covered",
+        ]
+        ax.set_title("\n".join(title), loc="left", size=7)
     for ax in axes.flat[len(shown) :]:
         ax.set_axis_off()
     for ax in axes[:, 0]:
@@ -52,9 +57,10 @@ def zip_plot(study: dict[str, Any], layout: dict[str, Any], fits: pd.DataFrame) 
     caption += " Each cell is shown at its largest n." * bool(several)
     if len(groups) > len(shown):
         caption += f" These are the first {len(shown)} of {len(groups)} panels."
-    handles = [Line2D([], [], color=color) for color in _KINDS.values()]
-    handles[-1].set(linestyle="", marker=".")
-    return finish(figure, handles, list(_KINDS), f"{caption} {protocol(study, layout['settings'])}")
+    styles: dict[str, dict[str, Any]] = {name: {"color": colour} for name, colour in _KINDS.items()}
+    styles["not selected"] |= {"linestyle": "", "marker": "."}
+    add_legend(figure, styles)
+    return Drawn(figure, f"{caption} {protocol(study, fits['cell'], set(fits['variant']))}")
 
 
 def _intervals(fits: pd.DataFrame) -> Floats:

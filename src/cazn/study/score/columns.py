@@ -11,6 +11,9 @@ FURTHER = [
     "true_covered",
     "sum_squared_error",
 ]
+# A user's own metric may have one of these later names, and then takes its place.
+RECOVERY = ["exact_recovery", "sign_recovery"]
+TUNING = ["tuning_seconds", "total_seconds", "alpha_at_edge"]
 TERM_MEASURES = [
     "bias",
     "empirical_se",

@@ -24,6 +24,8 @@ def scored(fit: Fit, truth: Floats, held_out: Floats | None) -> dict[str, Any]:
     selected = np.abs(coef) > NONZERO
     row = score(coef, truth) | {
         "sum_squared_error": float(np.sum((coef - truth) ** 2)),
+        "exact_recovery": float(np.array_equal(selected, truth != 0)),
+        "sign_recovery": float(np.array_equal(np.sign(coef) * selected, np.sign(truth))),
         "false_share": float((selected & (truth == 0)).sum() / max(selected.sum(), 1)),
     }
     if held_out is not None:

@@ -17,6 +17,7 @@ PUBLISHED_DRAW = (
 )  # fmt: skip
 TUNING_REPLICATE = -1  # the data set of `cv_once`, which no fit is scored on
 _STEEPNESS = 2.0  # the log odds of a gap, per SD of what it follows
+_THRESHOLDS = -1, 0, 1  # of an ordinal outcome, unless the setting gives others
 _CENSORING_SCALE = 2.5  # the mean time to censoring, where an average row's event takes 1
 
 
@@ -32,6 +33,7 @@ class DataSet:
     names: tuple[str, ...] | None = None
     groups: Indices | None = None
     sampling: dict[str, Any] = field(default_factory=dict)  # as in Problem, by its fields' names
+    random_terms: str | None = None  # likewise
     # With a formula, X and Z hold its terms, and `variables` the columns that they are made of.
     formula: str | None = None
     variables: "DataSet | None" = None
@@ -66,9 +68,9 @@ def column_sds(design: dict[str, Any], truth: Floats) -> Floats:
     return np.where(truth == 0, design["off_support_sd"], 1.0)
 
 
-def error_levels(design: dict[str, Any]) -> float | Floats:
+def error_levels(design: dict[str, Any], key: str = "level") -> float | Floats:
     """τ, or one a column spread evenly over a range in a seeded order."""
-    level = design["error"]["level"]
+    level = design["error"][key]
     if not isinstance(level, list):
         return float(level)
     return generator(design, "levels").permutation(np.linspace(level[0], level[1], design["p"]))
@@ -94,6 +96,11 @@ def outcome(
 ) -> tuple[Floats, Floats | None]:
     n = len(linear)
     match design.get("family"):
+        case "binomial" if "trials" in design:
+            return rng.binomial(design["trials"], 1 / (1 + np.exp(-linear))).astype(float), None
+        case "ordinal":
+            latent = linear + rng.logistic(size=n)
+            return np.digitize(latent, sorted(design.get("thresholds", _THRESHOLDS))) * 1.0, None
         case "binomial":
             return (rng.logistic(size=n) < linear).astype(float), None
         case "poisson":

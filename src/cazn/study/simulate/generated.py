@@ -16,8 +16,12 @@ from cazn.study.simulate.designs import DataSet, replicate_in_words
 from cazn.study.simulate.settings import generator_of
 from cazn.study.simulate.terms import stated_terms
 
-_BY_ROW = ("entry", "sample_weight", "validated")
-_REQUIRED, _OPTIONAL = ("Z", "y", "truth"), ("error", "X", "event", "groups", "strata", *_BY_ROW)
+_BY_ROW = ("entry", "sample_weight", "validated", "trials")
+_LABELS = ("strata", "subgroups")
+_REQUIRED, _OPTIONAL = (
+    ("Z", "y", "truth"),
+    ("error", "X", "event", "groups", "random_terms", *_LABELS, *_BY_ROW),
+)
 
 
 def arguments(function: Any, design: dict[str, Any], n: int, replicate: int) -> dict[str, Any]:
@@ -64,7 +68,8 @@ def _data_set(found: Any, design: dict[str, Any], n: int) -> DataSet:
         names=tuple(map(layout.name, range(layout.p))),
         groups=_codes(found, "groups", n) if "groups" in found else None,
         sampling={k: _numbers(found, k, (n,), gaps=k == "validated") for k in _BY_ROW if k in found}
-        | ({"strata": _codes(found, "strata", n)} if "strata" in found else {}),
+        | {key: _codes(found, key, n) for key in _LABELS if key in found},
+        random_terms=found.get("random_terms"),
     )
     resolve(data.error, Z, layout)  # so that a fault in it is the generator's, and no solver's
     if not isinstance(found["truth"], Mapping):

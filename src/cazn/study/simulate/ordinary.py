@@ -13,9 +13,11 @@ from scipy import special
 from cazn.arrays import Floats
 from cazn.errors import InputError, suggest
 from cazn.measurement.layout import Layout
-from cazn.measurement.models import Additive, Censored, Misclassified, Multiplicative
+from cazn.measurement.models import Additive, Censored, Misclassified, Missing, Multiplicative
 from cazn.study.simulate.covariates import covariates
 from cazn.study.simulate.designs import coefficients, corrupt, error_levels, outcome
+from cazn.study.simulate.mixed import add_random_effects
+from cazn.study.simulate.problems import told_levels
 from cazn.study.simulate.sampling import labels, population_size, repeated, sample, with_proxy
 from cazn.study.simulate.terms import stated_terms
 
@@ -27,6 +29,11 @@ def generate(n: int, rng: Generator, fixed: Generator, setting: dict[str, Any]) 
     for_sampling, for_proxy = rng.spawn(2)
     layout = Layout(n, setting["p"])
     population, linear = _population(setting, layout, for_x, for_groups)
+    random_terms, intercepts = None, population.pop("group_effects", None)
+    if setting.get("groups", {}).keys() & {"slopes", "nested", "crossed"}:
+        random_terms = add_random_effects(
+            setting["groups"], population, linear, intercepts, layout, for_groups
+        )
     if "terms" in setting:
         terms, truth = stated_terms(setting["terms"], population["X"], layout), setting["terms"]
         linear += terms.design(population["X"]) @ terms.truth
@@ -39,16 +46,21 @@ def generate(n: int, rng: Generator, fixed: Generator, setting: dict[str, Any]) 
     population |= {} if event is None else {"event": event}
     found = sample(setting, n, population, linear, for_sampling)
     X, y = found["X"], found["y"]
+    found |= {"random_terms": random_terms} if random_terms else {}
+    found |= {"trials": np.full(n, setting["trials"])} if "trials" in setting else {}
     found |= with_proxy(setting, y, for_proxy) if "validation" in setting else {}
 
     corrupted = corrupt(X, y, found.get("event"), setting, for_error)
     Z, error = _with_error(X, corrupted, setting, layout, for_gaps)
-    for column, rates in _by_column(setting.get("misclassified", {}), "misclassified", layout):
+    for column, stated in _by_column(setting.get("misclassified", {}), "misclassified", layout):
+        rates, told = (
+            (stated["rates"], stated["assumed"]) if isinstance(stated, dict) else (stated,) * 2
+        )
         if not np.isin(X[:, column], (0, 1)).all():
             raise InputError(f"x{column} is misclassified, so its shape must be bernoulli.")
         read = for_misreading.random(n) < np.where(X[:, column], rates[0], 1 - rates[1])
         Z[:, column] = np.where(np.isnan(Z[:, column]), np.nan, read)
-        error.append(Misclassified(sensitivity={column: rates[0]}, specificity={column: rates[1]}))
+        error.append(Misclassified(sensitivity={column: told[0]}, specificity={column: told[1]}))
     if limits := setting.get("limits"):
         lower = layout.per_column(limits.get("lower", {}), "limits.lower", default=-np.inf)
         upper = layout.per_column(limits.get("upper", {}), "limits.upper", default=np.inf)
@@ -86,6 +98,7 @@ def _population(
         found[key] = codes = labels(setting, key, layout.n)
         effects = for_groups.standard_normal(codes[-1] + 1)[codes]
         shared = covariates(setting, codes[-1] + 1, for_groups)[0][codes]
+        found |= {"group_effects": effects} if key == "groups" else {}
         # A stratum's effect follows its level of x0, so that ignoring it confounds.
         linear += setting[key].get("sd", 0) * (shared[:, 0] if key == "strata" else effects)
         share = layout.per_column(setting[key].get("alike", {}), f"{key}.alike", default=0.0)
@@ -108,11 +121,15 @@ def _with_error(
     Z, gaps = np.where(np.isin(range(layout.p), named), corrupted, X), stated.get("gaps", 0)
     shares = gaps if isinstance(gaps, dict) else dict.fromkeys(named, gaps)
     blank = rng.random(X.shape) < layout.per_column(shares, "error.gaps", default=0.0)
-    levels = {j: np.broadcast_to(error_levels(setting), layout.p)[j] for j in named}
+    levels, told = (
+        {j: np.broadcast_to(one, layout.p)[j] for j in named}
+        for one in (error_levels(setting), told_levels(setting))
+    )
     models: dict[str, list[Any]] = {
-        "additive": [Additive(sd=levels)],
-        "multiplicative": [Multiplicative(log_sd=levels)],
+        "additive": [Additive(sd=told)],
+        "multiplicative": [Multiplicative(log_sd=told)],
+        "missing": [Missing(rate=told)] * ("assumed" in stated),
     }
     if "replicates" in stated:
         Z[:, named], models["additive"][0] = repeated(stated["replicates"], X, levels, rng)
-    return np.where(blank, np.nan, Z), list(models.get(stated["kind"], ()))
+    return np.where(blank, np.nan, Z), models[stated["kind"]]

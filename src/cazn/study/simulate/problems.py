@@ -8,18 +8,26 @@ import numpy as np
 from cazn.measurement.layout import Layout
 from cazn.measurement.models import Additive, Errors, Missing, Multiplicative, resolve
 from cazn.measurement.noise import Noise
+from cazn.measurement.ranges import Between
 from cazn.solvers.contract import Problem
 from cazn.study.simulate.designs import DataSet, error_levels
 
 
+def told_levels(design: dict[str, Any]) -> Any:
+    """The error level that the solvers are told: one, one a column, or a range."""
+    if isinstance(assumed := design["error"].get("assumed"), dict):
+        return Between(*assumed["between"])
+    return error_levels(design, "level" if assumed is None else "assumed")
+
+
 def error_model(design: dict[str, Any]) -> Errors:
-    kind, level = design["error"]["kind"], error_levels(design)
-    if kind == "additive":
+    error, level = design["error"], told_levels(design)
+    if error["kind"] == "additive":
         return Additive(sd=level)
-    if kind == "multiplicative":
+    if error["kind"] == "multiplicative":
         return Multiplicative(log_sd=level)
-    known = isinstance(level, float) and not {"follows", "gaps"} & design["error"].keys()
-    return Missing(rate=level) if known else Missing()
+    known = isinstance(level, float) and not {"follows", "gaps"} & error.keys()
+    return Missing(rate=level) if known or "assumed" in error else Missing()
 
 
 def pose(design: dict[str, Any], data: DataSet) -> Problem:
@@ -44,6 +52,7 @@ def pose(design: dict[str, Any], data: DataSet) -> Problem:
         error=error,
         names=data.names,
         groups=data.groups,
+        random_terms=data.random_terms,
         **data.sampling,
     )
 

@@ -4,7 +4,7 @@ from typing import Any
 
 ORDINARY_KEYS = (
     *("shapes", "terms", "intercept", "limits", "misclassified", "groups"),
-    *("strata", "late_entry", "time_unit", "survey", "validation"),
+    *("strata", "late_entry", "time_unit", "survey", "validation", "trials"),
 )
 _DESIGN_KEYS = (
     "p",
@@ -20,6 +20,7 @@ _DESIGN_KEYS = (
     "effect_scale",
     "unit_norm",
     "family",
+    "thresholds",
     "generator",
     "options",
     *ORDINARY_KEYS,

@@ -18,7 +18,7 @@ def read_reference(path: str | None) -> pd.DataFrame:
         raise InputError(f"The reference {path} has no column {list_names(absent)}.")
     if curves.duplicated(CELL).any():
         raise InputError(f"The reference {path} has two rows for one setting, n and solver.")
-    return curves
+    return curves[[*CELL, *METRICS]]
 
 
 def compare_curves(summary: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:

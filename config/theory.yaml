@@ -1,0 +1,101 @@
+# The three theorems of the paper's Section 4, put to the test. docs/theory.md has the results.
+name: theory
+seed: 14641
+solvers: [at_noise, by_stage, stated, caznrls, cocolasso, ncl]
+python_solvers:
+  at_noise: {solver: "examples.theory:Staged", label: CaZnRLS}
+  by_stage: {solver: "examples.theory:Staged", label: CaZnRLS by stage}
+  stated: {solver: "cazn.solvers.caznrls:Solver", label: CaZnRLS at a fixed α}
+solver_options:
+  at_noise: {multiple: {each: [1, 8]}}
+  by_stage: {stages: {each: [1, 2, 3, 4, 8]}}
+  stated: {max_stages: {each: [1, 2, 4]}}
+solver_settings:
+  at_noise: [rate, within]
+  by_stage: [stages]
+  stated: [fixed_alpha]
+  caznrls: [phase]
+  cocolasso: [phase]
+  ncl: [phase]
+metrics: {condition: "examples.theory:condition"}
+replicates: {default: 50, fixed_alpha: 400, phase: 20, within: 20}
+replicates_per_job: 400
+tuning: published
+figure1_dimensions: []
+datasets: []
+
+setting_definitions:
+  rate:
+    generator: &design "examples.theory:design"
+    sample_sizes: [250, 1000, 4000, 16000]
+    options: {p: 50, s: {each: [3, 12]}, irrepresentable: 1.5, error_sd: 0.5}
+  within: # an error so small, and rows so many, that the theorems' condition can hold
+    generator: *design
+    sample_sizes: [4000, 32000]
+    options: {p: 20, s: 3, irrepresentable: 1.2, error_sd: {each: [0.05, 0.5]}}
+  stages:
+    generator: *design
+    sample_sizes: [200, 800]
+    options: {p: 50, s: 6, irrepresentable: {each: [0.5, 1.5]}, error_sd: 0.5}
+  fixed_alpha:
+    generator: *design
+    sample_sizes: [200, 400]
+    options: {p: 100, s: 6, irrepresentable: 0, error_sd: 0.5}
+    published_alpha: {stated: {each: [0.2, 0.32]}}
+  phase:
+    generator: *design
+    sample_sizes: [100, 400, 1600]
+    options: {p: 50, s: {each: [3, 6, 12]}, irrepresentable: {each: [0.5, 1.5]}, error_sd: 0.5}
+
+displays:
+  rate:
+    kind: lines
+    measure: rmse
+    x: n
+    colour: at_noise.multiple
+    panels: options.s
+    where: {setting: rate}
+    log: [x, y]
+    rate: true
+    labels: &labels
+      options.s: $s$
+      at_noise.multiple: $\lambda / \|\tilde\varepsilon\|_\infty$
+  conditions:
+    kind: table
+    measures: [condition, extra.scaled_error, extra.is_oracle]
+    rows: [options.error_sd, n, at_noise.multiple]
+    where: {setting: within}
+    labels:
+      <<: *labels
+      options.error_sd: error SD
+      condition: $24 s \|D\|_{\max} / \lambda_{\min}$
+      extra.scaled_error: error over $\lambda \sqrt{s}$
+      extra.is_oracle: equal to the oracle
+  stages:
+    kind: lines
+    measures: [rmse, sign_recovery, extra.from_oracle]
+    x: by_stage.stages
+    colour: n
+    panels: options.irrepresentable
+    where: {setting: stages}
+    labels:
+      by_stage.stages: stages
+      extra.from_oracle: distance to the oracle
+      options.irrepresentable: &condition
+        "0.5": irrepresentable condition met
+        "1.5": irrepresentable condition broken
+  later_stages:
+    kind: table
+    measure: sign_recovery
+    rows: [published_alpha.stated, n]
+    columns: stated.max_stages
+    where: {setting: fixed_alpha}
+    labels: {published_alpha.stated: $\alpha$, stated.max_stages: stages}
+  phase:
+    kind: heatmap
+    measure: sign_recovery
+    x: n
+    y: options.s
+    panels: [options.irrepresentable, solver]
+    where: {setting: phase}
+    labels: {options.s: $s$, options.irrepresentable: *condition}

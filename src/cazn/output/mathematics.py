@@ -1,0 +1,126 @@
+"""Labels that hold TeX mathematics between dollar signs. All else in them stays text."""
+
+import re
+import unicodedata
+from functools import cache
+
+# Pandoc's rule, so that "$5 to $10" is no formula. The excluded characters would end a table cell.
+_FORMULA = re.compile(r"(\$(?!\s)[^$%&#\n]+?(?<![\s\\])\$(?!\d))")
+_ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    '"': "''",
+    "\n": " ",
+}
+_SYMBOLS = dict(
+    zip(
+        "−‖≤≥≈≠×±√∞·→₀₁₂²³",
+        [
+            r"-",
+            r"\|",
+            r"\le",
+            r"\ge",
+            r"\approx",
+            r"\ne",
+            r"\times",
+            r"\pm",
+            r"\surd",
+            r"\infty",
+            r"\cdot",
+            r"\to",
+            r"_0",
+            r"_1",
+            r"_2",
+            r"^2",
+            r"^3",
+        ],
+        strict=True,
+    )
+)
+_GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"  # the others look like Latin ones, and have no command
+
+
+def pieces(label: str) -> list[tuple[str, bool]]:
+    """Each part of a label, and whether it is a formula, with its dollar signs."""
+    parts = enumerate(_FORMULA.split(label))
+    return [(part, bool(place % 2) and not _fault(part)) for place, part in parts if part]
+
+
+def fault_in(label: str) -> str:
+    return next(filter(None, map(_fault, _FORMULA.findall(label))), "")
+
+
+def for_matplotlib(label: str) -> str:
+    return "".join(part if formula else part.replace("$", r"\$") for part, formula in pieces(label))
+
+
+def for_latex(label: str) -> str:
+    return "".join(
+        part if formula else "".join(map(_escaped, part)) for part, formula in pieces(label)
+    )
+
+
+def for_markdown(label: str) -> str:
+    special = r"[\\`*\[\]<>|&$]|(?<!\w)_|_(?!\w)"
+    return "".join(
+        part.replace(r"\|", r"\Vert ").replace("|", r"\vert ")
+        if formula
+        else re.sub(special, r"\\\g<0>", part)
+        for part, formula in pieces(" ".join(label.split()))
+    )
+
+
+def as_plain_text(label: str) -> str:
+    """With each symbol as its character, for a page that runs no script."""
+    from matplotlib.mathtext import get_unicode_index
+
+    def symbol(command: re.Match[str]) -> str:
+        try:
+            return chr(get_unicode_index(command[0].rstrip()))
+        except ValueError:
+            return command[1] if command[1] in ("log", "ln", "exp", "min", "max") else ""
+
+    return "".join(
+        re.sub(r"[{}$\\]", "", re.sub(r"\\([A-Za-z]+) ?", symbol, part.replace(r"\|", "‖")))
+        if formula
+        else part
+        for part, formula in pieces(label)
+    )
+
+
+def words_of(label: str) -> list[str]:
+    """Between which a line may break. That is never inside a formula."""
+    joined = (part.replace(" ", "\0") if formula else part for part, formula in pieces(label))
+    return [word.replace("\0", " ") for word in "".join(joined).split()]
+
+
+@cache
+def _fault(formula: str) -> str:
+    """matplotlib knows only TeX's mathematics, so a formula that it reads can do nothing else."""
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(formula)
+    except ValueError as error:
+        return (
+            f"{formula} cannot be typeset "
+            f"({str(error).strip().splitlines()[-1].partition('  (at')[0]})."
+        )
+    return ""
+
+
+def _escaped(character: str) -> str:
+    if character in _SYMBOLS:
+        return f"${_SYMBOLS[character]}$"
+    if (
+        "α" <= character <= "ω" and character not in "\N{GREEK SMALL LETTER OMICRON}ς"
+    ) or character in _GREEK_CAPITALS:
+        name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
+        return f"$\\{name.capitalize() if character.isupper() else name.lower()}$"
+    return _ESCAPES.get(character, character)
