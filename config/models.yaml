@@ -8,6 +8,7 @@ solver_options:
 replicates: 100
 replicates_per_job: 50
 figure1_dimensions: []
+settings: [ordinal, trials, slopes, nested, crossed, between]
 datasets: []
 
 setting_definitions:

@@ -22,6 +22,7 @@ replicates: {default: 50, fixed_alpha: 400, phase: 20, within: 20}
 replicates_per_job: 400
 tuning: published
 figure1_dimensions: []
+settings: [rate, within, stages, fixed_alpha, phase]
 datasets: []
 
 setting_definitions:

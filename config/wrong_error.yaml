@@ -7,6 +7,7 @@ replicates: 30
 tuning: cv_once
 tuning_grid: [0.02, 0.04, 0.06, 0.08, 0.11, 0.14, 0.18, 0.24, 0.32, 0.42]
 figure1_dimensions: []
+settings: [additive, multiplicative, missing]
 datasets: []
 
 setting_definitions:

@@ -10,7 +10,7 @@ from cazn.errors import CaznWarning, ClusterWarning, TableWarning
 
 _PACKAGE = str(Path(__file__).parent)
 # The command makes these checks itself, on the file's own columns.
-ABOUT_THE_TABLE = ("weights_as_covariate", "skipped_question")
+ABOUT_THE_TABLE = ("weights_as_covariate", "skipped_question", "stacked_imputations")
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def account_for(table: Table, choice: Choice) -> Account:
     )
     if not frame["unit"].any():
         frame = frame.drop(columns="unit")
-    warnings = [*_sentences(suspects), *choice.questions, *_skipped(table, choice)]
+    warnings = [*table.warnings, *_sentences(suspects), *choice.questions, *_skipped(table, choice)]
     notices = [*table.notices, *choice.notices]
     if (
         p > 2 * n

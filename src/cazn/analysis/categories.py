@@ -8,6 +8,7 @@ from shlex import quote
 
 import numpy as np
 
+from cazn.analysis.codes import lists_answers
 from cazn.analysis.roles import Verdict, why_no_categories
 from cazn.arrays import Floats, Mask
 from cazn.data.categories import unseen_levels
@@ -31,6 +32,8 @@ class Category:
 def levels_of(table: Table, column: int) -> list[str | None]:
     """Each row's level, in the commonest of its spellings."""
     labels, shown = table.labels(column), dict[str, str]()
+    if lists_answers(table, column):
+        labels = [label and label.replace(".", ",") for label in labels]
     spellings = Counter(label for label in labels if label is not None)
     ranked = sorted(spellings, key=lambda label: (-spellings[label], label))
     usual = {label: shown.setdefault(name_key(label), label) for label in ranked}
@@ -39,7 +42,7 @@ def levels_of(table: Table, column: int) -> list[str | None]:
 
 def rows_with(table: Table, column: int, value: str, option: str) -> Mask:
     """The rows that have this label, or else this number."""
-    labels = table.labels(column)
+    labels = levels_of(table, column)
     found = np.array([label is not None and name_key(label) == name_key(value) for label in labels])
     if not found.any():
         found = table.values[:, column] == _number(value)
@@ -96,11 +99,16 @@ def level_codes(
     known = {name_key(level): place for place, level in enumerate(levels)}
     numbered = {code: place for place, code in enumerate(codes or map(_number, levels))}
     found, name = table.labels(column), table.names[column]
-    places = {
-        label: exact.get(label.casefold(), known.get(name_key(label), numbered.get(value)))
-        for label, value in dict(zip(found, table.values[:, column].tolist(), strict=True)).items()
-        if label
-    }
+    # A level such as 250.10 keeps its spelling, though these rows may have no 250.1 beside it.
+    written = zip(table.text(column), found, strict=True)
+    found = [text if label and text in levels else label for text, label in written]
+    places = {}
+    for label, value in dict(zip(found, table.values[:, column].tolist(), strict=True)).items():
+        if label:
+            # An earlier release's model has one level for codes that share a label.
+            shared = known.get(name_key(re.sub(r" \([^()]+\)$", "", label))) if codes else None
+            by_code = numbered.get(value, shared)
+            places[label] = exact.get(label.casefold(), known.get(name_key(label), by_code))
     unseen = sorted(label for label, place in places.items() if place is None)
     if len(unseen) == len(places) > 1:
         raise InputError(
@@ -120,13 +128,15 @@ def _number(text: str) -> float:
 
 
 def _near_twins(name: str, counts: Counter[str]) -> list[str]:
-    alike: dict[str, list[str]] = {}
+    alike: dict[tuple[str, str], list[str]] = {}
     for level, _ in counts.most_common():
-        if np.isnan(_number(level)) and (key := name_key(level).strip(_STRAY)):
-            alike.setdefault(key, []).append(level)
+        if abs(number := _number(level)) < 1e15:
+            alike.setdefault(("zeros", str(number)), []).append(level)
+        elif key := name_key(level).strip(_STRAY):
+            alike.setdefault(("a stray mark", key), []).append(level)
     return [
-        f"In {name!r}, the levels {list_names(own)} differ only by a stray mark, and were taken as "
+        f"In {name!r}, the levels {list_names(own)} differ only by {what}, and were taken as "
         "different. Correct the file if they are one."
-        for own in alike.values()
+        for (what, _), own in alike.items()
         if len(own) > 1
     ]

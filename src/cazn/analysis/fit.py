@@ -19,7 +19,8 @@ from cazn.analysis.imputations import as_frame, file_notices, long_form
 from cazn.analysis.methods import has_fixed_penalty, make_estimator
 from cazn.analysis.options import FitOptions, check_options
 from cazn.analysis.preparing import prepared
-from cazn.analysis.response import Response, labels_in, read_response, with_response
+from cazn.analysis.response import Response, labels_in, read_response
+from cazn.analysis.rows import with_response
 from cazn.analysis.terms import Term, choose_terms, evaluate
 from cazn.arrays import Floats
 from cazn.checks.counts import weights_look_like_counts

@@ -147,7 +147,11 @@ class SavedModel:
         if absent := [name for name in self.strata if not table.has(name)]:
             notices.append(f"No column {absent[0]!r}: the predictions are for an average stratum.")
             return None
-        return self.baselines.codes(labels_in(table, self.strata, "stratum"), len(table.rows))
+        labels = labels_in(table, self.strata, "stratum")
+        # An earlier release's model knows the stratum 01 as 1.
+        plain = labels.str.replace(r"^0+(?=\d+$)", "", regex=True)
+        known = labels.isin(self.baselines.labels) | ~plain.isin(self.baselines.labels)
+        return self.baselines.codes(labels.where(known, plain), len(table.rows))
 
     def _linear(self, table: Table, exact: bool, notices: list[str]) -> LinearPredictor:
         for column in (c for j in self.selected for c in self.terms[j].columns):

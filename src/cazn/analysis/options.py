@@ -1,5 +1,6 @@
 """The options of a fit to a table, shared by the command and the pipeline's `datasets`."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -94,12 +95,22 @@ class FitOptions(ReadOptions):
     @property
     def named(self) -> tuple[list[str], list[str]]:
         """The names that the table must have, and the columns whose cells are labels."""
-        labels = [*self.columns_of("groups"), *self.columns_of("strata")]
+        labels = [*self.columns_of("groups"), *self.columns_of("strata"), *self.categorical]
+        labels += [*self.reference, *self.factors]
+        labels += [name for item in labels for name in item.split(",")]
         if "|" in (self.formula or ""):
             from cazn.formula.parsing import parse_formula  # slow to load
 
             labels += parse_formula(self.formula, ["\0"]).label_columns
         return [self.response] * bool(self.response), labels
+
+    @property
+    def factors(self) -> list[str]:
+        """The columns that the formula makes categories."""
+        return [name.strip("` ") for name in _FACTOR.findall(self.formula or "")]
+
+
+_FACTOR = re.compile(r"\b(?:C|factor)\(\s*(`[^`]+`|[\w.]+)\s*[,)]")
 
 
 def _response_in(left: str) -> str:

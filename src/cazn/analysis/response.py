@@ -9,16 +9,13 @@ import numpy as np
 import pandas as pd
 
 from cazn.analysis.categories import levels_of, rows_with
-from cazn.analysis.events import event_among, read_events, split_event
+from cazn.analysis.events import event_among, read_events
 from cazn.analysis.options import FitOptions
 from cazn.errors import InputError, list_names
 from cazn.formula.parsing import parse_formula
 from cazn.formula.response import transformed_response
 from cazn.tables.names import listed, name_key
 from cazn.tables.table import Table
-
-_FEWEST_ROWS = 4  # set by judgement
-_LIKE_A_PROXY = 0.6  # a correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,26 +28,6 @@ class Response:
     warnings: tuple[str, ...] = ()
     event: str = ""  # what counts as one, such as "died = 1"
     competing: tuple[str, ...] = ()  # other values of that column that may be events
-
-
-def with_response(table: Table, options: FitOptions) -> tuple[Table, list[str]]:
-    """The table without the rows that lack an outcome."""
-    notices = []
-    event = options.event and split_event(table, options.event)[0]
-    for key, name in (("response", options.response), ("event", event)):
-        if name:
-            gaps = table.gaps(column := table.find(name, key))
-            if (~gaps).sum() < _FEWEST_ROWS:
-                raise InputError(
-                    f"Only {(~gaps).sum()} rows have the {key}; {_FEWEST_ROWS} is the least."
-                )
-            if options.proxy:
-                gaps = gaps & table.gaps(table.find(options.proxy))
-            if gaps.any():
-                hint = "" if options.proxy or event else _proxy_hint(table, column)
-                notices.append(f"Dropped {gaps.sum()} rows with a missing {key}.{hint}")
-                table = table.only(~gaps, f"with no {key}")
-    return table, notices
 
 
 def read_response(table: Table, options: FitOptions) -> Response:
@@ -147,20 +124,6 @@ def _numbers(table: Table, name: str, role: str) -> Any:
     if (gaps := np.flatnonzero(np.isnan(values))).size:
         raise InputError(f"{table.where(gaps[0], column)}: the {role} is missing.")
     return values.copy()
-
-
-def _proxy_hint(table: Table, column: int) -> str:
-    """Names a column that has the rows which the response lacks, and closely follows it."""
-    y, known = table.values[:, column], ~table.gaps(column)
-    others = np.flatnonzero(np.mean(np.isnan(table.values[~known]), axis=0) < 0.5)[:200]
-    if known.mean() > 0.8 or np.isnan(y).all() or not others.size:
-        return ""
-    with np.errstate(all="ignore"):
-        likeness = pd.DataFrame(table.values[known][:, others]).corrwith(pd.Series(y[known])).abs()
-    if not likeness.max() > _LIKE_A_PROXY:
-        return ""
-    name = table.names[others[likeness.idxmax()]]
-    return f" If {name!r} is a reading of it, --proxy {quote(name)} uses them."
 
 
 def _two_classes(table: Table, column: int, positive: Any, given: dict[str, Any]) -> Response:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cazn.analysis.categories import Category, level_codes, read_category
+from cazn.analysis.codes import doubts_as_a_number, lists_answers
 from cazn.analysis.events import split_event
 from cazn.analysis.formulas import formula_columns
 from cazn.analysis.options import FitOptions
@@ -86,6 +87,8 @@ def choose_terms(table: Table, options: FitOptions, *, whole_categories: bool = 
     categorical = {table.find(name) for name in options.categorical}
     references = {table.find(name): str(level) for name, level in options.reference.items()}
     categorical |= references.keys()
+    categorical |= {table.find(name) for name in options.factors if _has_codes(table, name)}
+    numeric = {table.find(name) for name in (*options.numeric, *options.factors) if table.has(name)}
     kept = categorical | {table.find(name) for name in (*options.keep, *options.numeric)}
     kept |= {table.find(name) for name in (*options.always, *options.auxiliary) if table.has(name)}
 
@@ -123,6 +126,7 @@ def choose_terms(table: Table, options: FitOptions, *, whole_categories: bool = 
                 )
         else:
             choice.questions += weight_question(table, column, options, column in kept)
+            choice.questions += [] if column in numeric else doubts_as_a_number(table, column)
             if _is_auxiliary(name, options):
                 roles[column] = "an auxiliary column"
             terms.append(
@@ -205,6 +209,13 @@ def _add_category(
     term = Term(whole or name, (name,), levels=found.levels, codes=found.codes)
     indicators = [replace(term, name=f"{name}={one}", level=one) for one in found.levels[1:]]
     choice.terms += [term] if whole else indicators
+
+
+def _has_codes(table: Table, name: str) -> bool:
+    """Whether the column's numbers would lose what its cells say."""
+    return table.has(name) and bool(
+        table.spelled(column := table.find(name)).any() or lists_answers(table, column)
+    )
 
 
 def _is_auxiliary(name: str, options: FitOptions) -> bool:

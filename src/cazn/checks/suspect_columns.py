@@ -1,10 +1,11 @@
-"""Notice a covariate that is not what it seems: a sampling weight, or a skipped question."""
+"""Notice a covariate that is not what it seems: a weight, a skipped question, an imputation."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from cazn.arrays import Indices
+from cazn.checks.stacked import stacked_imputations
 from cazn.data.observations import Observations
 from cazn.findings import Finding
 from cazn.machine.pieces import as_index
@@ -17,6 +18,9 @@ _MOST_COLUMNS = 200  # that are searched, so that a wide table's fit is not slow
 def check_columns(data: Observations, columns: Indices, *, by_name: bool) -> Iterator[Finding]:
     """`by_name` is false where the user chose each column, so that its name is no evidence."""
     yield from _weights(data, columns, by_name=by_name)
+    for j, name in enumerate(data.layout.names or ()):
+        if said := stacked_imputations(name, data.Z[:, j]):
+            yield Finding("stacked_imputations", said, columns=(name,))
     columns, layout = columns[:_MOST_COLUMNS], data.layout
     if (data.summary.count[columns] < len(data.y)).any():
         for gappy, driver, rows in skipped_questions(data.Z[:, as_index(columns)]):

@@ -161,7 +161,7 @@ def check(table: Path, **given: Any) -> None:
     """Show how TABLE is read: each column, its gaps, and anything suspect. Nothing is fitted."""
     from cazn.analysis.account import account_for
     from cazn.analysis.preparing import prepared
-    from cazn.analysis.response import with_response
+    from cazn.analysis.rows import with_response
     from cazn.analysis.terms import choose_terms, evaluate
     from cazn.tables.reading import read_table
 
@@ -231,6 +231,7 @@ def predict(
     saved, options = load_model(model), ReadOptions(**given)
     options = replace(options, na=[*saved.na, *options.na], not_na=[*saved.not_na, *options.not_na])
     texts = [*copy, *",".join(copy).split(","), *saved.strata]
+    texts += [term.columns[0] for term in saved.terms if term.levels]
     with using(jobs):
         rows = read_table(
             table,

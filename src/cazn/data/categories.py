@@ -13,6 +13,7 @@ from cazn.findings import warn
 from cazn.measurement.layout import Layout
 
 _MOST_LEVELS = 100
+_MOST_CODES = 20  # past this many, numerals in a column of text are measurements
 
 
 def find_levels(
@@ -89,7 +90,7 @@ def unseen_levels(column: str, levels: Sequence[Any]) -> str:
 
 
 def _words(column: pd.Series) -> tuple[Any, ...]:
-    """The labels, or none if the column is numbers written as text."""
+    """The labels, or none if the column is measurements written as text."""
     labels = pd.Series(column.dropna().unique(), dtype=object)
     words = labels[pd.to_numeric(labels, errors="coerce").isna()]
     if 0 < len(words) < len(labels) / 4:
@@ -97,4 +98,6 @@ def _words(column: pd.Series) -> tuple[Any, ...]:
             f"Column {column.name!r} holds numbers, but also {list_names(list(words))}. Correct "
             "those or mark them as gaps with NaN. If it is categories, use astype('category')."
         )
-    return tuple(sorted(labels, key=str)) if len(words) else ()
+    few = len(labels) <= min(_MOST_CODES, max(2, len(column) // 2))
+    codes = few and all(isinstance(label, str) for label in labels)
+    return tuple(sorted(labels, key=str)) if len(words) or codes else ()

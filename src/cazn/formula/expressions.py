@@ -24,7 +24,12 @@ DOMAINS = {"log": 0.0, "log2": 0.0, "log10": 0.0, "log1p": -1.0, "sqrt": 0.0}
 
 
 def _comparison(test: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda left, right: np.where(np.isnan(left - right), np.nan, test(left, right))
+    def compare(left: Any, right: Any) -> Any:
+        if np.ndim(right) == 0 and abs(right) < 2**24:  # 5.7 in single precision is 5.7
+            left = np.where(left == np.float32(right), right, left)
+        return np.where(np.isnan(left - right), np.nan, test(left, right))
+
+    return compare
 
 
 _OPERATIONS: dict[str, Any] = {

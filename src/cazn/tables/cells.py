@@ -13,6 +13,7 @@ from cazn.arrays import Floats, Mask
 from cazn.errors import InputError
 
 GAPS = ("", "na", "nan", "-nan", "n/a", "#n/a", "?", ".", "null", "<na>")
+PADDED = r"^0\d+$"  # as codes are written, and amounts are not
 _SPACES = " '’"
 _CURRENCY = r"(?:[A-Z]{1,2}\$|[$€£¥₹₩₽₪₺₫฿¢]|USD|EUR|GBP|CHF)"
 _INFINITE = r"(?i)^[+-]?(inf|infinity|∞)$"
@@ -123,7 +124,8 @@ def plain_numbers(
 ) -> tuple[Floats, Mask, bool]:
     """The bulk of a file: its values, the cells that need a closer look, and whether NA is a gap.
 
-    A plain cell is a gap, or digits with no other mark than a decimal one that is known.
+    A plain cell is a gap, or digits with no other mark than a decimal one that is known, and no
+    leading zeros.
     """
     _, offsets, data = cells.buffers()
     offsets = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells) + 1]
@@ -132,6 +134,7 @@ def plain_numbers(
     last = data[offsets[1:] - 1]
     odd, written_na = filled & ((last < 48) | (last > 57)), False
     digits = filled & ~odd
+    padded = _padded(data, offsets, digits)
     if odd.any():
         words = pc.utf8_lower(cells.filter(odd))
         odd[odd] = ~pc.is_in(words, gaps).to_numpy(zero_copy_only=False)
@@ -146,7 +149,19 @@ def plain_numbers(
         plain = _matches(cells, r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?$")
         odd |= digits & ~plain
         values = _cast(cells, digits & plain)
+    if padded.any():
+        odd[padded] |= _matches(cells.filter(padded), PADDED)
     return values, odd, written_na
+
+
+def _padded(data: Any, offsets: Any, candidates: Mask) -> Mask:
+    """The cells that start with a zero and another digit."""
+    starts = offsets[:-1]
+    found = candidates & (data.take(starts, mode="clip") == 48)
+    zeros = np.flatnonzero(found)
+    second = data.take(starts[zeros] + 1, mode="clip")
+    found[zeros] = (second >= 48) & (offsets[zeros + 1] > starts[zeros] + 1)
+    return np.asarray(found)
 
 
 def _cast(cells: pa.Array, kept: Mask) -> Floats:

@@ -15,14 +15,19 @@ _DURATION = (
     r"(?P<hours>\d+):(?P<minutes>[0-5]\d):(?P<seconds>[0-5]\d(?:\.\d+)?)$"
 )
 _HOURS = (24, 1, 1 / 60, 1 / 3600)
+# Past 24 hours, ods has ISO 8601's form, and a time in Excel becomes a date in January 1900.
+_OTHER_FORMS = {r"^PT(\d+)H(\d\d)M([\d.]+)S$": r"\1:\2:\3", r"^1900-01-(\d\d) ": r"\1 days "}
 
 
 def in_hours(text: Text, values: Floats) -> tuple[Floats, Text] | None:
     """None unless every cell that is no gap is one."""
-    first = int(np.argmin(text.gaps))
-    if ":" not in text.cells[first].as_py() or not np.isnan(values).all():
+    first = text.cells[int(np.argmin(text.gaps))].as_py()
+    if not (":" in first or first.startswith("PT")) or not np.isnan(values).all():
         return None
-    parts = pc.extract_regex(text.cells.filter(~text.gaps), _DURATION)
+    cells = text.cells.filter(~text.gaps)
+    for form, usual in _OTHER_FORMS.items():
+        cells = pc.replace_substring_regex(cells, form, usual)
+    parts = pc.extract_regex(cells, _DURATION)
     if parts.null_count or not len(parts):
         return None
     numbers = (pc.utf8_lpad(part, 1, "0").cast(pa.float64()).to_numpy() for part in parts.flatten())

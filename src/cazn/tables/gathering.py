@@ -87,6 +87,7 @@ def _one_pass(
         delimiter=grid.delimiter,
         empty_rows=empty,
         gaps_written_na=written_na,
+        hidden=grid.hidden,
     )
 
 
@@ -137,4 +138,4 @@ def transposed(grid: Grid) -> Grid:
     typed = None if blocks[0].typed is None else np.concatenate([b.typed for b in blocks])[order]
     block = Block(np.arange(width) + 1, np.full(width, len(flat) // width), flat.take(order), typed)
     notices = [*grid.notices, "Transposed the table: messages call the file's columns rows."]
-    return replace(grid, blocks=lambda: iter([block]), most_rows=width, notices=notices)
+    return replace(grid, blocks=lambda: iter([block]), most_rows=width, notices=notices, hidden=())

@@ -51,6 +51,7 @@ class Grid:
     delimiter: str | None = None  # None where cells are typed
     notices: list[str] = field(default_factory=list)
     merged: Sequence[Span] = ()
+    hidden: Sequence[int] = ()  # the lines that a spreadsheet does not show
 
     def top(self) -> list[tuple[int, list[Any]]]:
         """The first rows that are not empty."""
@@ -65,7 +66,9 @@ class Grid:
         return rows
 
 
-def grid_of(rows: Sequence[Sequence[Any]], notices: list[str], merged: Sequence[Span]) -> Grid:
+def grid_of(
+    rows: Sequence[Sequence[Any]], notices: list[str], merged: Sequence[Span], hidden: Sequence[int]
+) -> Grid:
     """From a sheet's rows of Python values."""
     width = max(map(len, rows), default=0)
     require_room(BYTES_PER_OBJECT * width * len(rows))
@@ -75,7 +78,7 @@ def grid_of(rows: Sequence[Sequence[Any]], notices: list[str], merged: Sequence[
     block = Block(
         np.arange(len(rows)) + 1, np.full(len(rows), width), pa.array(texts, pa.string()), typed
     )
-    return Grid(lambda: iter([block]), len(rows), None, notices, merged)
+    return Grid(lambda: iter([block]), len(rows), None, notices, merged, hidden)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,3 +97,4 @@ class Columns:
     empty_rows: int = 0
     gaps_written_na: bool = False  # in a column of numbers
     weight: int | None = None  # the column that the file declares to be its sampling weight
+    hidden: Sequence[int] = ()

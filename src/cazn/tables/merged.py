@@ -4,13 +4,11 @@ import io
 import re
 import zipfile
 from dataclasses import replace
-from xml.etree import ElementTree
 
 import numpy as np
 
+from cazn.tables.formats.opendocument import number_of, rows_of
 from cazn.tables.grid import Grid, Span
-
-_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def unmerged(grid: Grid, *, below: int = 0, across: bool = False) -> Grid:
@@ -43,20 +41,11 @@ def merged_in_xlsx(content: bytes, part: str) -> list[Span]:
 
 
 def merged_in_ods(content: bytes, title: str) -> list[Span]:
-    text = zipfile.ZipFile(io.BytesIO(content)).read("content.xml")
-    if b"-spanned" not in text:
-        return []
-
-    def number(element: ElementTree.Element, what: str) -> int:
-        return int(element.get(f"{_TABLE}number-{what}", 1))
-
-    sheets = ElementTree.fromstring(text).iter(f"{_TABLE}table")
-    sheet, found, top = next(one for one in sheets if one.get(f"{_TABLE}name") == title), [], 0
-    for row in sheet.iter(f"{_TABLE}table-row"):
-        left = 0
+    found = []
+    for lines, row in rows_of(content, title, if_it_has=b"-spanned"):
+        top, left = lines.start, 0
         for cell in row:
-            down, along = number(cell, "rows-spanned"), number(cell, "columns-spanned")
+            down, along = number_of("rows-spanned", cell), number_of("columns-spanned", cell)
             found += [(top, left, top + down - 1, left + along - 1)] * (down * along > 1)
-            left += number(cell, "columns-repeated")
-        top += number(row, "rows-repeated")
+            left += number_of("columns-repeated", cell)
     return found

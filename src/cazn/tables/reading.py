@@ -23,6 +23,7 @@ from cazn.tables.formats.xlsx import read_xlsx
 from cazn.tables.gathering import gather, transposed
 from cazn.tables.grid import Columns, Grid, require_room
 from cazn.tables.header import check_names
+from cazn.tables.hidden import hidden_rows_warning
 from cazn.tables.marks import Marks, na_is_a_level
 from cazn.tables.names import tidy
 from cazn.tables.options import ReadOptions
@@ -145,7 +146,19 @@ def typed_table(
             kinds.pop(column, None)
             notices.append(f"Column {names[column]!r} holds durations or times, read as hours.")
     left_out = {"empty": found.empty_rows} if found.empty_rows else {}
-    table = Table(names, found.lines, values, texts, kinds, units, notices, left_out, found.weight)
+    table = Table(
+        names=names,
+        rows=found.lines,
+        values=values,
+        texts=texts,
+        kinds=kinds,
+        units=units,
+        notices=notices,
+        left_out=left_out,
+        weight=found.weight,
+        warnings=hidden_rows_warning(found),
+        comma_inferred=decimal == "," and not options.decimal,
+    )
     _refuse_summary_row(table)
     return table
 

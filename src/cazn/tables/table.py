@@ -1,6 +1,6 @@
 """A user's table as named, typed columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from cazn.arrays import Floats, Indices, Mask
 from cazn.errors import InputError, list_names, suggest
+from cazn.tables.cells import PADDED
 from cazn.tables.header import TRANSPOSE
 from cazn.tables.names import name_key, tidy
 
@@ -38,6 +39,8 @@ class Table:
     notices: list[str]
     left_out: dict[str, int]  # rows, by reason
     weight: int | None = None  # the column that the file declares to be its sampling weight
+    warnings: list[str] = field(default_factory=list)
+    comma_inferred: bool = False  # as the decimal mark, where the user did not state one
 
     @cached_property
     def _by_key(self) -> dict[str, list[int]]:
@@ -126,16 +129,29 @@ class Table:
         ]
 
     def labels(self, column: int) -> list[str | None]:
-        """A column as categories: 1 and 1.0 are one level, and a gap is None."""
+        """A column as categories: 1 and 1.0 are one level, 01 is another, and a gap is None."""
         values = self.values[:, column]
         worded = np.isnan(values) | (np.abs(values) >= 1e15)
         if text := self.texts.get(column):
             worded |= (text.units != "") | (text.sides != 0) | (column in self.kinds)
+            worded |= self.spelled(column)
         cells = zip(self.text(column), values.tolist(), worded, self.gaps(column), strict=True)
         return [
             None if gap else tidy(text) if word else f"{value:.15g}"
             for text, value, word, gap in cells
         ]
+
+    def spelled(self, column: int) -> Mask:
+        """The cells that say more than their number: 0117, or 250.10 in a column with 250.1."""
+        if column not in self.texts:
+            return np.zeros(len(self.rows), bool)
+        cells, values = self.texts[column].cells, self.values[:, column]
+        padded = pc.match_substring_regex(cells, PADDED).to_numpy(zero_copy_only=False)
+        fractions = (np.floor(values) < values) & (pc.binary_length(cells).to_numpy() > 0)
+        spellings = pc.dictionary_encode(cells).indices.to_numpy()[fractions]
+        firsts = np.unique(spellings, return_index=True)[1]
+        numbers, counts = np.unique(values[fractions][firsts], return_counts=True)
+        return np.asarray((padded | np.isin(values, numbers[counts > 1])) & ~self.gaps(column))
 
     def numbers(self, column: int, *, limits: bool = False) -> Floats:
         """A column that must be numeric. With `limits`, "<9" is 9; `sides` tells those cells."""

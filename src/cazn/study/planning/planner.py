@@ -127,7 +127,9 @@ def _series(plan: Plan, cell: Point, n: int, methods: list[_Method]) -> Series:
         mem_mb=resources.memory_mb(n, p, dense=False),
         seconds=resources.simulation_seconds(n, p),
     )
-    folder, stores = cell.folder(design), plan.config["store_matrices"]
+    # Cells that differ only in a penalty would else take each other's fits for outdated ones.
+    penalties = {key: one for key, one in cell.swept.items() if key.startswith("published_alpha")}
+    folder, stores = cell.folder(design | penalties), plan.config["store_matrices"]
     runs = [_run(plan, cell, folder, data, method) for method in methods]
     matrices = plan.sources.code(script("store_matrices"), *_generating(cell)) if stores else None
     return Series(cell, folder, p, simulate, runs, matrices)

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
+from cazn.data.precision import as_typed
 from cazn.errors import InputError
 from cazn.tables.decoding import Opener
 from cazn.tables.grid import BYTES_PER_CELL, Columns, require_room
@@ -44,6 +45,8 @@ def from_arrow(table: pa.Table, categorical: Collection[str] = ()) -> Columns:
         kind = column.type
         if types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind):
             found.values[:, j] = column.cast(pa.float64(), safe=False).to_numpy()
+            if types.is_float32(kind):
+                found.values[:, j] = as_typed(found.values[:, j])
             if not (types.is_integer(kind) and (np.abs(found.values[:, j]) >= 2**53).any()):
                 continue  # else it is a long identifier, whose digits only text can keep
         if types.is_temporal(kind):

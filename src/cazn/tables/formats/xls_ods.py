@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from cazn.errors import InputError
 from cazn.tables.formats.sheets import TOP_ROWS, choose_sheet
 from cazn.tables.grid import BYTES_PER_OBJECT, Grid, grid_of, require_room
+from cazn.tables.hidden import hidden_in_ods
 from cazn.tables.merged import merged_in_ods
 
 
@@ -21,10 +22,11 @@ def read_xls_or_ods(content: bytes, wanted: str | None, expected: Sequence[str])
         sheet = sheets[title]
         require_room(BYTES_PER_OBJECT * sheet.total_height * sheet.total_width)
         if content.startswith(b"PK"):
-            merged = merged_in_ods(content, title)
+            merged, hidden = merged_in_ods(content, title), hidden_in_ods(content, title)
         else:
             merged = [(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
-        return grid_of(sheet.to_python(skip_empty_area=False), notices, merged)
+            hidden = []  # calamine does not tell
+        return grid_of(sheet.to_python(skip_empty_area=False), notices, merged, hidden)
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in calamine is no Exception

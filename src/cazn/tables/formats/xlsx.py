@@ -10,6 +10,7 @@ from typing import Any
 from cazn.errors import InputError
 from cazn.tables.formats.sheets import TOP_ROWS, choose_sheet
 from cazn.tables.grid import BYTES_PER_OBJECT, Grid, grid_of, require_room
+from cazn.tables.hidden import hidden_in_xlsx
 from cazn.tables.merged import merged_in_xlsx
 
 
@@ -28,13 +29,14 @@ def read_xlsx(content: bytes, wanted: str | None, expected: Sequence[str]) -> Gr
             if len(rows) % 256 == 0:
                 require_room(BYTES_PER_OBJECT * (cells := cells + sum(map(len, rows[-256:]))))
         merged = merged_in_xlsx(content, book[title]._worksheet_path)
+        hidden = hidden_in_xlsx(content, book[title]._worksheet_path)
         if _has_formulas(content):
             _refuse_uncomputed(rows, load_workbook(io.BytesIO(content), read_only=True)[title])
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
         raise InputError(f"The file is a zip archive but not a readable xlsx: {error}") from None
-    return grid_of(rows, notices, merged)
+    return grid_of(rows, notices, merged, hidden)
 
 
 def _has_formulas(content: bytes) -> bool:
