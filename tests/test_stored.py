@@ -72,7 +72,11 @@ def test_other_kinds_of_fit_in_format_3_keep_their_predictions_and_intervals(nam
 @pytest.mark.parametrize("record", SCHEMA)
 def test_the_schema_stores_every_field(record):
     kind, stored = SCHEMA[record]
-    never_stored = {"posterior": {"rows"}, "layout": {"index", "values"}}.get(record, set())
+    never_stored = {
+        "posterior": {"rows"},
+        "layout": {"index", "values", "repeats"},
+        "noise": {"alternatives"},
+    }.get(record, set())
     assert set(stored.values()) == {field.name for field in fields(kind)} - never_stored
 
 

@@ -15,7 +15,14 @@ class TooLargeError(InputError, MemoryError):
 
 
 class CaznWarning(UserWarning):
-    """The fit went ahead, but something about it should be known."""
+    """The fit went ahead, but something about it should be known.
+
+    Examples
+    --------
+    >>> import warnings, cazn
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", cazn.CaznWarning)  # a fit in here stops at a warning
+    """
 
 
 class ClusterWarning(CaznWarning):

@@ -55,7 +55,7 @@ def test_a_formula_fits_predicts_and_reports_as_the_library_does(trial, cazn):
             atol=1e-5,
         )
     page = Path("out/report.html").read_text()
-    assert "R-hat" in page and "no selection" in page and "a category with 3 levels" in page
+    assert "R-hat" in page and "spike-and-slab" not in page and "a category with 3 levels" in page
     assert "was selected" not in page and "An increase of 1" not in page
 
 

@@ -47,7 +47,7 @@ def test_every_option_means_what_the_library_does(fit, cazn):
         "posterior"
     }
     for words in (
-        "What was found",
+        "Summary",
         "random intercept",
         "without shrinkage",
         "under a limit",

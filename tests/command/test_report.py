@@ -40,16 +40,16 @@ def test_the_sentences_follow_the_table_and_the_fit(rows, fit):
     found = fit("t.csv", "--replicates", "a=a1,a2", "--always", "idle")
     said = page()
     assert found.loc["idle", "lower"] < 0 < found.loc["idle", "upper"]
-    assert re.search(r"idle per unit \S+ \S+ to \S+ always in", said)
-    assert "missing in 'b' (47%); 141 rows (47%)" in said
+    assert re.search(r"idle, per unit \S+ \S+ to \S+ always in", said)
+    assert "missing for b (47%), and 141 rows (47%)" in said
     assert "45 of 300 rows (15%) have two or more" in said
-    assert "female against male" in said
-    assert "unit in 'sex" not in said
+    assert "female of sex, compared with male" in said
+    assert "unit in sex" not in said
     low, high = found.loc["a", ["lower", "upper"]]
     assert f"interval {low:.2f} to {high:.2f}" in said
     assert "spike-and-slab" in said
-    r_hat, draws = re.search(r"R-hat is ([\d.]+), .* coefficient are (\d+)", said).groups()
-    assert 0.99 < float(r_hat) < 1.1 and int(draws) > 50
+    r_hat, draws = re.search(r"R-hat was ([\d.]+), .* coefficient was \D*([\d,]+)", said).groups()
+    assert 0.99 < float(r_hat) < 1.1 and int(draws.replace(",", "")) > 50
 
     fit("t.csv", "--ignore", "a2,b", "--no-select")
     said = page()
@@ -64,7 +64,9 @@ def test_the_shortcuts_beside_the_corrected_fit_are_least_squares(rows, fit):
     filled, complete = (
         sm.OLS(rows["y"], one, missing="drop").fit() for one in (X.fillna(X.mean()), X)
     )
-    cells = re.search(r"complete case \(159 rows\) corrected \(300 rows\) a1 (.*?) b ", page())
+    cells = re.search(
+        r"complete case \(159 rows\) corrected \(300 rows\) a1, per unit (.*?) b, ", page()
+    )
     found = np.array(re.findall(r"-?\d\.\d+", cells[1]), float)
     expected = [[one.params["a1"], *one.conf_int().loc["a1"]] for one in (filled, complete)]
     assert found[:6] == pytest.approx(np.ravel(expected), abs=0.011)
@@ -73,7 +75,7 @@ def test_the_shortcuts_beside_the_corrected_fit_are_least_squares(rows, fit):
 def test_a_term_that_just_missed_is_shown_with_its_interval(rows, fit):
     found = fit("t.csv", "--formula", "a1 + idle + sex")
     assert not found.loc["idle", "selected"]
-    assert re.search(r"next in line .* idle \S+ \(\S+ to \S+\) \d+%", page())
+    assert re.search(r"idle, per unit \S+ \S+ to \S+ († )?\d+% no", page())
 
 
 def test_a_wild_residual_is_not_called_a_wild_value(rows, fit):
@@ -90,7 +92,7 @@ def test_a_survival_page_has_its_numbers_at_risk_and_fits_a_phone(rows, fit, tmp
     options = "--family", "cox", "--event", "died", "--replicates", "a=a1,a2"
     fit("times.csv", "--formula", "a * sex + b", "--no-select", *options)
     assert f"300 rows with {times['died'].sum()} events" in page()
-    at, counts = re.search(r"curves\. y (.*?) at risk (.*?) events so far", page()).groups()
+    at, counts = re.search(r"\. y ([\d. ]+) at risk (.*?) events so far", page()).groups()
     assert counts.split() == [str((times["y"] >= float(time)).sum()) for time in at.split()]
 
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -119,7 +121,7 @@ def test_a_ratio_is_for_a_step_that_suits_its_column_and_an_auxiliary_one_is_no_
     found = fit("t.csv", "--auxiliary", "other", "--family", "poisson")["coefficient"]
     page = html.unescape(Path("out/report.html").read_text(encoding="utf-8"))
     for name, step, written in (("income", 1e4, "10,000"), ("molar", 1e-6, "1e-06")):
-        said = re.search(f"{written} units in '{name}' has a rate ratio of ([0-9.]+)", page)[1]
+        said = re.search(f"{written} units in {name} was .*? rate ratio of ([0-9.]+)", page)[1]
         assert float(said) == pytest.approx(np.exp(step * found[name]), abs=0.005)
         assert re.search(f"per {written} units .* {said} ", fit.output)
     assert "selected 2 of 2 terms" in page and "an auxiliary column" in page

@@ -23,6 +23,7 @@ from cazn import Additive, Censored, Misclassified, Multiplicative
 from cazn.data.groups import Groups
 from cazn.formula.bases import Indicators, Plain
 from cazn.formula.expressions import column
+from cazn.formula.random_terms import RandomTerm
 from cazn.formula.scaling import Scaling
 from cazn.formula.term import Term, column_term
 from cazn.joint.covariate_models.gate import Gate
@@ -32,6 +33,7 @@ from cazn.joint.covariate_models.variable import Features, LatentState, Variable
 from cazn.joint.error_models.factors import measurement_factors
 from cazn.joint.error_models.observed import observed_column
 from cazn.joint.mcmc.chain import Chain
+from cazn.joint.mcmc.mixed import Grouping
 from cazn.joint.mcmc.regression import Equation, Regression
 from cazn.joint.mcmc.selection import Selection
 from cazn.joint.model.priors import CoefficientPrior
@@ -112,6 +114,7 @@ def random_model(family, grouped, rng):
         Scaling(np.zeros(8), np.eye(8), balanced := np.zeros(8, bool)),
         True,
         0.0,
+        groupings=[Grouping(RandomTerm("groups"), groups, np.eye(1))] * grouped,
         knots=KNOTS if family == "uneven" else {},
         ramp_centres=np.array([1.0, 0.0, 1.0, 0.0]),  # at the middle knots
     )
@@ -155,7 +158,7 @@ class State:
         covariates = {}
         for j, factor in model.chain.covariate_models.items():
             if j in DISCRETE:
-                effects = [one.values for one in factor._intercepts]
+                effects = [one.values[0] for one in factor._intercepts]
                 covariates[j] = {"coef": factor._coef.copy(), "effects": np.array(effects)}
                 continue
             factor = getattr(factor, "_covariate_model", factor)
@@ -169,8 +172,8 @@ class State:
             x={j: values.copy() for j, values in model.chain.latent.values.items()},
             covariates=covariates,
             coef=regression._coefficients.coef.copy(),
-            intercepts=intercepts.values.copy() if intercepts else np.zeros(GROUPS),
-            intercept_variance=intercepts.variance if intercepts else 1.0,
+            intercepts=intercepts.values[0].copy() if intercepts else np.zeros(GROUPS),
+            intercept_variance=intercepts.covariance[0, 0] if intercepts else 1.0,
             nuisance=vars(regression.outcome).get(name),
             ramps=regression._variance._coefficients.coef.copy() if regression._variance else None,
         )

@@ -13,7 +13,6 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from cazn.joint.updates.intercepts import Intercepts
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import brentq
@@ -27,9 +26,10 @@ from cazn.joint.mcmc.regression import Regression
 from cazn.joint.outcomes import poisson
 from cazn.joint.outcomes.matched import Matched
 from cazn.joint.outcomes.poisson import Poisson
-from cazn.joint.updates import intercepts
+from cazn.joint.updates import random_effects
 from cazn.joint.updates.cells import CellProposal
 from cazn.joint.updates.coefficients import Target
+from cazn.joint.updates.random_effects import RandomEffects
 from tests.joint.reference_model import (
     CODES,
     DISCRETE,
@@ -174,7 +174,7 @@ class Listening:
 def traced_step(model, step, rng, accepts=0):
     before, listening = State.of(model), Listening(rng, accepts)
 
-    def slice_step(current, log_density, _):
+    def slice_step(current, log_density, *_, **__):
         """A slice step has no ratio, so its density is asked for one at a fixed point."""
         return (
             1.3 * current
@@ -183,7 +183,7 @@ def traced_step(model, step, rng, accepts=0):
         )
 
     with (
-        patch.object(intercepts, "slice_step", slice_step),
+        patch.object(random_effects, "slice_step", slice_step),
         patch.object(poisson, "slice_step", slice_step),
     ):
         step(listening)
@@ -361,8 +361,8 @@ MUTANTS = {
     "the power's prior": (ContinuousModel.draw, "gain -= ", "", check_power),
     "the coefficients' prior": (Target.log_posterior, " + float(prior)", "", check_coefficients),
     "the SD's prior": (
-        Intercepts.draw,
-        "proposed / RANDOM_EFFECT_SD",
+        RandomEffects._move_factor,
+        "log_prior(factor @ factor.T) + jacobian",
         "0",
         check_random_intercepts,
     ),

@@ -3,12 +3,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from cazn.study.aggregate.reference import compare_curves
 from cazn.study.aggregate.summaries import paired, summarise
 from cazn.study.planning.products import Products
 from cazn.study.render.claims import check_claims
 from cazn.study.render.findings import smaller_than_the_paper
-from cazn.study.render.markup import to_latex, to_markdown
-from cazn.study.render.reference import compare_curves
+from cazn.study.render.latex import to_latex
+from cazn.study.render.sheet import Sheet, to_markdown, words_column
 
 
 def fits(solver, rmse, converged=True, setting="example7"):
@@ -56,8 +57,9 @@ def test_closeness_to_a_published_curve(change, close):
 
 def test_names_stay_text_in_latex_and_markdown():
     table = pd.DataFrame({"a_b": [r"50% & \input{x} | <b>"]})
-    assert r"50\% \& \textbackslash{}input\{x\} \textbar{} \textless{}b" in to_latex(table, "")
-    assert r"\| \<b\>" in to_markdown(table, "")
+    sheet = Sheet(table, [words_column("a_b", table["a_b"])], [words_column("c", ["d"])], "")
+    assert r"50\% \& \textbackslash{}input\{x\} \textbar{} \textless{}b" in to_latex(sheet, "t")
+    assert r"\| \<b\>" in to_markdown(sheet)
 
 
 @pytest.mark.parametrize(("sizes", "replicates", "smaller"), [(3, 10, True), (11, 100, False)])

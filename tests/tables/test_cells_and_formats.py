@@ -243,7 +243,7 @@ def test_check_accounts_for_every_row_and_column(frame, cazn):
         frame.assign(ID=range(60)).to_csv(index=False) + "\n,,,,\n", encoding="utf-8"
     )
     said = cazn("check", "t.csv", "--response", "y").stdout
-    assert "62 rows under the header: 57 used, 2 empty, 3 with no response." in said
+    assert "has 62 rows" in said and "57 were used, which leaves out 2 empty and 3 with no" in said
     assert "3 levels, against 'Bern'" in said and "left out as an identifier" in said
     assert "-999 in 4 cells" in said and "--na 'âge=-999'" in said
     cazn("fit", "t.csv", "--response", "y", "--out", "o", "--subsamples", 0)

@@ -104,4 +104,5 @@ class Project:
 
     def numbers(self, results=None):
         metrics = self.metrics(results)
-        return metrics.drop(columns="seconds").assign(coefficients=metrics["coefficients"].map(str))
+        times = metrics.filter(like="seconds").columns
+        return metrics.drop(columns=times).assign(coefficients=metrics["coefficients"].map(str))

@@ -42,8 +42,10 @@ def doubts_as_a_number(table: Table, column: int) -> list[str]:
             f"{table.where(row, column)}: {cell!r} could be several answers, or a number with a "
             f"decimal comma. If the cells list answers, {remedy}"
         )
-    spelled = np.flatnonzero(table.spelled(column) & (table.values[:, column] % 1 == 0))
-    if not spelled.size:
+    if column not in table.texts:
+        return []
+    values = table.values[:, column]
+    if not (spelled := np.flatnonzero(table.spelled(column) & (np.floor(values) == values))).size:
         return []
     return [
         f"Column {name!r} was used as a number, but cells such as "

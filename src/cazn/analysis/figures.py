@@ -64,7 +64,9 @@ def _forest(analysis: Analysis) -> Iterator[Shown]:
         if contrast and contrast.level:
             labels[name], per[name] = f"{contrast.column}: {contrast.brief}", 1.0
         else:
-            labels[name] = f"{contrast.column if contrast else row.label}, per {scales[name]:.3g}"
+            labels[name] = (
+                f"{contrast.column if contrast else row.label}, per SD ({scales[name]:.3g})"
+            )
             per[name] = scales[name]
     yield Shown(
         _draw(
@@ -260,7 +262,7 @@ def _penalty(analysis: Analysis) -> Iterator[Shown]:
 
 def _gaps(analysis: Analysis) -> Iterator[Shown]:
     shares = analysis.missing_shares
-    if count := int((shares > 0).sum()):
+    if (count := int((shares > 0).sum())) > 1:
         worst = shares.nlargest(min(count, checking.MOST_GAP_COLUMNS))
         Z = analysis.Z[worst.index].iloc[:: analysis.rows // _MOST_ROWS + 1]
         caption = "Missing values are orange."

@@ -227,13 +227,16 @@ def _priors(analysis: Analysis, posterior: Posterior) -> list[str]:
                 f"{settings.fdr:g}"
             )
         said.append(f"{rule}.")
-    if analysis.family == "gaussian":
-        said.append(f"The residual SD had a half-normal prior with scale {priors.RESIDUAL_SD:g}.")
+    unit = " times the outcome's SD" * (analysis.family == "gaussian")
+    if unit:
+        said.append(
+            f"The residual SD had a half-normal prior with a scale of {priors.RESIDUAL_SD:g}{unit}."
+        )
     if analysis.mixed:
         correlations = any(len(set(one.parts)) < len(one.parts) for one in spec.random)
         said.append(
-            f"The SDs of the random effects had half-normal priors with scale "
-            f"{priors.RANDOM_EFFECT_SD:g}"
+            f"The SDs of the random effects had half-normal priors with a scale of "
+            f"{priors.RANDOM_EFFECT_SD:g}{unit}"
             + ", and their correlations a uniform prior" * correlations
             + "."
         )
@@ -255,9 +258,11 @@ def _computation(analysis: Analysis, posterior: Posterior) -> list[str]:
     )
     measures = ""
     if mixing := posterior.mixing():
+        # Draws that alternate about the mean can count as more than their number.
+        size = min(mixing[1], found.chains * found.sweeps)
         measures = (
             f": the largest R-hat was {mixing[0]:.3f}, and the smallest effective sample "
-            f"size of a coefficient was {mixing[1]:,.0f}"
+            f"size of a coefficient was {'over ' * (size < mixing[1])}{size:,.0f}"
         )
     said.append(
         f"The chains {'met' if posterior.converged else 'did not meet'} the convergence "

@@ -44,7 +44,8 @@ def terms_table(analysis: Analysis, rows: Sequence[TermRow]) -> pd.DataFrame:
     table, level = analysis.coefficients, f"{100 * analysis.options.level:g}%"
     numbers = written_estimates(analysis, [row.name for row in rows if row.name])
     heading = RATIOS.get(analysis.family, "coefficient")
-    interval = f"{level} {'credible' if analysis.is_joint else 'conditional'} interval"
+    kind = "design-based" if analysis.options.weights else "credible"
+    interval = f"{level} {kind if analysis.is_joint else 'conditional'} interval"
     chances = pd.Series(
         chances_in_words(analysis.posterior) if analysis.posterior else "", table.index
     )

@@ -107,7 +107,7 @@ def _how_they_differ(table: Table, dropped: Mask, key: str, options: FitOptions)
     said: dict[int, str] = {}
     for place in apart[plain & (sizes[0] >= 10)].sort_values(ascending=False, kind="stable").index:
         (j, level), values = places[place], frame[place]
-        verdict = judge(table, j, whole=not (values % 1 > 0).any())
+        verdict = judge(table, j, whole=not (np.floor(values) < values).any())
         if j not in said and len(said) < _MOST_NAMED and not (verdict and verdict.left_out):
             theirs, rest = values[dropped].mean(), values[~dropped].mean()
             said[j] = f"{table.names[j]!r} " + (

@@ -50,7 +50,7 @@ def _rows_of(analysis: Analysis, label: str, names: tuple[str, ...]) -> Iterator
     first = contrasts[0]
     if is_curve(analysis, names[0]):
         drawn = analysis.coefficients.loc[names[0], "selected"]
-        yield TermRow(label, names=names, note="a curve" + ", drawn in the report" * bool(drawn))
+        yield TermRow(label, names=names, note="a curve" + "; see its figure" * bool(drawn))
     elif first and first.level and (len(names) > 1 or not _is_number(first)):
         yield TermRow(first.column, names=names)
         yield TermRow(str(first.reference), note="reference", indented=True)

@@ -96,14 +96,16 @@ def shared_effects(analysis: Analysis) -> list[str]:
 def table_notes(analysis: Analysis, rows: Sequence[TermRow]) -> list[str]:
     """What the columns of the table of terms mean."""
     options, names = analysis.options, [row.name for row in rows if row.name]
+    true = "true " * analysis.has_error
     if ratio := RATIOS.get(analysis.family):
         specific = "cause-specific " * bool(analysis.response.competing)
         higher = " of being above any level of the outcome" * (analysis.family == "ordinal")
         within = ", within a group" * analysis.mixed
-        said = [f"Each {specific}{ratio}{higher} is for the term's true value{within}."]
+        said = [f"Each {specific}{ratio}{higher} is for that change in the {true}term{within}."]
     else:
         said = [
-            f"Each coefficient is a change in {analysis.response.name}, for the term's true value."
+            f"Each coefficient is the change in {analysis.response.name} that goes with that "
+            f"change in the {true}term."
         ]
     if analysis.is_joint:
         means = "posterior geometric means" if ratio else "posterior means"
@@ -170,9 +172,9 @@ def comparison_note(analysis: Analysis) -> str:
             "lack one."
         )
     said.append(
-        "These have the same terms and random effects, with wide priors and no selection."
+        "Such fits have the same terms and random effects, with wide priors and no selection."
         if analysis.mixed
-        else "These are maximum likelihood fits of the same terms, and ignore any selection."
+        else "Such fits are by maximum likelihood on the same terms, and ignore any selection."
     )
     return " ".join(said)
 
@@ -186,7 +188,7 @@ def outcome_in_words(analysis: Analysis) -> str:
     if response.classes:
         return f"{response.name} ({response.classes[1]} against {response.classes[0]})"
     if analysis.family == "cox":
-        return f"the time to the event {response.event}, measured by {response.name}"
+        return f"the time to the event ({response.event})"
     return response.name
 
 

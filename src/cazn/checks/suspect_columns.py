@@ -19,7 +19,7 @@ def check_columns(data: Observations, columns: Indices, *, by_name: bool) -> Ite
     """`by_name` is false where the user chose each column, so that its name is no evidence."""
     yield from _weights(data, columns, by_name=by_name)
     for j, name in enumerate(data.layout.names or ()):
-        if said := stacked_imputations(name, data.Z[:, j]):
+        if said := stacked_imputations(str(name), data.Z[:, j]):
             yield Finding("stacked_imputations", said, columns=(name,))
     columns, layout = columns[:_MOST_COLUMNS], data.layout
     if (data.summary.count[columns] < len(data.y)).any():

@@ -10,7 +10,6 @@ import numpy as np
 from cazn.arrays import Floats, Indices, Mask
 from cazn.data.sampling import SamplingDesign
 from cazn.errors import InputError
-from cazn.formula.expressions import Expression
 from cazn.measurement.columns import ColumnSummary, summarise
 from cazn.measurement.layout import Layout
 from cazn.measurement.noise import Noise
@@ -31,7 +30,7 @@ class Observations:
     groups: Any = None  # each row's label. A survey's clusters are in `design`.
     design: SamplingDesign = field(default_factory=SamplingDesign)
     source: Indices | None = None  # with frequencies, the caller's row that each one repeats
-    transform: Expression | None = None  # that made y from the caller's response
+    transform: Any = None  # the formula's Expression that made y from the caller's response
     shifts: Mapping[int, float] = field(default_factory=dict)  # of the missing values, by column
 
     @cached_property

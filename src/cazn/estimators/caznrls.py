@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cazn.arrays import Indices
+from cazn.estimators.parameters import with_parameters
 from cazn.estimators.penalised import CrossValidated, FixedPenalty
 from cazn.measurement.models import Errors
 from cazn.measurement.sample import Sample
@@ -30,24 +31,34 @@ class _Stages:
         self.stage_coefs_ = self._placed(sample.to_user_units(np.array(fit.stages)), positions)
 
 
+@with_parameters
 class CaZnRLS(_Stages, FixedPenalty):
-    """Minimise βᵀΣ̃β / 2 − ξ̂ᵀβ + λ‖β‖₀ by a few weighted lassos (Tao, Pan and Bi).
+    """The calibrated zero-norm regularised least squares estimator of Tao, Pan and Bi.
 
-    Σ̃ is the Frobenius projection of the unbiased Σ̂.
+    It minimises βᵀΣ̃β / 2 − ξ̂ᵀβ + λ‖β‖₀ by a few weighted lassos, where Σ̃ is the positive definite
+    matrix nearest in Frobenius norm to the error-corrected Gram matrix Σ̂.
 
-    alpha : λ; 0.1 if neither it nor alpha_ratio is given
-    alpha_ratio : the paper's α, for λ = max(0.01, α ‖ξ̂‖∞)
-    error : Additive, Multiplicative, Missing, or a list of them; missing values need none
-    fit_intercept, standardize : with both false, this is exactly the paper's estimator;
-        standardising scales y too, so λ has no units
-    a, max_stages : the shape of φ, and the cap on GEP-MSCRA's stages
-    projection : "frobenius", or "hmlasso" to weight it by observed pair shares
-    floor : the eigenvalue floor ε̂
-    lasso_solver : "coordinate_descent", or the paper's "newton_alm"
-    tol, max_iter : the optimality residual to reach, as a share of ‖ξ̂‖∞, and the cap on passes
+    Attributes
+    ----------
+    coef_, intercept_ : array of shape (p,), and float
+        The estimates, in the units of the data.
+    alpha_ : float
+        The penalty that was used.
+    converged_, n_iter_, findings_, scale_
+        How the optimiser ended, the warnings as records, and each column's error-corrected SD.
+    stage_coefs_ : array of shape (stages, p)
+        The coefficients after each stage.
 
-    A fit sets `coef_` (p,), `intercept_`, `alpha_`, `converged_`, `n_iter_`, `scale_` (p,) and
-    `stage_coefs_` (stages, p).
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.CaZnRLS(0.1, error=error).fit(Z, y)
+    >>> int(np.argmax(model.coef_))
+    0
     """
 
     def __init__(
@@ -80,17 +91,35 @@ class CaZnRLS(_Stages, FixedPenalty):
         self.max_iter = max_iter
 
 
+@with_parameters
 class CaZnRLSCV(_Stages, CrossValidated):
-    """CaZnRLS with λ chosen by corrected cross-validation.
+    """CaZnRLS with its penalty chosen by corrected cross-validation.
 
-    alphas : penalties to try, in any order; by default a grid that adapts to the data
-    cv : a number of folds, a splitter, or a list of (train, test) splits
-    one_se : choose the largest λ within one standard error of the best
-    verbose : show a progress bar
-    n_jobs : threads for the folds; None uses the cores available. Results do not depend on it.
+    Attributes
+    ----------
+    coef_, intercept_ : array of shape (p,), and float
+        The estimates, in the units of the data.
+    alpha_ : float
+        The penalty that was used.
+    converged_, n_iter_, findings_, scale_
+        How the optimiser ended, the warnings as records, and each column's error-corrected SD.
+    stage_coefs_ : array of shape (stages, p)
+        The coefficients after each stage.
+    alphas_, coef_path_, mse_path_ : arrays of shape (m,), (p, m) and (m, folds)
+        The penalties that were tried, and the coefficients and held-out losses at each.
+    path_ended_ : bool
+        Whether the path stopped where the corrected loss has no safe minimum.
 
-    The other parameters are CaZnRLS's. Besides its attributes, a fit sets `alphas_` (m,),
-    `coef_path_` (p, m), `mse_path_` (m, folds) and `path_ended_`.
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.CaZnRLSCV(error=error).fit(Z, y)
+    >>> int(np.argmax(model.coef_))
+    0
     """
 
     def __init__(

@@ -13,14 +13,32 @@ from cazn.arrays import Floats
 from cazn.data.frames import whole_counts
 from cazn.errors import InputError, list_names
 from cazn.estimators.joint import JointEstimator
+from cazn.estimators.parameters import with_parameters
 from cazn.measurement.models import Censored
 
 
+@with_parameters
 class SparseEIVClassifier(ClassifierMixin, JointEstimator):
-    """Sparse logistic regression on the true covariates, for any two labels.
+    """SparseEIV's logistic regression, for any two labels or for events out of trials.
 
-    It has SparseEIVRegressor's parameters and attributes, and `classes_`. `coef_` (p,) holds log
-    odds ratios for `classes_[1]`. The methods that predict take the regressor's options.
+    It also has the attributes of `SparseEIVRegressor`.
+
+    Attributes
+    ----------
+    classes_ : array
+        The two labels, in sorted order.
+    coef_ : array
+        The log odds ratios of `classes_[1]`, for the true covariates.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> ill = rng.logistic(size=400) < X[:, 0]
+    >>> cazn.SparseEIVClassifier(error=error).fit(Z, ill).predict_proba(Z).shape
+    (400, 2)
     """
 
     _family = "binomial"

@@ -4,6 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from cazn.estimators.parameters import with_parameters
 from cazn.estimators.penalised import CrossValidated, FixedPenalty
 from cazn.measurement.models import Errors
 from cazn.optim.fit import TOL
@@ -22,21 +23,32 @@ class _Lasso:
         )
 
 
+@with_parameters
 class CoCoLasso(_Lasso, FixedPenalty):
-    """Minimise βᵀΣ̄β / 2 − ξ̂ᵀβ + λ‖β‖₁, with Σ̄ the max-norm projection of Σ̂ (Datta and Zou).
+    """The convex conditioned lasso of Datta and Zou.
 
-    alpha : λ; 0.1 if neither it nor alpha_ratio is given
-    alpha_ratio : the paper's α, for λ = max(0.01, α ‖ξ̂‖∞)
-    error : Additive, Multiplicative, Missing, or a list of them; missing values need none
-    fit_intercept, standardize : with both false, this is exactly the paper's estimator;
-        standardising scales y too, so λ has no units
-    projection : "max"; "algorithm4" for the paper's slower ADMM; or "hmlasso", which makes
-        this HMLasso
-    floor : the eigenvalue floor ε̂
-    lasso_solver : "coordinate_descent", or the paper's "newton_alm"
-    tol, max_iter : the optimality residual to reach, as a share of ‖ξ̂‖∞, and the cap on passes
+    It minimises βᵀΣ̄β / 2 − ξ̂ᵀβ + λ‖β‖₁, where Σ̄ is the positive definite matrix nearest in max norm
+    to the error-corrected Gram matrix Σ̂. With `projection="hmlasso"` it is HMLasso.
 
-    A fit sets `coef_` (p,), `intercept_`, `alpha_`, `converged_`, `n_iter_` and `scale_` (p,).
+    Attributes
+    ----------
+    coef_, intercept_ : array of shape (p,), and float
+        The estimates, in the units of the data.
+    alpha_ : float
+        The penalty that was used.
+    converged_, n_iter_, findings_, scale_
+        How the optimiser ended, the warnings as records, and each column's error-corrected SD.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.CoCoLasso(0.1, error=error).fit(Z, y)
+    >>> int(np.argmax(model.coef_))
+    0
     """
 
     def __init__(
@@ -65,17 +77,33 @@ class CoCoLasso(_Lasso, FixedPenalty):
         self.max_iter = max_iter
 
 
+@with_parameters
 class CoCoLassoCV(_Lasso, CrossValidated):
-    """CoCoLasso with λ chosen by corrected cross-validation.
+    """CoCoLasso with its penalty chosen by corrected cross-validation.
 
-    alphas : penalties to try, in any order; by default a grid that adapts to the data
-    cv : a number of folds, a splitter, or a list of (train, test) splits
-    one_se : choose the largest λ within one standard error of the best
-    verbose : show a progress bar
-    n_jobs : threads for the folds; None uses the cores available. Results do not depend on it.
+    Attributes
+    ----------
+    coef_, intercept_ : array of shape (p,), and float
+        The estimates, in the units of the data.
+    alpha_ : float
+        The penalty that was used.
+    converged_, n_iter_, findings_, scale_
+        How the optimiser ended, the warnings as records, and each column's error-corrected SD.
+    alphas_, coef_path_, mse_path_ : arrays of shape (m,), (p, m) and (m, folds)
+        The penalties that were tried, and the coefficients and held-out losses at each.
+    path_ended_ : bool
+        Whether the path stopped where the corrected loss has no safe minimum.
 
-    The other parameters are CoCoLasso's. Besides its attributes, a fit sets `alphas_` (m,),
-    `coef_path_` (p, m), `mse_path_` (m, folds) and `path_ended_`.
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.CoCoLassoCV(error=error).fit(Z, y)
+    >>> int(np.argmax(model.coef_))
+    0
     """
 
     def __init__(

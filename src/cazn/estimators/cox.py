@@ -10,6 +10,7 @@ from cazn.arrays import Floats, Mask
 from cazn.data.frames import check_rows_match, per_row, refuse_missing
 from cazn.errors import InputError, list_names
 from cazn.estimators.joint import JointEstimator
+from cazn.estimators.parameters import with_parameters
 from cazn.estimators.survival_curves import SurvivalCurves
 from cazn.inference.concordance import concordance
 from cazn.inference.prediction import baselines_of
@@ -17,14 +18,32 @@ from cazn.measurement.layout import Layout
 from cazn.measurement.models import Censored
 
 
+@with_parameters
 class SparseEIVCox(JointEstimator):
-    """Sparse proportional hazards on the true covariates, with right censoring and tied times.
+    """SparseEIV's proportional hazards regression, with right censoring, ties and late entry.
 
     y is a record array with the fields `event` (true or 1 if it was seen) and `time`, as in
     scikit-survival, or a DataFrame with those columns. A third field, `entry`, is the time from
-    which a row was at risk. It has SparseEIVRegressor's parameters and attributes; `coef_` holds
-    log hazard ratios. `cumulative_hazard_`, at `event_times_`, is the baseline for a risk score of
-    zero, averaged over any strata. The baseline is always fitted, whatever `fit_intercept` is.
+    which a row was at risk. The baseline hazard is always fitted, whatever `fit_intercept` is.
+    It also has the attributes of `SparseEIVRegressor`.
+
+    Attributes
+    ----------
+    coef_ : array
+        The log hazard ratios, for the true covariates.
+    cumulative_hazard_, event_times_ : arrays
+        The baseline for a risk score of zero, averaged over any strata.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> time = rng.exponential(np.exp(-0.5 * X[:, 0]))
+    >>> y = np.rec.fromarrays([time < 2, np.minimum(time, 2)], names="event,time")
+    >>> bool(cazn.SparseEIVCox(error=error).fit(Z, y).score(Z, y) > 0.55)
+    True
     """
 
     _family = "cox"

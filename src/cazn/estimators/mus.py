@@ -4,6 +4,7 @@ from typing import Any
 
 from cazn.arrays import Floats, Indices
 from cazn.estimators.on_moments import MomentRegressor
+from cazn.estimators.parameters import with_parameters
 from cazn.machine.memory import require_memory
 from cazn.measurement.models import Errors
 from cazn.measurement.sample import Sample
@@ -11,17 +12,33 @@ from cazn.optim.fit import Fit
 from cazn.solvers.mus import Solver
 
 
+@with_parameters
 class MatrixUncertaintySelector(MomentRegressor):
-    """Minimise ‖β‖₁ with ‖Zᵀ(y − Zβ) / n‖∞ ≤ λ + δ‖β‖₁ (Rosenbaum and Tsybakov).
+    """The matrix uncertainty selector of Rosenbaum and Tsybakov.
 
-    It selects without knowing the error's size, and does not correct the coefficients for it.
+    It minimises ‖β‖₁ with ‖Zᵀ(y − Zβ) / n‖∞ ≤ λ + δ‖β‖₁. So it selects without knowing the size of
+    the measurement error, and does not correct the coefficients for it. If `alpha` is not given, λ
+    is that of a cross-validated lasso. An `error` sets only the scales, predictions and intervals.
 
-    alpha : λ; by default that of a cross-validated lasso
-    delta : δ; 0 gives the Dantzig selector, and more keeps fewer terms
-    error : not needed; if given, it sets the columns' scales, `predict` and the intervals
-    fit_intercept, standardize : standardising scales y too, so λ and δ have no units
+    Attributes
+    ----------
+    coef_, intercept_ : array of shape (p,), and float
+        The estimates, in the units of the data.
+    alpha_ : float
+        The penalty that was used.
+    converged_, n_iter_, findings_, scale_
+        How the optimiser ended, the warnings as records, and each column's error-corrected SD.
 
-    A fit sets `coef_` (p,), `intercept_`, `alpha_`, `converged_`, `n_iter_` and `scale_` (p,).
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.MatrixUncertaintySelector().fit(Z, y)
+    >>> int(np.argmax(model.coef_))
+    0
     """
 
     def __init__(

@@ -4,6 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from cazn.estimators.parameters import with_parameters
 from cazn.estimators.penalised import CrossValidated, FixedPenalty
 from cazn.findings import Finding
 from cazn.measurement.models import Errors
@@ -20,21 +21,32 @@ class _Ball:
         return Solver(radius=self.radius, tol=self.tol, max_iter=self.max_iter)
 
 
+@with_parameters
 class NonconvexLasso(_Ball, FixedPenalty):
-    """A local minimum of βᵀΣ̂β / 2 − ξ̂ᵀβ + λ‖β‖₁ with ‖β‖₁ ≤ radius (Loh and Wainwright).
+    """The nonconvex lasso (NCL) of Loh and Wainwright.
 
-    Give a radius for the constrained form, a penalty for the penalised form, or both.
+    It finds a local minimum of βᵀΣ̂β / 2 − ξ̂ᵀβ + λ‖β‖₁ with ‖β‖₁ ≤ radius. Give a radius for the
+    constrained form, a penalty for the penalised form, or both. With only a radius, λ is 0.
 
-    radius : in the same units as λ; None for no ball
-    penalise_gaps : weight each |βⱼ| by √(most values in a column / values in column j)
-    alpha : λ; if neither it nor alpha_ratio is given, 0 with a radius and 0.1 without
-    alpha_ratio : the paper's α, for λ = max(0.01, α ‖ξ̂‖∞)
-    error : Additive, Multiplicative, Missing, or a list of them; missing values need none
-    fit_intercept, standardize : with both false, this is exactly the paper's estimator;
-        standardising scales y too, so λ has no units
-    tol, max_iter : the optimality residual to reach, as a share of ‖ξ̂‖∞, and the cap on steps
+    Attributes
+    ----------
+    coef_, intercept_ : array of shape (p,), and float
+        The estimates, in the units of the data.
+    alpha_ : float
+        The penalty that was used.
+    converged_, n_iter_, findings_, scale_
+        How the optimiser ended, the warnings as records, and each column's error-corrected SD.
 
-    A fit sets `coef_` (p,), `intercept_`, `alpha_`, `converged_`, `n_iter_` and `scale_` (p,).
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.NonconvexLasso(0.1, error=error).fit(Z, y)
+    >>> int(np.argmax(model.coef_))
+    0
     """
 
     def __init__(
@@ -77,19 +89,33 @@ class NonconvexLasso(_Ball, FixedPenalty):
         return super()._retreat(gram, moments, alpha)
 
 
+@with_parameters
 class NonconvexLassoCV(_Ball, CrossValidated):
-    """NonconvexLasso with λ chosen by corrected cross-validation.
+    """NonconvexLasso with its penalty chosen by corrected cross-validation.
 
-    alphas : penalties to try, in any order; by default a grid that adapts to the data
-    cv : a number of folds, a splitter, or a list of (train, test) splits
-    one_se : choose the largest λ within one standard error of the best
-    penalise_gaps : on by default here, because a few rarely observed columns can bend Σ̂ so
-        much that the path would end long before the others are fitted
-    verbose : show a progress bar
-    n_jobs : threads for the folds; None uses the cores available. Results do not depend on it.
+    Attributes
+    ----------
+    coef_, intercept_ : array of shape (p,), and float
+        The estimates, in the units of the data.
+    alpha_ : float
+        The penalty that was used.
+    converged_, n_iter_, findings_, scale_
+        How the optimiser ended, the warnings as records, and each column's error-corrected SD.
+    alphas_, coef_path_, mse_path_ : arrays of shape (m,), (p, m) and (m, folds)
+        The penalties that were tried, and the coefficients and held-out losses at each.
+    path_ended_ : bool
+        Whether the path stopped where the corrected loss has no safe minimum.
 
-    The other parameters are NonconvexLasso's. Besides its attributes, a fit sets `alphas_` (m,),
-    `coef_path_` (p, m), `mse_path_` (m, folds) and `path_ended_`.
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.NonconvexLassoCV(error=error).fit(Z, y)
+    >>> int(np.argmax(model.coef_))
+    0
     """
 
     def __init__(

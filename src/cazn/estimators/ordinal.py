@@ -11,22 +11,20 @@ from sklearn.utils.validation import column_or_1d
 from cazn.arrays import Floats
 from cazn.errors import InputError, list_names
 from cazn.estimators.joint import JointEstimator
+from cazn.estimators.parameters import with_parameters
 from cazn.measurement.models import Censored
 
 _MOST_LEVELS = 50  # with more, the outcome is as good as continuous
 
 
+@with_parameters
 class SparseEIVOrdinal(ClassifierMixin, JointEstimator):
     """Sparse proportional odds regression on the true covariates.
 
     The log odds that y is at or below its k-th level are `thresholds_[k] - x @ coef_`, as in R's
     `polr`. So a positive coefficient moves the outcome towards the higher levels. y must be numbers
     or an ordered pandas categorical, since the order of words cannot be guessed.
-
-    Parameters
-    ----------
-    **parameters
-        Those of `SparseEIVRegressor`. The thresholds are fitted whatever `fit_intercept` is.
+    The thresholds are fitted whatever `fit_intercept` is.
 
     Attributes
     ----------

@@ -11,16 +11,34 @@ from cazn.arrays import Floats
 from cazn.data.frames import check_rows_match, per_row
 from cazn.errors import InputError
 from cazn.estimators.joint import JointEstimator
+from cazn.estimators.parameters import with_parameters
 from cazn.findings import warn
 from cazn.measurement.models import Censored
 
 
+@with_parameters
 class SparseEIVPoisson(RegressorMixin, JointEstimator):
-    """Sparse log-linear regression of counts on the true covariates.
+    """SparseEIV's log-linear regression of counts, which may be overdispersed.
 
-    It has SparseEIVRegressor's parameters and attributes; `coef_` holds log rate ratios. Each
-    row's rate has a random factor too, which takes up overdispersion: `overdispersion_` is the SD
-    of its logarithm, and is near 0 for Poisson counts.
+    The counts are negative binomial. It also has the attributes of `SparseEIVRegressor`.
+
+    Attributes
+    ----------
+    coef_ : array
+        The log rate ratios, for the true covariates.
+    overdispersion_ : float
+        The SD of a normal term in the log rate that would spread the counts as much. It is near
+        zero for Poisson counts.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> visits = rng.poisson(np.exp(0.5 * X[:, 0]))
+    >>> int(np.argmax(cazn.SparseEIVPoisson(error=error).fit(Z, visits).coef_))
+    0
     """
 
     _family = "poisson"

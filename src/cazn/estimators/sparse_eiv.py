@@ -7,38 +7,56 @@ from sklearn.base import RegressorMixin
 
 from cazn.arrays import Floats
 from cazn.estimators.joint import JointEstimator
+from cazn.estimators.parameters import with_parameters
 from cazn.formula.response import apply_to_response
 from cazn.measurement.models import Censored
 
 
+@with_parameters
 class SparseEIVRegressor(RegressorMixin, JointEstimator):
-    """Sparse linear regression in one Bayesian model of X, its readings and y. Try it first.
+    """Bayesian linear regression with measurement error, missing values and variable selection.
 
-    error : Additive, Multiplicative, Censored, Misclassified, or a list of them
-    formula : the candidate terms, such as "a * arm + ns(age, df=4) + (1 | site)"; else each column
-    select : False keeps every term in, unshrunk
-    always : terms that are always in the model, and not shrunk
-    auxiliary : columns that inform the others' true values, and have no coefficient
-    fdr : select as many terms as keep the expected share of false ones within this
-    fit_intercept : whether to fit one
-    standardize : whether the prior is on effects per SD, or per unit of each column
-    threshold : the least inclusion probability of a selected term. None asks for 0.3, and also
-        that the data do not speak against the term: its Bayes factor is at least 1.
-    engine : "exact", "normal", or "auto" to choose from the table
-    sweeps : the unit of each chain's length; chains run on until they agree
-    random_state : a seed, a generator or None
-    n_jobs : the cores to use; None uses all that are available. Results do not depend on it.
+    It models the true covariates, their measurements and the outcome jointly, with a spike-and-slab
+    prior on the coefficients. Values are assumed to be missing at random. Try this estimator first.
 
-    A fit sets, with an entry for each of `term_names_`: `coef_`, the selected terms' posterior
-    means; `posterior_mean_`, those of all terms; `inclusion_probabilities_`; and `scale_`. It also
-    sets `intercept_`; `credible_sets_`, each a dict of `terms`, `probability` and
-    `least_correlation`; `confounders_`, the terms adjusted for because they predict one in
-    `always`; `diffuse_share_`, the part of the fitted signal that `coef_` leaves out; `group_sd_`;
-    `engine_`, `converged_`, `diagnostics_` and `n_iter_`. The exact engine gives `draws_`, arrays
-    of (chains, draws) by name, and `shapes_`, each uncertain variable's distribution in words.
+    Attributes
+    ----------
+    term_names_ : array of str
+        The terms, in the order of the next four attributes.
+    coef_ : array
+        The posterior means of the selected terms, and zero for the others.
+    posterior_mean_, inclusion_probabilities_, scale_ : arrays
+        The posterior mean, the inclusion probability and the SD of every term.
+    intercept_ : float
+        The intercept that goes with `coef_`.
+    credible_sets_ : list of dict
+        Correlated `terms` of which one has an effect, with its `probability` and
+        `least_correlation`.
+    confounders_ : list
+        The terms that were adjusted for because they predict one in `always`.
+    diffuse_share_ : float
+        The part of the fitted signal that `coef_` leaves out.
+    variance_components_, random_effects_, group_sd_
+        The SDs and correlations of the random effects, each group's own effects, and the SD of the
+        intercepts of `groups`.
+    engine_, converged_, diagnostics_, n_iter_
+        Which engine ran, and how it ended.
+    draws_, shapes_ : dict
+        From the sampler: arrays of (chains, draws) by name, and each uncertain covariate's
+        distribution in words.
+    specification_, findings_
+        Every variable's model and every prior, and each warning as a record with a stable `code`.
 
-    `summary()` tabulates every term. Printing `specification_` shows each variable's model and
-    every prior, and `findings_` holds each warning as a record with a stable `code`.
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.SparseEIVRegressor(error=error).fit(Z, y)
+    >>> model.coef_.round().tolist()
+    [2.0, 0.0, 0.0, 0.0, 0.0]
     """
 
     def predict(

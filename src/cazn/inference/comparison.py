@@ -28,13 +28,37 @@ _ROWS_A_TERM, _MOST_TERMS = 3, 100  # past either, maximum likelihood says littl
 def compare_analyses(
     estimator: Fitted, X: ArrayLike, y: ArrayLike, *, level: float = 0.95, **given: Any
 ) -> pd.DataFrame:
-    """The selected terms by three analyses: `estimate`, `lower`, `upper` and `rows` for each.
+    """Set the corrected estimates beside those of the usual uncorrected analyses.
 
-    "uncorrected" takes the readings as true, and fills each missing value with its term's mean.
+    "uncorrected" takes the measurements as true, and fills each missing value with its term's mean.
     "complete case" takes them as true too, and drops the rows that lack one of the terms. Both are
     fitted by maximum likelihood with the same design, and are left out where they have no estimate.
     In a mixed model they keep its random effects, and have wide priors instead. "corrected" is
     `confidence_intervals`.
+
+    Parameters
+    ----------
+    estimator, X, y, **given
+        A fitted estimator, and all that its `fit` was given.
+    level : float
+        The probability of the intervals.
+
+    Returns
+    -------
+    DataFrame
+        `estimate`, `lower`, `upper` and `rows`, for each selected term and analysis.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.SparseEIVRegressor(error=error).fit(Z, y)
+    >>> table = cazn.compare_analyses(model, Z, y)
+    >>> bool(table["estimate"].min() < 1.8 < table["estimate"].max())
+    True
     """
     refits = Refits.with_the_design("compare_analyses", estimator, X, y, **given)
     return compared(refits, intervals(refits, level), level)

@@ -23,11 +23,35 @@ def plot_effect(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """The response's change, or its ratio, as a variable's true value runs over its usual range.
+    """The change in the outcome, or its ratio, as a variable's true value runs over its usual
+    range.
 
-    It is relative to the variable's median, or its first level, with every other variable held at
-    its own. `by` draws a line for each level of a second variable, or for three of its values,
-    all relative to the first line. Bands are pointwise credible intervals, where the fit has them.
+    It is relative to the variable's median or its first level, with every other variable held at
+    its own. The bands are pointwise credible intervals, where the fit has them.
+
+    Parameters
+    ----------
+    estimator
+        A fitted estimator.
+    variable : column name
+        The variable on the horizontal axis.
+    by : column name
+        Draws a line for each level of this variable, or for three of its values. All are relative
+        to the first line.
+    level : float
+        The probability of the intervals.
+    ax : matplotlib Axes
+        Where to draw. By default a new figure is made. The axes are returned.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.SparseEIVRegressor(error=error).fit(Z, y)
+    >>> ax = cazn.plot_effect(model, "x0")
     """
     check_number("level", level, 0, strict=True)
     estimate = estimate_of(estimator)

@@ -16,13 +16,36 @@ from cazn.machine.parallel import using
 def impute(
     estimator: Fitted, X: ArrayLike, y: ArrayLike, m: int = 20, **given: Any
 ) -> list[pd.DataFrame]:
-    """m copies of X, with each missing, noisy, censored or misclassified value drawn.
+    """Multiple imputation of each missing, mismeasured, censored or misclassified value.
 
-    The draws are of the true values given all of the data, y and the formula included, so an
+    The draws are of the true values given all of the data, y and the formula included. So an
     analysis with this model's terms, pooled by Rubin's rules, gives this model's estimates. One
     with other terms or another response may be biased. Columns that the model does not use stay as
-    they are. With a `proxy`, each frame also has the response, and with a `frequency`
-    it has a row for each person. `given` is whatever else the fit was given.
+    they are.
+
+    Parameters
+    ----------
+    estimator, X, y, **given
+        A fitted estimator, and all that its `fit` was given.
+    m : int
+        The number of imputations.
+
+    Returns
+    -------
+    list of DataFrame
+        The completed copies of X. With a `proxy` each also has the response, and with a `frequency`
+        it has a row for each person.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.SparseEIVRegressor(error=error).fit(Z, y)
+    >>> len(cazn.impute(model, Z, y, m=3))
+    3
     """
     refits = Refits.with_the_design("impute", estimator, X, y, **given)
     names = [refits.data.layout.name(j) for j in range(refits.data.layout.p)]

@@ -15,7 +15,7 @@ from cazn.joint.posterior import Posterior
 def confidence_intervals(
     estimator: Fitted, X: ArrayLike, y: ArrayLike, *, level: float = 0.95, **given: Any
 ) -> pd.DataFrame:
-    """A row for each selected term: `refit`, `standard_error`, `lower` and `upper`.
+    """An estimate and an interval for each selected term.
 
     For a SparseEIV estimator and the data that it was fitted to, these are the posterior mean
     (`coef_` itself), SD and credible interval, which allow for the selection, the measurement error
@@ -23,8 +23,31 @@ def confidence_intervals(
 
     Otherwise the selected terms are refitted by corrected least squares with no penalty, and a
     jackknife, over `groups` if there are any, gives the standard errors. Those intervals take the
-    terms as right, and the error too unless it was estimated. `attrs["interval"]` is "posterior"
-    or "conditional".
+    terms as right, and the error too unless it was estimated.
+
+    Parameters
+    ----------
+    estimator, X, y, **given
+        A fitted estimator, and all that its `fit` was given.
+    level : float
+        The probability of the intervals.
+
+    Returns
+    -------
+    DataFrame
+        `refit`, `standard_error`, `lower` and `upper`. Its `attrs["interval"]` is "posterior" or
+        "conditional".
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.SparseEIVRegressor(error=error).fit(Z, y)
+    >>> list(cazn.confidence_intervals(model, Z, y).index)
+    ['x0']
     """
     return intervals(Refits.of(estimator, X, y, **given), level)
 

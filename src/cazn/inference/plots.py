@@ -39,11 +39,32 @@ def plot_coefficients(
     per: Mapping[str, float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A forest plot of the largest coefficients, with those of `confidence_intervals`.
+    """A forest plot of the largest coefficients.
 
-    Ratios are on a log axis, for one unit of a term, and other coefficients are per SD. `per` gives
-    a term another number of units, `labels` renames terms, and `terms` chooses them and their
-    order.
+    Ratios are drawn on a log axis, for one unit of a term, and other coefficients per SD.
+
+    Parameters
+    ----------
+    estimator
+        A fitted estimator.
+    intervals : DataFrame
+        From `confidence_intervals`.
+    terms : list of names
+        The terms to draw, in order.
+    labels, per : mappings
+        By term, another name, and another number of units.
+    ax : matplotlib Axes
+        Where to draw. By default a new figure is made. The axes are returned.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.SparseEIVRegressor(error=error).fit(Z, y)
+    >>> ax = cazn.plot_coefficients(model, cazn.confidence_intervals(model, Z, y))
     """
     estimate, per = estimate_of(estimator), per or {}
     wanted, ax, ratio = terms, new_axes(ax), RATIOS.get(estimate.spec.family)
@@ -102,14 +123,50 @@ def plot_coefficients(
 
 
 def plot_path(estimator: Any, *, ax: Axes | None = None) -> Axes:
-    """A cross-validated estimator's coefficients as the penalty falls."""
+    """The coefficients as the penalty falls.
+
+    Parameters
+    ----------
+    estimator
+        A fitted estimator whose name ends in CV.
+    ax : matplotlib Axes
+        Where to draw. By default a new figure is made. The axes are returned.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.CaZnRLSCV(error=error).fit(Z, y)
+    >>> ax = cazn.plot_path(model)
+    """
     ax = _penalty_axes(estimator, ax)
     _draw_lines(ax, estimate_of(estimator), estimator.alphas_, estimator.coef_path_.T)
     return ax
 
 
 def plot_cv(estimator: Any, *, ax: Axes | None = None) -> Axes:
-    """A cross-validated estimator's held-out loss, with one standard error either side."""
+    """The held-out loss against the penalty, with one standard error on either side.
+
+    Parameters
+    ----------
+    estimator
+        A fitted estimator whose name ends in CV.
+    ax : matplotlib Axes
+        Where to draw. By default a new figure is made. The axes are returned.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.CaZnRLSCV(error=error).fit(Z, y)
+    >>> ax = cazn.plot_cv(model)
+    """
     ax = _penalty_axes(estimator, ax)
     scores = Scores(estimator.mse_path_, True)
     mean, error = scores.mean, scores.standard_error
@@ -125,7 +182,27 @@ def plot_cv(estimator: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_sensitivity(estimator: Fitted, table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """The coefficients as the assumed error or one column's shift varies, from `sensitivity`."""
+    """The coefficients as the assumed error, or the shift of one column's missing values, varies.
+
+    Parameters
+    ----------
+    estimator
+        A fitted estimator.
+    table : DataFrame
+        From `sensitivity`.
+    ax : matplotlib Axes
+        Where to draw. By default a new figure is made. The axes are returned.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.SparseEIVRegressor(error=error).fit(Z, y)
+    >>> ax = cazn.plot_sensitivity(model, cazn.sensitivity(model, Z, y))
+    """
     if table.index.nlevels > 1:
         raise InputError(
             "This table has the shifts of several columns. Make one for each, to plot."

@@ -38,8 +38,30 @@ def selection_frequencies(
 ) -> pd.Series:
     """The share of random halves of the rows on which each term is selected.
 
-    A cross-validated estimator keeps the penalty that it chose on all rows, and SparseEIV keeps
-    its model of the covariates and its rows' weights.
+    A cross-validated estimator keeps the penalty that it chose on all rows, and SparseEIV keeps its
+    model of the covariates and its rows' weights.
+
+    Parameters
+    ----------
+    estimator, X, y, **given
+        A fitted estimator, and all that its `fit` was given.
+    subsamples : int
+        The number of halves.
+    random_state : int, generator or None
+        Seeds the choice of rows.
+    verbose : bool
+        Whether to show progress.
+
+    Examples
+    --------
+    >>> import numpy as np, cazn
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 5))
+    >>> Z, error = X + rng.normal(0, 0.5, X.shape), cazn.Additive(sd=0.5)
+    >>> y = 2 * X[:, 0] + rng.normal(size=400)
+    >>> model = cazn.SparseEIVRegressor(error=error).fit(Z, y)
+    >>> float(cazn.selection_frequencies(model, Z, y, subsamples=10).max())
+    1.0
     """
     refits = Refits.with_the_design("selection_frequencies", estimator, X, y, **given)
     return frequencies(refits, subsamples, random_state, verbose)

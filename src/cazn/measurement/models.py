@@ -40,22 +40,33 @@ class _Model:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Additive(_Model):
-    """Z = X + A, with A of mean zero and independent of X and y. Give one of:
+    """Classical measurement error: Z = X + A, where A has mean zero and is independent of X and y.
 
-    sd
-        The error's standard deviation (not its variance), in the column's units: one number,
-        one a column, a mapping from column name to SD (other columns are clean), or an
-        (n, p) array or DataFrame with one a cell. A DataFrame is matched by row label and
-        column name, so it still applies after the rows are split. Safer still, {"a": "a_sd"}
-        takes a's SDs from that column of Z, which is then no covariate.
-    covariance
-        Σ_A: a (p, p) array, or a DataFrame over some of the columns.
-    reliability
-        Var(X) / Var(Z) in (0, 1]: one number, one a column, or a mapping.
+    Give one of `sd`, `covariance` and `reliability`. An SD or a reliability that is only roughly
+    known can be given as `Between(low, high)`.
 
-    If the level was estimated, `degrees_of_freedom` (a number, one a column, or a mapping) lets
-    SparseEIV's intervals allow for that. `average_replicates` sets it, and `replicates`.
-    A level that is only roughly known can be given as `Between(low, high)`.
+    Parameters
+    ----------
+    sd : number, array, mapping or DataFrame
+        The error's standard deviation (not its variance), in the column's units. It is one number,
+        one for each column, a mapping from column name to SD (other columns are exact), or one for
+        each cell. A DataFrame is matched by row label and column name, so it still applies after
+        the rows are split. Safer still, {"a": "a_sd"} takes a's SDs from that column of Z, which is
+        then no covariate.
+    covariance : array of shape (p, p), or DataFrame over some of the columns
+        The covariance of the errors.
+    reliability : number, array or mapping
+        Var(X) / Var(Z), in (0, 1].
+    degrees_of_freedom : number, array or mapping
+        Those of an estimated error variance. SparseEIV's intervals then allow for its uncertainty.
+    replicates
+        What `average_replicates` found, which also sets `degrees_of_freedom`.
+
+    Examples
+    --------
+    >>> import cazn
+    >>> known = cazn.Additive(sd={"sodium": 0.5})
+    >>> rough = cazn.Additive(reliability={"sodium": cazn.Between(0.6, 0.8)})
     """
 
     sd: Any = None
@@ -101,13 +112,23 @@ class Additive(_Model):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Multiplicative(_Model):
-    """Z = X ∘ M, with M independent of X and y. Give either:
+    """Multiplicative measurement error: Z = X ∘ M, where M is independent of X and y.
 
-    log_sd
-        ln M is normal with mean zero and this SD: one number, one a column, or a mapping.
-    mean, covariance
-        μ_M (1 if left out) and Σ_M. The covariance is a (p, p) array or a DataFrame, or, for
-        independent errors, variances: one number, one a column, or a mapping.
+    Give either `log_sd`, or the multiplier's moments.
+
+    Parameters
+    ----------
+    log_sd : number, array or mapping
+        The SD of ln M, which is normal with mean zero.
+    mean : number, array or mapping
+        The mean of M, which is 1 if it is left out.
+    covariance : array of shape (p, p), DataFrame, number or mapping
+        The covariance of M, or the variances of independent multipliers.
+
+    Examples
+    --------
+    >>> import cazn
+    >>> error = cazn.Multiplicative(log_sd={"intake": 0.3})
     """
 
     log_sd: Any = None
@@ -151,11 +172,21 @@ class Multiplicative(_Model):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Censored(_Model):
-    """A value at or under `lower` means "under that limit"; `upper` likewise. NaN is still a gap.
+    """Detection limits: a value at or past a limit says only that it is past that limit.
 
-    Each is one number, one a column, or a mapping from column name to limit. Limits that differ
-    by row are given as Additive's SDs are, with NaN where a cell has none. The limit applies to
-    the reading, after any other error. Only the SparseEIV estimators can use this.
+    The limit applies to the measurement, after any other error, and NaN still marks a missing
+    value. Only the SparseEIV estimators can use this.
+
+    Parameters
+    ----------
+    lower, upper : number, array, mapping or DataFrame
+        The limits. Those that differ by row are given as the SDs of `Additive` are, with NaN where
+        a cell has none.
+
+    Examples
+    --------
+    >>> import cazn
+    >>> error = cazn.Censored(lower={"lead": 0.1})
     """
 
     lower: Any = None
@@ -188,17 +219,25 @@ class Censored(_Model):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Misclassified(_Model):
-    """A category is sometimes read as another, whatever y and the other columns are.
+    """Nondifferential misclassification: a category is sometimes recorded as another.
 
-    sensitivity, specificity
-        For columns of 0 and 1 (or no and yes): mappings from a column's name to the chance that a
-        true 1 is read as 1, and that a true 0 is read as 0. One that is left out is 1.
-    matrix
-        A mapping from a column's name to a DataFrame with a row for each true level and a column
-        for each reading, whose rows sum to 1.
+    Only the SparseEIV estimators can use this. To learn the rates from a validation subset, leave
+    the true column missing elsewhere, and give the misclassified one as `auxiliary`.
 
-    Only the SparseEIV estimators can use this. To learn the rates from rows that have the true
-    level too, leave gaps in the true column and give the misread one as `auxiliary`.
+    Parameters
+    ----------
+    sensitivity, specificity : mapping
+        For columns of 0 and 1, or no and yes: by name, the probability that a true 1 is recorded as
+        1, and that a true 0 is recorded as 0. One that is left out is 1, and one that is only
+        roughly known can be `Between(low, high)`.
+    matrix : mapping
+        By name, a DataFrame with a row for each true level and a column for each recorded one. Its
+        rows sum to 1.
+
+    Examples
+    --------
+    >>> import cazn
+    >>> error = cazn.Misclassified(sensitivity={"smoker": 0.8}, specificity={"smoker": 0.95})
     """
 
     sensitivity: Any = None
@@ -221,10 +260,20 @@ class Misclassified(_Model):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Missing(_Model):
-    """Cells are NaN completely at random, as the paper's estimators assume.
+    """Values that are missing completely at random, as the paper's estimators assume.
 
-    Gaps need no error model: by default each moment is averaged over the rows that observe it.
-    `rate` (one number, one a column, or a mapping) uses the paper's known τ instead.
+    Missing values need no error model: by default each moment is averaged over the rows that have
+    it.
+
+    Parameters
+    ----------
+    rate : number, array or mapping
+        The paper's known rate τ, to be used in place of those counts.
+
+    Examples
+    --------
+    >>> import cazn
+    >>> model = cazn.CaZnRLSCV(error=cazn.Missing(rate=0.3))
     """
 
     rate: Any = None

@@ -49,12 +49,32 @@ class Replicates:
 def average_replicates(
     table: pd.DataFrame, groups: Mapping[str, Sequence[str]]
 ) -> tuple[pd.DataFrame, Additive]:
-    """Replace each group of repeated readings by its mean, and return the error of those means.
+    """Replace replicate measurements by their mean, and estimate the error of that mean.
 
-    `groups` maps a new column's name to the columns of its readings, in the order of their
-    occasions. Readings may be missing: a mean of fewer readings gets a larger error SD. Each
-    occasion's shift is taken off first. The error's `replicates` has the `covariance` of errors on
-    one occasion, the `shifts`, and how many rows are `repeated`.
+    Measurements may be missing: a mean of fewer gets a larger error SD. Each occasion's shift is
+    taken off first.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The covariates, with a column for each replicate.
+    groups : mapping
+        From a new column's name to the columns of its replicates, in the order of their occasions.
+
+    Returns
+    -------
+    DataFrame, Additive
+        The table with the means, and their error. The error's `replicates` has the `covariance` of
+        the errors on one occasion, the `shifts`, and how many rows are `repeated`.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, cazn
+    >>> true, first, second = np.random.default_rng(0).normal(size=(3, 200))
+    >>> table = pd.DataFrame({"bp1": true + first, "bp2": true + second})
+    >>> Z, error = cazn.average_replicates(table, {"bp": ["bp1", "bp2"]})
+    >>> list(Z.columns)
+    ['bp']
     """
     used = [column for columns in groups.values() for column in columns]
     for column in used:

@@ -21,18 +21,27 @@ def nearest_psd(
     weights: ArrayLike | None = None,
     tol: float | None = None,
 ) -> Floats:
-    """Minimise ‖W − S‖ over symmetric W whose eigenvalues are at least `floor`.
+    """The symmetric matrix nearest to S whose eigenvalues are at least `floor`.
 
     Parameters
     ----------
     S : symmetric array of shape (p, p)
-    norm : "max" (CoCoLasso's) or "frobenius" (CaZnRLS's)
+        The matrix, such as an error-corrected covariance.
+    norm : {"max", "frobenius"}
+        The distance, which is CoCoLasso's or CaZnRLS's.
+    floor : float
+        The least eigenvalue.
     weights : symmetric array of shape (p, p), for the Frobenius norm only
         Minimise ‖weights ∘ (W − S)‖. With observed pair shares, this is HMLasso.
-    tol : for the max norm only
-        The distance is proven to be at most 1 + tol times the least possible. The default
-        is tighter than the paper's rule, which is loose for large p: it lies between 1e-5
-        and 0.4.
+    tol : float, for the max norm only
+        The distance is proven to be at most 1 + tol times the least possible. The default is
+        tighter than the paper's rule, which is loose for large p: it lies between 1e-5 and 0.4.
+
+    Examples
+    --------
+    >>> import cazn
+    >>> cazn.nearest_psd([[1, 2], [2, 1]], norm="frobenius").round(3).tolist()
+    [[1.5, 1.5], [1.5, 1.5]]
     """
     check_choice("norm", norm, ("max", "frobenius"))
     check_number("floor", floor, 0)

@@ -41,12 +41,27 @@ def replay(
     n: int | None = None,
     swept: Mapping[str, Any] | None = None,
 ) -> Replay:
-    """A replicate's data, truth and fit, from a finished study's `results/<name>` folder.
+    """One replicate's data, truth and fit, from a finished study.
 
-    `setting` and `solver` are as in metrics.parquet. For a sweep, give that file's `cell` and
-    `variant` in their place, or the `swept` values by column. `n` is needed if there are several.
-    `found.solver.fit(found.problem)` runs the fit again, in this process.
-    Run it from the study's folder, so that its plug-ins import.
+    Call it from the study's folder, so that the study's plug-ins can be imported.
+
+    Parameters
+    ----------
+    results : path
+        The folder `results/<name>`.
+    setting, solver : str
+        As in metrics.parquet. For a sweep, give that file's `cell` and `variant` in their place.
+    replicate : int
+        Counted from 0.
+    n : int
+        The sample size, if the setting has several.
+    swept : mapping
+        The swept values by column, instead of a `cell` and a `variant`.
+
+    Examples
+    --------
+    >>> found = replay("results/quick", "example8", "ncl", 7, n=221)  # doctest: +SKIP
+    >>> again = found.solver.fit(found.problem)  # doctest: +SKIP
     """
     folder, swept = Path(results), dict(swept or {})
     if not (folder / "provenance.json").is_file():
