@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 CONDA := $(CURDIR)/.venv-conda
 
-.PHONY: install run resume lint test test-slurm test-oldest test-conda bench accuracy
+.PHONY: install run resume lint test docs test-slurm test-oldest test-conda bench accuracy
 
 install: .venv/.workflow
 
@@ -25,6 +25,11 @@ lint: .venv/.workflow .venv/.test
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+docs: .venv/.workflow .venv/.docs
+	$(BIN)/python docs/config_keys.py
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going --fresh-env docs build/docs
+	@echo "The manual is build/docs/index.html"
 
 # Needs root and Debian's slurm-wlm, munge and iproute2.
 test-slurm: .venv/.workflow .venv/.test

@@ -21,10 +21,12 @@ class Case:
     y: Any
     options: dict[str, Any] = field(default_factory=dict)
     groups: Any = None
+    given: dict[str, Any] = field(default_factory=dict)  # whatever else `fit` takes
 
     def fit(self, **options: Any) -> Any:
         kind = getattr(cazn, FAMILIES[self.family])
-        return kind(**{"select": False} | self.options | options).fit(self.Z, self.y, self.groups)
+        model = kind(**{"select": False} | self.options | options)
+        return model.fit(self.Z, self.y, self.groups, **self.given)
 
 
 def respond(family: str, linear: np.ndarray, rng: Generator) -> Any:

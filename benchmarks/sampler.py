@@ -19,6 +19,7 @@ from scipy.special import expit
 from benchmarks import designs
 from benchmarks.cases import Case, clustered, interaction, misread, respond
 from benchmarks.designs import generator, header, row
+from benchmarks.mixed_models import mixed_models
 from cazn import average_replicates
 from cazn.joint.convergence import bulk_size, mean_error
 
@@ -133,10 +134,18 @@ def _compile() -> None:
 
 
 def against_jags() -> None:
+    _beside_jags(_models())
+
+
+def mixed_against_jags() -> None:
+    _beside_jags(mixed_models())
+
+
+def _beside_jags(models: Iterator[tuple[str, Case, str, pd.DataFrame]]) -> None:
     agreement = "largest difference, in Monte Carlo SEs", "in posterior SDs"
     header("model", *agreement, "effective draws a second", "JAGS's", "ratio", "target")
     _compile()
-    for name, case, text, data in _models():
+    for name, case, text, data in models:
         model, seconds = _timed(case, sweeps=500)
         with tempfile.TemporaryDirectory() as made:
             (folder := Path(made)).joinpath("model.bug").write_text(f"model {{{text}{_PRIORS}}}")

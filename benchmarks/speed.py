@@ -36,6 +36,7 @@ OTHERS = {
     "designs": analyses.designs,
     "report": analyses.report,
     "jags": sampler.against_jags,
+    "mixed": sampler.mixed_against_jags,
     "smcfcs": sampler.against_smcfcs,
     "release": release.against_the_release,
     "mice": release.against_mice,

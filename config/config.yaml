@@ -1,6 +1,6 @@
 # The first run: all of the paper's settings and figures, at 3 of its 11 sample sizes and 10 of its
 # 100 replicates. A file passed with --configfile is laid over this one, so it need only say what
-# differs. docs/study.md describes each key.
+# differs. docs/config-keys.md describes each key.
 
 name: quick # results go to results/<name>/
 seed: 2019

@@ -3,7 +3,7 @@ name: theory
 seed: 14641
 solvers: [at_noise, by_stage, stated, caznrls, cocolasso, ncl]
 python_solvers:
-  at_noise: {solver: "examples.theory:Staged", label: CaZnRLS}
+  at_noise: {solver: "examples.theory:Staged", label: CaZnRLS at a multiple of the noise}
   by_stage: {solver: "examples.theory:Staged", label: CaZnRLS by stage}
   stated: {solver: "cazn.solvers.caznrls:Solver", label: CaZnRLS at a fixed α}
 solver_options:
@@ -47,6 +47,8 @@ setting_definitions:
     generator: *design
     sample_sizes: [100, 400, 1600]
     options: {p: 50, s: {each: [3, 6, 12]}, irrepresentable: {each: [0.5, 1.5]}, error_sd: 0.5}
+    # The middle of the paper's grid. Cross-validation would give a lasso false terms at any n.
+    published_alpha: {caznrls: 0.2, cocolasso: 0.2}
 
 displays:
   rate:

@@ -1,5 +1,5 @@
 # Multiple imputation with mice, then a cross-validated lasso with glmnet on each completed table.
-# A term is kept if most of the fits keep it. docs/extending.md describes the files.
+# A term is kept if most of the fits keep it. docs/plug-ins.md describes the files.
 suppressPackageStartupMessages({ library(mice); library(glmnet) })
 folder <- tail(commandArgs(trailingOnly = TRUE), 1)
 

@@ -1,17 +1,20 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import doctest
 import html
+import inspect
 import re
+import runpy
 import shlex
 import shutil
 import sys
 from pathlib import Path
 
-import pandas as pd
 import pytest
 import yaml
 from matplotlib import pyplot
 
+import cazn as library
 from cazn.study.planning.config import resolve_config
 from cazn.study.planning.layers import with_defaults
 from cazn.study.running.starter import write_starter
@@ -21,9 +24,15 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
 ]
 ROOT = Path(__file__).parents[1]
+ROW = r"(.*?) +(-?[\d.]+) +(-?[\d.]+) to (-?[\d.]+).*"
 COMMAND = r"^(?:\.venv/bin/)?cazn (?!study)(.*)"  # tests/workflow runs the studies
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = ROOT / "docs" / "example.md"
+EXAMPLE = ROOT / "docs" / "getting-started.md"
+WORKED = sorted((ROOT / "docs").glob("example-*.md"))
+
+
+def name_of(page):
+    return page.name
 
 
 def blocks(page, language):
@@ -51,19 +60,33 @@ def run_page(page, cazn):
 
 
 @pytest.mark.usefixtures("token_chains")
-@pytest.mark.parametrize("page", [p for p in PAGES if p != EXAMPLE], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [p for p in PAGES if p not in (EXAMPLE, *WORKED)], ids=name_of)
 def test_a_pages_examples_run(page, cazn):
     assert "Error" not in run_page(page, cazn)
 
 
-def test_the_worked_analysis_gives_what_its_page_says(cazn):
+def assert_printed(page, said):
+    """Each quoted row's numbers, to within 15% of its interval's width."""
+    rows = [re.fullmatch(ROW, line) for line in blocks(page, "text")[0].splitlines()]
+    printed = {row[1]: row for line in said.splitlines() if (row := re.fullmatch(ROW, line))}
+    assert any(rows)
+    for row in filter(None, rows):
+        quoted = [float(one) for one in row.groups()[1:]]
+        if row[1] in printed or not re.search(r"\b[3-6]\d%$", row[0]):  # which may go either way
+            found = [float(one) for one in printed[row[1]].groups()[1:]]
+            assert found == pytest.approx(quoted, abs=0.15 * (quoted[2] - quoted[1]))
+
+
+@pytest.mark.parametrize("page", WORKED, ids=name_of)
+def test_an_analysis_of_public_data_gives_what_its_page_says(page, cazn, public_table):
+    shutil.copy(public_table(re.search(r'"(\w+\.csv)"', blocks(page, "r")[0])[1]), ".")
+    assert_printed(page, run_page(page, cazn))
+
+
+def test_the_first_analysis_gives_what_its_page_says(cazn):
     said, text = run_page(EXAMPLE, cazn), EXAMPLE.read_text(encoding="utf-8")
     assert "--na sbp2=-99" in said and said.count("Warning") == 1
-    found = pd.read_csv("cohort/coefficients.csv", index_col="term")
-    for line in blocks(EXAMPLE, "text")[0].splitlines()[1:]:
-        term, coefficient, *_ = line.strip().rsplit(maxsplit=5)
-        estimate, error = found.loc[term.strip(), ["coefficient", "standard_error"]]
-        assert estimate == pytest.approx(float(coefficient), abs=0.25 * error)
+    assert_printed(EXAMPLE, said)
     report = html.unescape(Path("cohort/report.html").read_text(encoding="utf-8"))
     assert " ".join(re.findall("^> (.*)", text, re.MULTILINE)) in report
 
@@ -85,9 +108,26 @@ def test_a_block_of_config_is_valid(page, number, tmp_path, monkeypatch):
     assert config["solvers"] == given.get("solvers", config["solvers"])
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if "](" in p.read_text(encoding="utf-8")], ids=lambda page: page.name
-)
-def test_links_exist(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists()
+def test_links_exist():
+    """The manual's build checks the anchors too, but not those of these two pages."""
+    for page in (*PAGES, ROOT / "CONTRIBUTING.md"):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), page.name
+
+
+def test_the_page_of_config_keys_is_that_of_the_schema():
+    generated = runpy.run_path(ROOT / "docs" / "config_keys.py")["page"]()
+    assert generated == (ROOT / "docs" / "config-keys.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.usefixtures("token_chains")
+@pytest.mark.filterwarnings("ignore::cazn.CaznWarning")
+@pytest.mark.parametrize("name", library.__all__)
+def test_a_public_name_has_its_parameters_and_an_example_that_runs(name):
+    text = inspect.getdoc(found := getattr(library, name))
+    parameters = () if found is library.CaznWarning else inspect.signature(found).parameters
+    headings = re.findall(r"^(\S.*?)(?: : .*)?\n    ", text.partition("Parameters\n")[2], re.M)
+    assert set(parameters) <= set(re.findall(r"\w+", " ".join(headings)))
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    assert example.examples and not doctest.DocTestRunner().run(example).failed
+    pyplot.close("all")

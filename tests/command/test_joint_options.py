@@ -49,8 +49,8 @@ def test_every_option_means_what_the_library_does(fit, cazn):
     for words in (
         "Summary",
         "random intercept",
-        "without shrinkage",
-        "under a limit",
+        "We kept",
+        "below a detection limit",
         "Methods",
     ):
         assert words in page()

@@ -42,7 +42,7 @@ def test_the_sentences_follow_the_table_and_the_fit(rows, fit):
     assert found.loc["idle", "lower"] < 0 < found.loc["idle", "upper"]
     assert re.search(r"idle, per unit \S+ \S+ to \S+ always in", said)
     assert "missing for b (47%), and 141 rows (47%)" in said
-    assert "45 of 300 rows (15%) have two or more" in said
+    assert "45 of 300 rows (15%) had two or more" in said
     assert "female of sex, compared with male" in said
     assert "unit in sex" not in said
     low, high = found.loc["a", ["lower", "upper"]]
@@ -110,7 +110,7 @@ def test_a_survival_page_has_its_numbers_at_risk_and_fits_a_phone(rows, fit, tmp
     flags = "--headless", "--no-sandbox", "--allow-file-access-from-files", "--dump-dom", *quiet
     command = [browser, *flags, f"--user-data-dir={tmp_path}", f"file://{tmp_path}/out/phone.html"]
     shown = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
-    assert json.loads(re.search("{.*}", shown)[0]) == {"cut": 0, "images": [True] * 5}
+    assert json.loads(re.search("{.*}", shown)[0]) == {"cut": 0, "images": [True] * 4}
 
 
 def test_a_ratio_is_for_a_step_that_suits_its_column_and_an_auxiliary_one_is_no_term(fit):

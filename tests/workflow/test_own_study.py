@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -76,10 +77,18 @@ def test_a_new_user_goes_from_init_to_a_report_as_the_manual_shows(installed, tm
     errors = own["coefficients"].map(sum) - own["true_coefficients"].map(sum)
     assert bias.sum() == pytest.approx(errors.mean())
     page = (results / "report.html").read_text(encoding="utf-8")
-    assert "mine, share = 0.2" in page and "empirical SE" in page and "authors' α" not in page
+    assert (
+        "Thresholded, share = 0.2" in page and "empirical SE" in page and "authors' α" not in page
+    )
     assert {"mine.py", "sklearn"} < {
         *json.loads((results / "provenance.json").read_text())["sources"]
     }
+
+    assert own["extra.kept"].tolist() == own["support"].map(len).tolist()
+    if shutil.which("pdflatex"):
+        (folder / "paper.tex").write_text(blocks("latex")[0])
+        subprocess.run(["pdflatex", "-halt-on-error", "paper"], cwd=folder, check=True)
+        assert "Overfull" not in (folder / "paper.log").read_text(errors="replace")
 
     replayed = next(block for block in blocks("python") if "replay(" in block)
     check = "print(scores.largest(again, found.truth), scores.largest(found.fit, found.truth))"

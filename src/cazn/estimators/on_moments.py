@@ -51,7 +51,7 @@ class MomentRegressor(RegressorMixin, Estimator):
         """Predict y for rows measured like the training rows, allowing for error and missingness.
 
         exact
-            The rows hold true values: return intercept_ + X @ coef_.
+            The rows hold true values: return `intercept_ + X @ coef_`.
         cell_sd
             These rows' own additive error SDs, as an array like X or a DataFrame over some of
             its columns. Without them, each column has its average training error.

@@ -73,7 +73,7 @@ class SparseEIVRegressor(RegressorMixin, JointEstimator):
         If the formula transforms the response, this is on the transformed scale, as in R.
 
         exact
-            The rows hold true values: return intercept_ + their terms @ coef_.
+            The rows hold true values: return `intercept_ + terms @ coef_`.
         cell_sd
             These rows' own additive error SDs, as an array like X or a DataFrame over some of
             its columns. Without them, each column has its average training error.

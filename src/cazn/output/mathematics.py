@@ -43,6 +43,17 @@ _SYMBOLS = dict(
         strict=True,
     )
 )
+_STYLES = re.compile(r"math\w+|text\w*|operatorname|boldsymbol|left|right|rm|it|bf")
+_ARGUMENT = r" ?(\{[^{}]*\}|\\[A-Za-z]+|\w)"
+_LAID_OUT = {
+    r"\\\|": "‖",
+    rf"\\(?:wide)?hat{_ARGUMENT}": "\\1\u0302",
+    rf"\\(?:wide)?tilde{_ARGUMENT}": "\\1\u0303",
+    rf"\\(?:bar|overline){_ARGUMENT}": "\\1\u0304",
+    r"\\sqrt ?\{(\w)\}": r"√\1",
+    rf"\\sqrt{_ARGUMENT}": r"√(\1)",
+    rf"\\frac{_ARGUMENT}{_ARGUMENT}": r"(\1)/(\2)",
+}
 _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"  # the others look like Latin ones, and have no command
 
 
@@ -84,14 +95,14 @@ def as_plain_text(label: str) -> str:
         try:
             return chr(get_unicode_index(command[0].rstrip()))
         except ValueError:
-            return command[1] if command[1] in ("log", "ln", "exp", "min", "max") else ""
+            return "" if _STYLES.fullmatch(command[1]) else command[1]
 
-    return "".join(
-        re.sub(r"[{}$\\]", "", re.sub(r"\\([A-Za-z]+) ?", symbol, part.replace(r"\|", "‖")))
-        if formula
-        else part
-        for part, formula in pieces(label)
-    )
+    def plain(formula: str) -> str:
+        for pattern, written in _LAID_OUT.items():
+            formula = re.sub(pattern, written, formula)
+        return re.sub(r"[{}$\\]", "", re.sub(r"\\([A-Za-z]+) ?", symbol, formula))
+
+    return "".join(plain(part) if formula else part for part, formula in pieces(label))
 
 
 def words_of(label: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Run a solver that is a program, in any language. docs/extending.md gives the format."""
+"""Run a solver that is a program, in any language. docs/plug-ins.md gives the format."""
 
 import csv
 import json

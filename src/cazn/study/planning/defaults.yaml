@@ -1,4 +1,4 @@
-# What a study's config need not say. docs/study.md describes each key.
+# What a study's config need not say. docs/config-keys.md describes each key.
 name: study
 seed: 2019
 solvers: [sparse_eiv]

@@ -1,4 +1,4 @@
-# The paper's 15 settings. docs/extending.md lists the keys.
+# The paper's 15 settings. docs/config-keys.md lists the keys.
 # published_alpha is what the authors' cross-validation chose.
 setting_definitions:
   example1_low:

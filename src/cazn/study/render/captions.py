@@ -98,7 +98,8 @@ def caption_of(display: Display, results: Results, marks: str) -> str:
         fixed["n"] = display["where"]["n"]
     if fixed:
         said.append(
-            f"They are for {names.combination(list(fixed), [one for (one,) in fixed.values()])}."
+            f"The results are those of "
+            f"{names.combination(list(fixed), [one for (one,) in fixed.values()])}."
         )
     said += [
         protocol(study, points["cell"], set(points["variant"])),

@@ -1,4 +1,4 @@
-"""Call a setting's generator, and check what it returns. docs/extending.md has the contract."""
+"""Call a setting's generator, and check what it returns. docs/plug-ins.md has the contract."""
 
 from collections.abc import Mapping
 from dataclasses import replace
