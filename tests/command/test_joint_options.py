@@ -61,7 +61,7 @@ def test_unselected_columns_may_be_absent_and_selected_ones_may_not(fit, cazn):
     Z.assign(y=y).to_csv("t.csv", index=False)
     unselected = list(fit("t.csv").query("not selected").index)
     Z.drop(columns=unselected).to_csv("new.csv", index=False)
-    assert "taken as gaps" in cazn("predict", "out/model.json", "new.csv").stderr
+    assert "treated as missing" in cazn("predict", "out/model.json", "new.csv").stderr
     expected = SparseEIVRegressor().fit(Z, y).predict(Z.assign(**dict.fromkeys(unselected, np.nan)))
     assert_allclose(predicted(cazn, "new.csv")["prediction"], expected, atol=1e-8)
     Z.drop(columns="a").to_csv("new.csv", index=False)

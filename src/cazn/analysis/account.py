@@ -117,7 +117,7 @@ def _sentences(suspects: list[Suspect]) -> list[str]:
     for code in dict.fromkeys(one.code for one in rest):
         own = ", ".join(f"{one.column!r} ({one.count})" for one in rest if one.code == code)
         sentences.append(
-            f"{code:.12g} also stands apart in {own}. --na {code:.12g} makes it a gap "
+            f"{code:.12g} also stands apart in {own}. --na {code:.12g} marks it as missing "
             "in every column."
         )
     return sentences

@@ -76,7 +76,7 @@ def read_category(
     levels = (first, *(level for level in order if level != first))
     labelled = column in table.kinds and np.isfinite([codes[level] for level in levels]).all()
     notices += [
-        f"In {name!r}, {level!r} ({counts[level]} rows) was taken as a level. If it marks a gap, "
+        f"In {name!r}, {level!r} ({counts[level]} rows) was taken as a level. If it means missing, "
         f"give --na {quote(f'{name}={level}')}"
         for level in levels
         if re.search(NO_ANSWER, level)

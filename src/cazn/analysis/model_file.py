@@ -164,7 +164,7 @@ class SavedModel:
         }
         if absent:
             notices.append(
-                f"No column {list_names(list(absent))}: not selected, and taken as gaps."
+                f"No column {list_names(list(absent))}: not selected, and treated as missing."
             )
         for j, term in enumerate(terms):
             if term.sd_column and (exact or not table.has(term.sd_column)):

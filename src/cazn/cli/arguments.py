@@ -246,10 +246,12 @@ fit_options = _all_of(
         multiple=True,
         metavar="COLUMN=SENSITIVITY,SPECIFICITY",
         callback=_pairs(_rates),
-        help="A 0/1 column that is sometimes misread. For any category, COLUMN=FILE names a table "
-        "with a row for each true level and a column for each reading.",
+        help="A 0/1 column that is sometimes misclassified. For any category, COLUMN=FILE names a "
+        "table with a row for each true level and a column for each reading.",
     ),
-    _numbers("--missing-rate", "SHARE", "Use a known rate of gaps instead of counting them."),
+    _numbers(
+        "--missing-rate", "SHARE", "Use a known rate of missing values instead of counting them."
+    ),
     click.option(
         "--alpha", type=click.FloatRange(0), help="caznrls, cocolasso, ncl: the penalty λ."
     ),
@@ -303,7 +305,10 @@ fit_options = _all_of(
 
 read_options = _all_of(
     click.option(
-        "--na", multiple=True, metavar="[COLUMN=]TEXT", help="Another mark of a gap, such as -999."
+        "--na",
+        multiple=True,
+        metavar="[COLUMN=]TEXT",
+        help="Another code for a missing value, such as -999.",
     ),
     click.option(
         "--not-na",

@@ -96,9 +96,9 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
     """Select and fit the terms that explain a response.
 
     TABLE is delimited or aligned text, Parquet, a workbook, or a Stata, SPSS or SAS file, with a
-    row of column names. Gaps need no option, nor do values such as <9. Columns are taken as exact
-    unless an error option says otherwise. An error option takes COLUMN=VALUE and may be repeated;
-    a bare VALUE covers every other numeric column.
+    row of column names. Missing values need no option, nor do values such as <9. Columns are taken
+    as exact unless an error option says otherwise. An error option takes COLUMN=VALUE and may be
+    repeated; a bare VALUE covers every other numeric column.
     """
     options = FitOptions(**given)
     check_options(method, options)
@@ -158,7 +158,7 @@ def fit(table: Path, out: Path, method: str, **given: Any) -> None:
 @column_options
 @read_options
 def check(table: Path, **given: Any) -> None:
-    """Show how TABLE is read: each column, its gaps, and anything suspect. Nothing is fitted."""
+    """Show how each column of TABLE is read, and anything suspect. Nothing is fitted."""
     from cazn.analysis.account import account_for
     from cazn.analysis.preparing import prepared
     from cazn.analysis.rows import with_response
@@ -186,7 +186,9 @@ def check(table: Path, **given: Any) -> None:
     help="Write the CSV here, not to standard output.",
 )
 @click.option(
-    "--exact", is_flag=True, help="The rows hold true values, with no gaps: use the linear form."
+    "--exact",
+    is_flag=True,
+    help="The rows hold true values, with none missing: use the linear form.",
 )
 @click.option(
     "--copy",
@@ -213,7 +215,7 @@ def predict(
     jobs: int | None,
     **given: Any,
 ) -> None:
-    """Predict the response for each row of TABLE, allowing for its error and gaps.
+    """Predict the response for each row of TABLE, allowing for its error and missing values.
 
     MODEL is the model.json that `cazn fit` wrote. By its family, a prediction is the mean, the
     second class's probability, each level's probability, the expected count, or a risk score.

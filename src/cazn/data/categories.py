@@ -96,7 +96,7 @@ def _words(column: pd.Series) -> tuple[Any, ...]:
     if 0 < len(words) < len(labels) / 4:
         raise InputError(
             f"Column {column.name!r} holds numbers, but also {list_names(list(words))}. Correct "
-            "those or mark them as gaps with NaN. If it is categories, use astype('category')."
+            "those or mark them as missing with NaN. If it is categories, use astype('category')."
         )
     few = len(labels) <= min(_MOST_CODES, max(2, len(column) // 2))
     codes = few and all(isinstance(label, str) for label in labels)

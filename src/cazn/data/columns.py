@@ -31,7 +31,7 @@ def check_finite(Z: Floats, layout: Layout) -> None:
             row, column = np.argwhere(infinite)[0]
             raise InputError(
                 f"Column {layout.name(column)!r} holds an infinity, first in row "
-                f"{rows.start + row} (counting from 0). Correct it, or mark it as a gap with NaN."
+                f"{rows.start + row} (counting from 0). Correct it, or mark it as missing with NaN."
             )
 
 

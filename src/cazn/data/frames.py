@@ -62,7 +62,7 @@ def refuse_missing(values: Any, name: str = "y") -> None:
     if count := int(np.sum(missing)):
         raise InputError(
             f"{name} contains NaN in {count} rows. Such a row says nothing about the "
-            "coefficients, and only covariates may have gaps: drop those rows."
+            "coefficients, and only covariates may have missing values: drop those rows."
             + " If they have a proxy of y, the SparseEIV estimators take proxy=."
             * (name == "y")
         )

@@ -165,7 +165,7 @@ def typed_table(
 
 def _na_notice(name: str, is_level: bool, count: int) -> str:
     read, other, flag = (
-        ("a level", "marks a gap", "--na") if is_level else ("a gap", "is a level", "--not-na")
+        ("a level", "means missing", "--na") if is_level else ("missing", "is a level", "--not-na")
     )
     option = f"{flag} {shlex.quote(name + '=NA')}"
     return f"In {name!r}, NA ({count} cells) was read as {read}. If it {other}, give {option}"

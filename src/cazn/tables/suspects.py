@@ -38,7 +38,7 @@ class Suspect:
         return (
             f"Column {self.column!r} has {self.code:.12g} in {cells}, while its other values run "
             f"from {self.others[0]:.4g} to {self.others[1]:.4g}. It was read as a number. If it "
-            f"marks a gap, give {self.option}"
+            f"means missing, give {self.option}"
         )
 
 

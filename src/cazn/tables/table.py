@@ -160,7 +160,7 @@ class Table:
             more = f" ({rows.size - 1} more cells there are not either)" if rows.size > 1 else ""
             raise InputError(
                 f"{self.where(rows[0], column)}: {self.text(column)[rows[0]][:60]!r} is not a "
-                f"number{more}. Correct it, or give --na if it marks a gap. A column of "
+                f"number{more}. Correct it, or give --na if it means missing. A column of "
                 "categories takes --categorical; one to leave out, --ignore."
             )
         if (infinite := np.flatnonzero(np.isinf(self.values[:, column]))).size:

@@ -52,7 +52,7 @@ def bind(spec: ModelSpec, data: Observations) -> ModelData:
     if both := discrete & set(columns[bound.noise.noisy | bound.past_limits]):
         raise InputError(
             f"Column {data.layout.listed(both)} is a category, so it cannot have a limit or a "
-            "numeric error. Misclassified states how a category is misread."
+            "numeric error. Misclassified states how a category is misclassified."
         )
     if design.strata is not None:
         outcome = stratified(bound.outcome, design.strata)

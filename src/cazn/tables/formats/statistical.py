@@ -73,7 +73,7 @@ def read_statistical(
     if partly:
         found.notices.append(
             f"Only some values have labels, so these were read as numbers: {list_names(partly)}. "
-            "If such a value marks a gap, give --na COLUMN=VALUE."
+            "If such a value means missing, give --na COLUMN=VALUE."
         )
     return found
 
