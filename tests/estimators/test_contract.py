@@ -20,7 +20,7 @@ from cazn.data.frames import refuse_missing
 from tests.synthetic import noisy, regression
 
 ALL = [name for name in cazn.__all__ if hasattr(getattr(cazn, name), "fit")]
-NAMES = [name for name in ALL if not name.endswith(("Classifier", "Cox", "Poisson"))]
+NAMES = [name for name in ALL if not name.endswith(("Classifier", "Cox", "Ordinal", "Poisson"))]
 
 
 class RoundedPoisson(cazn.SparseEIVPoisson):
@@ -46,6 +46,7 @@ class UncensoredCox(cazn.SparseEIVCox):
 
 ADAPTED = {"SparseEIVPoisson": RoundedPoisson, "SparseEIVCox": UncensoredCox}
 NOT_APPLYING = {"check_sample_weight_equivalence_on_dense_data": "sampling weights are not repeats"}
+UNORDERED_WORDS = {"check_classifiers_classes": "the order of words is never guessed"}
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -55,7 +56,8 @@ def test_scikit_learns_checks(name):
     # The checks fit some hundred times, so the exact engine's chains are kept short.
     options = {} if name in NAMES else {"sweeps": 10}
     model = ADAPTED.get(name, getattr(cazn, name))(**options)
-    results = check_estimator(model, expected_failed_checks=NOT_APPLYING, on_fail=None)
+    expected = NOT_APPLYING | (UNORDERED_WORDS if name == "SparseEIVOrdinal" else {})
+    results = check_estimator(model, expected_failed_checks=expected, on_fail=None)
     assert len(results) > 30
     assert [result["check_name"] for result in results if result["status"] == "failed"] == []
 

@@ -247,4 +247,6 @@ def test_check_accounts_for_every_row_and_column(frame, cazn):
     assert "3 levels, against 'Bern'" in said and "left out as an identifier" in said
     assert "-999 in 4 cells" in said and "--na 'âge=-999'" in said
     cazn("fit", "t.csv", "--response", "y", "--out", "o", "--subsamples", 0)
-    assert "57 used, 2 empty" in Path("o/report.html").read_text(encoding="utf-8")
+    assert "57 were used, which leaves out 2 empty" in Path("o/report.html").read_text(
+        encoding="utf-8"
+    )

@@ -112,6 +112,7 @@ def test_the_starter_runs_as_a_module_and_a_pilot_sets_each_cells_count(installe
     config = yaml.safe_load((folder / "config.yaml").read_text(encoding="utf-8"))
     rule = {"mcse": 0.012, "pilot": 12, "ceiling": 60}
     config |= {"replicates": rule, "solvers": ["screened"], "settings": ["lag"]}
+    del config["displays"]  # which are of the other setting and solvers
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
     (folder / "Snakefile").write_text(OWN_SNAKEFILE)
     said = installed("cazn", "study", "run", "all", "mine.parquet", cwd=folder)

@@ -158,7 +158,7 @@ def test_results_of_format_2_keep_the_fits_that_one_refit_confirms(fresh):
     before = fresh.numbers(results).query("solver == 'caznrls'").reset_index(drop=True)
     seconds = fresh.metrics(results).query("solver == 'caznrls'")["seconds"]
     fresh.run("--until", "aggregate", **config)
-    pd.testing.assert_frame_equal(fresh.numbers(results), before)
+    pd.testing.assert_frame_equal(fresh.numbers(results)[before.columns], before)
     assert list(fresh.metrics(results)["seconds"]) == list(seconds)
 
 

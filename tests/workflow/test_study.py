@@ -9,7 +9,6 @@ from pyarrow import parquet
 from scipy.io import loadmat
 
 from cazn import Additive, CaZnRLS, CoCoLasso, CoCoLassoCV, NonconvexLasso
-from cazn.study.fit.tuning import ALPHA_RATIOS
 from tests.workflow.project import MINIATURE, ROOT, SNAKEMAKE
 
 PAPER = {"error": Additive(sd=0.5), "fit_intercept": False, "standardize": False}
@@ -36,13 +35,15 @@ def test_the_numbers_equal_direct_library_calls(project):
 
 
 def test_cv_each_picks_what_the_estimator_does(project):
+    grid = [0.1, 0.3, 0.05, 0.2, 0.15]
     config = {"tuning": "cv_each", "settings": ["noisy"], "solvers": ["cocolasso"]}
+    config |= {"tuning_grid": grid}
     project.run("--until", "aggregate", "store_matrices", store_matrices=True, **config)
     for ratio, (Z, y, _) in zip(
         project.numbers()["alpha_ratio"], stored_sets(project), strict=True
     ):
         largest = np.abs(Z.T @ y / len(y)).max()
-        model = CoCoLassoCV(alphas=np.array(ALPHA_RATIOS) * largest, **PAPER).fit(Z, y)
+        model = CoCoLassoCV(alphas=np.array(grid) * largest, **PAPER).fit(Z, y)
         assert model.alpha_ == pytest.approx(ratio * largest)
 
 

@@ -48,10 +48,11 @@ def read_design(n: int, groups: Any, strata: Any, sample_weight: Any) -> Samplin
     return SamplingDesign(codes, labels) if len(labels) > 1 else SamplingDesign()
 
 
-def repeated_rows(frequency: Any, shape: tuple[int, ...]) -> Indices | None:
-    """Each row of a table of this shape, as often as its frequency says."""
+def repeated_rows(frequency: Any, table: Any) -> Indices | None:
+    """Each row of the table, as often as its frequency says."""
     if frequency is None:
         return None
+    shape = np.shape(table)
     counts = whole_counts(frequency, shape[0], "frequency", 0)
     if (total := int(counts.sum())) < 2:
         raise InputError(f"The frequencies add up to {total}, so there is nothing to fit.")

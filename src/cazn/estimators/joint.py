@@ -190,7 +190,7 @@ class JointEstimator(Estimator):
     ) -> Observations:
         check_rows_match(X, y=y, groups=groups, **given)
         strata, weight, proxy = (given.pop(k, None) for k in ("strata", "sample_weight", "proxy"))
-        known, repeats = None, repeated_rows(given.pop("frequency", None), np.shape(X))
+        known, repeats = None, repeated_rows(given.pop("frequency", None), X)
         y, transform = self._transformed(y)
         if proxy is not None:
             others = strata, weight, given.get("trials")

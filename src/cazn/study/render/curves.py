@@ -93,7 +93,7 @@ def dots(display: Display, results: Results) -> Drawn:
         or "n" in display["where"]
     ]
     levels = list(
-        dict.fromkeys(names.combination(keys, one) for one, _ in combinations(rows, display["y"]))
+        dict.fromkeys(names.combination(keys, one) for one, _ in combinations(rows, keys))
     )
     longest = max(len(as_plain_text(one)) for one in levels) * CHARACTER
     margin = min(longest, _LABELS * display.get("width", WIDTH))
