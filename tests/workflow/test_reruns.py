@@ -41,7 +41,7 @@ def everything(settings=SETTINGS):
         ("optim/coordinate_descent.py", fits(["caznrls", "cocolasso"])),
         ("measurement/sample.py", fits()),
         ("study/simulate/designs.py", everything()),
-        ("study/render/figures.py", {"figures", "report"}),
+        ("study/render/curves.py", {"figures", "tables", "report"}),
         ("study/score/metrics.py", scores()),
         ("formula/parsing.py", set()),
     ],
@@ -142,6 +142,7 @@ def test_results_of_format_1_open_and_only_fits_that_need_it_are_made_again(fres
         pd.read_parquet(results / "summary.parquet")["rmse"]
     )
     assert all(read_result(file)["rows"] for file in results.glob("fits/*/*/*/*"))
+    config["solver_options"] = {"sparse_eiv": {"engine": "normal"}}  # which is quick
     fresh.run("--until", "aggregate", **config)
     after = fresh.metrics(results)
     kept = after["solver"] == "caznrls"

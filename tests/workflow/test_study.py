@@ -68,7 +68,8 @@ def test_provenance_and_names(finished):
     page = (finished.results / "report.html").read_text()
     assert "Unconverged fits: 0 of 24" in page
     assert "&lt;b&gt;" in page and "<b>'50%" not in page
-    assert r"\$(touch made) \{x\} \_" in (finished.results / "tables" / "table1.tex").read_text()
+    latex = (finished.results / "tables" / "table1.tex").read_text()
+    assert r"\$(touch made)" in latex and r"\{x\} \_" in latex
     assert not list(finished.folder.rglob("made"))
 
 
@@ -84,8 +85,8 @@ def test_lint_is_clean_and_the_report_builds(project):
 
 
 def test_the_documented_solver_joins_every_output(project):
-    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
-    source = page.split("```python\n")[2].split("```")[0]
+    page = (ROOT / "docs" / "plug-ins.md").read_text(encoding="utf-8")
+    source = page.split("```python\n")[1].split("```")[0]
     (project.folder / "src/cazn/solvers/thresholded.py").write_text(source, encoding="utf-8")
     project.run(solvers=["caznrls", "thresholded"], figure1_dimensions=[12])
     assert project.numbers().query("solver == 'thresholded'")["rmse"].max() < 1

@@ -23,8 +23,9 @@ def test_a_typed_path_builds_only_what_it_needs_and_equals_the_studys(fresh, fin
     assert "block=2-2" in log and "The report is" not in log
     row = pd.read_parquet(fresh.folder / FOLDER / "ncl.parquet")
     whole = finished.metrics().query("setting == 'gappy' and replicate == 2 and solver == 'ncl'")
+    times = row.filter(like="seconds").columns
     pd.testing.assert_frame_equal(
-        row.drop(columns="seconds"), whole.drop(columns="seconds").reset_index(drop=True)
+        row.drop(columns=times), whole.drop(columns=times).reset_index(drop=True)
     )
     data = cazn.replay(finished.results, "gappy", "ncl", replicate=2).data
     table = parquet.read_table(fresh.folder / FOLDER / "data.parquet")
