@@ -1,5 +1,5 @@
-# The study of ABSLOPE by Jiang and others (2022): ten equal effects among 100 columns with gaps.
-# Their terms are selected at a probability of 0.5; SparseEIV's default is 0.3.
+# The study of ABSLOPE by Jiang and others (2022): ten equal effects among 100 columns with missing
+# values. Their terms are selected at a probability of 0.5; SparseEIV's default is 0.3.
 name: abslope
 seed: 2022
 solvers: [sparse_eiv]

@@ -1,4 +1,5 @@
 # Binary, count and survival outcomes, against a lasso after mean or iterative imputation.
+# Most of these fits are sampled, so the study takes some hours of one core.
 name: families
 seed: 27182
 solvers: [naive_lasso, imputed_lasso, sparse_eiv]

@@ -1,7 +1,10 @@
-# The coverage of SparseEIV's intervals after selection, on random covariances.
+# The coverage of SparseEIV's intervals after selection, on random covariances. It is that of the
+# normal approximation, which the default keeps in most of these settings; sampling all takes hours.
 name: intervals
 seed: 14142
 solvers: [sparse_eiv]
+solver_options:
+  sparse_eiv: {engine: normal}
 replicates: 100
 beta: redrawn
 figure1_dimensions: []

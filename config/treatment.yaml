@@ -12,6 +12,7 @@ settings: [tall, wide]
 setting_definitions:
   tall:
     generator: "examples.treatment:confounded"
+    replicates: 15 # these fits are sampled
     p: 30
     sample_sizes: [500]
     options: {effect: {each: [0, 0.5]}, confounding: {each: [0.12, 0.8]}}

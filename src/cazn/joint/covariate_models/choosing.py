@@ -84,13 +84,14 @@ def choose_variables(data: ModelData) -> Variables:
             )
         variables.append(Variable(j, kind, features[j], per_group=j in per_group))
 
-    def rank(variable: Variable) -> tuple[bool, bool, bool, float]:
+    def rank(variable: Variable) -> tuple[bool, bool, bool, bool, float]:
         # The less normal of two variables is likelier the source of the other's shape.
         observed, continuous = observed_columns[variable.column], isinstance(variable.kind, Shape)
         odd = (
             non_normality(observed.measured) / max(len(observed.measured), 1) if continuous else 0.0
         )
-        return variable.column not in known, not variable.per_group, continuous, -odd
+        modelled = variable.column not in known
+        return modelled, not variable.per_group, continuous, modelled and variable.is_normal, -odd
 
     ordered = _with_parents(sorted(variables, key=rank), observed_columns, set(known), groups)
     return Variables(

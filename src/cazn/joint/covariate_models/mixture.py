@@ -30,7 +30,7 @@ from cazn.joint.updates.variance import draw_variance
 from cazn.machine.compiled import kernel
 
 Labels: TypeAlias = NDArray[np.uint8]  # of components or of bins, so that many stay in cache
-_LEAST_VARIANCE = 1e-10  # for a variable that its parents fix
+LEAST_VARIANCE = 1e-10  # for a variable that its parents fix
 
 
 class Mixture:
@@ -156,7 +156,7 @@ class Mixture:
             draw_gate_coefficients(self.gate_coefficients, self._centres, counts, rng)
             sizes = counts.sum(axis=1).tolist()
         gammas = [rng.standard_gamma(COMPONENT_VARIANCE_SHAPE + size / 2) for size in sizes]
-        self.variances = (self.scale + squares / 2) / gammas + _LEAST_VARIANCE
+        self.variances = (self.scale + squares / 2) / gammas + LEAST_VARIANCE
         self.scale = float(rng.standard_gamma(COMPONENT_VARIANCE_SHAPE * count + 1)) / (
             1 + float(sum(1 / self.variances))
         )

@@ -51,6 +51,13 @@ class Variable:
     per_group: bool = False  # it has one true value a group
     gate: Gate | None = None
 
+    @property
+    def is_normal(self) -> bool:
+        """Given its parents, and with later variables linear in it."""
+        kind = self.kind
+        plain = isinstance(kind, Shape) and kind == Shape(kind.centre, kind.scale)
+        return plain and self.features.asinh_scale is None
+
 
 class LatentState:
     """One chain's true values, with the features that the `modelled` variables need."""

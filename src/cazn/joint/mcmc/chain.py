@@ -7,6 +7,7 @@ import numpy as np
 
 from cazn.joint.covariate_models.parameters import Parameters, for_new_groups
 from cazn.joint.covariate_models.variable import LatentState
+from cazn.joint.mcmc.normal_block import NormalBlock
 from cazn.joint.updates.move import CovariateModel, Factor, Move, Uniforms
 
 _EARLY_WINDOWS = 3  # of warm-up, in which a model's parameters are drawn as often as its values
@@ -26,12 +27,15 @@ class Chain:
         covariate_models: Mapping[int, CovariateModel],
         others: Sequence[Factor],
         periods: Mapping[int, Periods] | None = None,
+        block: NormalBlock | None = None,
     ) -> None:
+        """The variables of a `block` are not among the `covariate_models`."""
         self._periods, self._sweeps, self._windows = periods or {}, 0, 0
         self.latent, self.covariate_models, self._others = latent, covariate_models, others
-        factors = [*covariate_models.values(), *others]
+        self._block = block
+        self._factors = [*covariate_models.values(), *([block.models] if block else []), *others]
         self._readers = {
-            j: [factor for factor in factors if j in factor.reads] for j in covariate_models
+            j: [factor for factor in self._factors if j in factor.reads] for j in covariate_models
         }
         self._confirming = {
             j: [factor for factor in readers if factor.approximate]
@@ -40,18 +44,23 @@ class Chain:
 
     def start(self, rng: np.random.Generator) -> None:
         """Give the factors parameters that suit the first values."""
-        for factor in (*self.covariate_models.values(), *self._others):
+        for factor in self._factors:
             factor.draw(rng)
 
     def sweep(self, rng: np.random.Generator) -> None:
         self._sweeps += 1
         for place, (column, covariate_model) in enumerate(self.covariate_models.items()):
-            periods = self._periods.get(column, Periods())
-            if not (self._sweeps + place) % periods.values:
+            values, parameters = self._due(column, place)
+            if values:
                 self.move(column, rng)
-            early = self._windows < _EARLY_WINDOWS
-            if not (self._sweeps + place) % (periods.values if early else periods.parameters):
+            if parameters:
                 covariate_model.draw(rng)
+        if block := self._block:
+            values, parameters = self._due(block.models.columns[0], 0)
+            if values:
+                block.move(rng)
+            if parameters:
+                block.models.draw(rng)
         for factor in self._others:
             factor.draw(rng)
 
@@ -72,20 +81,29 @@ class Chain:
 
     def tune(self) -> None:
         self._windows += 1
-        for factor in (*self.covariate_models.values(), *self._others):
+        for factor in self._factors:
             factor.tune()
+        if self._block:
+            self._block.tune()
 
     def parameters(self) -> dict[int, Parameters]:
         """The current draw of each covariate model, as it applies to a row of a new group."""
         models, latent = self.covariate_models, self.latent
         if not latent.groups:
-            return {column: model.parameters() for column, model in models.items()}
+            found = {column: model.parameters() for column, model in models.items()}
+            return {**found, **(self._block.models.parameters() if self._block else {})}
         return {
             column: for_new_groups(
                 model.parameters(), model.linear_part(), latent.own_features(column)
             )
             for column, model in models.items()
         }
+
+    def _due(self, column: int, place: int) -> tuple[bool, bool]:
+        """Whether this sweep updates the variable's values, and its model's parameters."""
+        periods, turn = self._periods.get(column, Periods()), self._sweeps + place
+        parameters = periods.values if self._windows < _EARLY_WINDOWS else periods.parameters
+        return not turn % periods.values, not turn % parameters
 
     def _decide(self, move: Move, ratio: np.ndarray, rng: Uniforms) -> None:
         """A ratio that is not a number, as of a logarithm of a negative value, is refused."""

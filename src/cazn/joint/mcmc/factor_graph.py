@@ -15,11 +15,12 @@ from cazn.joint.confounders import confounders
 from cazn.joint.covariate_models.choosing import choose_variables
 from cazn.joint.covariate_models.shapes import Shape
 from cazn.joint.covariate_models.starting import start_covariate_models
-from cazn.joint.covariate_models.variable import LatentState
-from cazn.joint.error_models.factors import measurement_factors
+from cazn.joint.covariate_models.variable import LatentState, Variable
+from cazn.joint.error_models.factors import error_correlation, measurement_factors
 from cazn.joint.error_models.observed import ObservedColumn, observed_column
 from cazn.joint.mcmc.chain import Chain, Periods
 from cazn.joint.mcmc.mixed import Grouping
+from cazn.joint.mcmc.normal_block import NormalBlock, block_members
 from cazn.joint.mcmc.regression import Equation, Regression
 from cazn.joint.mcmc.selection import Selection
 from cazn.joint.mcmc.survey_weights import chain_weights
@@ -103,8 +104,14 @@ class FactorGraph:
         on = self._clearly_nonzero | (rng.random(len(self.terms)) < share)
         selection.start(on, self._slab, level=max(-side, 0.0))
         regression = Regression(self.equation, selection, latent, set(covariate_models))
+        block = None
+        if members := self._block_members():
+            block = NormalBlock(members, observed, latent, regression)
+            for column in block.models.columns:
+                del covariate_models[column], observed[column]
+                latent.features.pop(column, None)
         readings = measurement_factors(observed, noise or data.noise, data.place, latent.values)
-        chain = Chain(latent, covariate_models, [*readings, regression], self.periods())
+        chain = Chain(latent, covariate_models, [*readings, regression], self.periods(), block)
         chain.start(rng)
         return chain, regression
 
@@ -120,6 +127,9 @@ class FactorGraph:
         shares = {j: float(observed.unknown.mean()) for j, observed in observed_columns.items()}
         # Among many variables, each move has more later ones to consult, and so costs more.
         stale = _VALUES_SHARE * max(len(shares) / _FEW_VARIABLES, 1.0) ** 0.5
+        # The block is updated as often as its neediest member.
+        block = [one.column for one in self._block_members()]
+        shares |= dict.fromkeys(block, max((shares[j] for j in block), default=0.0))
         return {
             j: Periods(
                 values=min(math.ceil(stale / share), len(shares), _LONGEST_PERIOD // 2),
@@ -129,6 +139,17 @@ class FactorGraph:
             )
             for j, share in shares.items()
         }
+
+    def _block_members(self) -> list[Variable]:
+        data, equation, variables = self.data, self.equation, self.variables
+        if variables.groups or equation.groupings or self.weight is not None:
+            return []
+        apart = np.isfinite(data.noise.degrees_of_freedom)
+        if (correlation := error_correlation(data.noise)) is not None:
+            apart |= correlation.any(axis=0)
+        curved = set().union(*(term.columns for term in self.terms if not term.is_column))
+        linear = {*data.columns[~apart].tolist()} - curved - {*equation.knots}
+        return block_members(variables.ordered, variables.observed_columns, linear)
 
     def _read_with(self, noise: Noise | None) -> dict[int, ObservedColumn]:
         found = dict(self.variables.observed_columns)

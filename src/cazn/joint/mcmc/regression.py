@@ -96,7 +96,7 @@ class Regression(Factor):
         self.eta: Floats = np.zeros(len(self.outcome.y)) + equation.offset
         slopes = (term for one in equation.groupings for term in one.term.slopes)
         self.reads = moving & set().union(*(term.columns for term in (*equation.terms, *slopes)))
-        self._dependants = {column: _Dependants(equation, column) for column in self.reads}
+        self._dependants = {column: _Dependants(equation, column) for column in moving}
         self._design = equation.design(latent.values)
         self._variance = None
         if equation.knots and isinstance(family := self.outcome.plain(), Gaussian):
@@ -144,6 +144,18 @@ class Regression(Factor):
         if move.scope == "group" and (intercepts := self._intercepts):
             taken = move.accepted[intercepts.groups.first]
             intercepts.values[0] -= np.where(taken, self._given, 0.0)
+
+    def slopes_on(self, columns: Sequence[int]) -> Floats:
+        """Of η, in true values that it is linear in."""
+        own = (self._dependants[column].coefficients for column in columns)
+        return np.array([self._coef[places].sum() for places in own])
+
+    def add_to_values(self, columns: Sequence[int], change: Floats) -> None:
+        """Take note that those values have moved by this, which is (columns, rows)."""
+        slopes = np.array([self._dependants[column].slopes.sum(axis=1) for column in columns]).T
+        moved = slopes.any(axis=1)
+        self._design[moved] += slopes[moved] @ change
+        self.eta, self._density = self.eta + self.slopes_on(columns) @ change, None
 
     def draw(self, rng: np.random.Generator) -> None:
         equation, coefficients, random = self._equation, self._coefficients, self._random

@@ -40,8 +40,8 @@ def scatter_sums(found: Floats, claimed: Floats) -> Floats:
 def scatter(sums: Floats) -> Any:
     """Σ found / Σ claimed down the rows, shrunk towards 1 where a few rows make up a sum."""
     totals = np.maximum(sums[:2], 1e-150)
-    conditional_variance = _PRIOR_ROWS * (sums[2:] / totals**2).max(axis=0)
-    return (totals[0] / totals[1] + conditional_variance) / (1 + conditional_variance)
+    shrinkage = _PRIOR_ROWS * (sums[2:] / totals**2).max(axis=0)
+    return (totals[0] / totals[1] + shrinkage) / (1 + shrinkage)
 
 
 @dataclass(eq=False)
@@ -132,12 +132,10 @@ class Likelihood:
         inflation = max(scatter(scatter_sums(whiten.plain**2 * sizes, sizes)), 1.0)
         self.dispersion = inflation
         if self.freedom:
-            conditional_variance = self.design.estimation_variance(self.mean_covariance)
-            conditional_variance *= self.freedom * float(self.weight.mean())
+            excess = self.design.estimation_variance(self.mean_covariance)
+            excess *= self.freedom * float(self.weight.mean())
             # The residuals already hold the share p / n of it.
-            inflation += (1 + conditional_variance) / (
-                1 + conditional_variance * min(p / n, 1.0)
-            ) - 1
+            inflation += (1 + excess) / (1 + excess * min(p / n, 1.0)) - 1
         return LeastSquares(
             point=point,
             means=means,

@@ -7,14 +7,12 @@ from cazn.arrays import Floats
 
 # Unknown values hold a parameter near where it was. A draw on the far side of its conditional mean
 # makes up much of that (Adler, 1981), and nearer to −1 its spread would mix slowly instead.
-_OVERRELAXATION = -0.7
+OVERRELAXATION = -0.7
 
 
 def overrelaxed(noise: Floats, rng: np.random.Generator) -> Floats:
     """A reversible step that keeps standard normal noise so."""
-    return _OVERRELAXATION * noise + (1 - _OVERRELAXATION**2) ** 0.5 * rng.standard_normal(
-        len(noise)
-    )
+    return OVERRELAXATION * noise + (1 - OVERRELAXATION**2) ** 0.5 * rng.standard_normal(len(noise))
 
 
 class Normal:
