@@ -4,7 +4,7 @@ seed: 17320
 solvers: [sparse_eiv]
 solver_options:
   sparse_eiv: {always: [dose]}
-replicates: 100
+replicates: {default: 100, tall: 15} # the tall tables are sampled
 figure1_dimensions: []
 datasets: []
 
@@ -12,7 +12,6 @@ settings: [tall, wide]
 setting_definitions:
   tall:
     generator: "examples.treatment:confounded"
-    replicates: 15 # these fits are sampled
     p: 30
     sample_sizes: [500]
     options: {effect: {each: [0, 0.5]}, confounding: {each: [0.12, 0.8]}}
