@@ -6,7 +6,7 @@ solvers: [default]
 python_solvers:
   default:
     solver: "examples.checks:with_findings"
-    families: [gaussian, binomial, poisson, cox]
+    families: [gaussian, binomial, trials, ordinal, poisson, cox]
 metrics: {warned: "examples.checks:warned"}
 replicates: 20
 figure1_dimensions: []
@@ -25,6 +25,8 @@ settings:
   - count_faults
   - survival_faults
   - weighted_survival
+  - ordinal
+  - trials
 setting_definitions:
   linear: &model
     generator: "examples.checks:table"
@@ -60,3 +62,9 @@ setting_definitions:
     <<: *model
     family: cox
     options: {design: survey, fault: hazards_not_proportional}
+  ordinal: {<<: *model, family: ordinal, options: {fault: {each: [none, odds_not_proportional]}}}
+  trials:
+    <<: *model
+    family: binomial
+    trials: 8
+    options: {fault: {each: [none, overdispersed_trials]}}

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from cazn import Additive
 from cazn.optim.fit import Fit
@@ -32,7 +33,11 @@ def table(
         X["arm"] = 1.0 * (np.arange(n) < 8)
     eta = X.to_numpy() @ _EFFECTS + _departure(fault, X, shared)
     eta += 0.7 * shared[0] * (design == "groups" or fault == "clustered_rows")
-    found = _response(family, eta, fault, X, rng)
+    if trials := setting.get("trials"):
+        eta += rng.normal(0, 0.7, n) * (fault == "overdispersed_trials")
+        found = {"y": rng.binomial(trials, expit(eta)) * 1.0, "trials": np.full(n, trials)}
+    else:
+        found = _response(family, eta, fault, X, rng)
     Z = X.assign(a=a + rng.normal(0, 0.4, n), b=X["b"].mask(rng.random(n) < 0.2))
     _spoil(fault, Z, found, groups, rng)
     if design == "groups":
@@ -65,6 +70,10 @@ def _response(
         return {"y": (noisy == noisy.max(axis=1, keepdims=True)).ravel() * 1.0}
     if family == "binomial":
         return {"y": (rng.logistic(size=n) < eta - 0.5) * 1.0}
+    if family == "ordinal":
+        # Under the fault the thresholds close up in one arm, which has the same effect on average.
+        spread = 1 - 0.6 * X["arm"].to_numpy() * (fault == "odds_not_proportional")
+        return {"y": np.digitize((eta + rng.logistic(size=n)) / spread, [-1.5, 0, 1.5]) * 1.0}
     if family == "poisson":
         factor = 8 * (rng.random(n) < 0.7) if fault == "excess_zeros" else rng.gamma(2, 0.5, n)
         return {"y": rng.poisson(np.exp(eta) * factor) * 1.0}
@@ -112,6 +121,8 @@ CODES = (
     "influential_outliers",
     "level_without_events",
     "not_converged",
+    "odds_not_proportional",
+    "overdispersed_trials",
     "separation",
     "skipped_question",
     "slopes_differ",

@@ -5,13 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from cazn import SparseEIVClassifier, SparseEIVCox, SparseEIVPoisson, SparseEIVRegressor
+import cazn
 
 _ESTIMATORS = {
-    "gaussian": SparseEIVRegressor,
-    "binomial": SparseEIVClassifier,
-    "poisson": SparseEIVPoisson,
-    "cox": SparseEIVCox,
+    "gaussian": cazn.SparseEIVRegressor,
+    "binomial": cazn.SparseEIVClassifier,
+    "ordinal": cazn.SparseEIVOrdinal,
+    "poisson": cazn.SparseEIVPoisson,
+    "cox": cazn.SparseEIVCox,
 }
 
 
@@ -21,6 +22,7 @@ def fitted(problem: Any, **options: Any) -> Any:
     if problem.event is not None:
         y = pd.DataFrame({"event": problem.event > 0, "time": y})
     given = {key: getattr(table, key) for key in ("groups", "strata", "sample_weight", "entry")}
+    given |= {} if table.trials is None else {"trials": table.trials}
     model = _ESTIMATORS[problem.family](
         error=table.error, formula=problem.formula, random_state=problem.seed, **options
     )

@@ -82,7 +82,7 @@ REFUSED = {
     "unknown response": (lambda f: csv(f.rename(columns={"y": "yy"})), "Did you mean 'yy'"),
     "only in the codebook": (lambda f: workbook(f.rename(columns={"y": "yy"})), "mean 'yy'"),
     "ambiguous mark": (lambda f: b"y;a\n1.234;2\n2.500;3\n", "--decimal"),
-    "cut off": (lambda f: csv(f) + b"1,2", "Row 62 has 2 cells"),
+    "cut off": (lambda f: csv(f) + b"1,2", "but row 62 has 2"),
     "total row": (lambda f: csv(f) + b"1,2,3,Total\n", "summary"),
     "open quote": (lambda f: csv(f).replace(b"Bern", b'"Bern', 1), "Row"),
     "no header": (lambda f: csv(f.drop(columns="site"), header=False), "column names"),

@@ -104,9 +104,9 @@ def _squared(grid: Grid, after: int, width: int) -> Iterator[tuple[Block, int]]:
             if (ragged := kept & ((block.counts < width) | beyond)).any():
                 row = np.argmax(ragged)
                 raise InputError(
-                    f"Row {block.lines[row]} has {block.counts[row]} cells, but the header has "
-                    f"{width}. Look for a cut-off row, a note under the table, a stray quote, or "
-                    "a delimiter inside a cell."
+                    f"The header has {width} cells, but row {block.lines[row]} has "
+                    f"{block.counts[row]}. Look for a cut-off row, a note under the table, a stray "
+                    "quote, or a delimiter inside a cell."
                 )
             cells = np.repeat(kept, block.counts) & (place < width)
             typed = None if block.typed is None else block.typed[cells]
