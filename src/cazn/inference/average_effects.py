@@ -197,10 +197,10 @@ def _subgroups(refits: Refits, posterior: Posterior, by: Any) -> tuple[Subgroups
     named = [j for j in posterior.spec.columns.tolist() if layout.name(j) == name]
     if not np.ndim(by):
         by = pd.Series(data.Z[:, layout.find([by], "by")[0]])
-    elif len(by := pd.Series(by)) != (len(data.y) if data.source is None else len(by)):
-        raise InputError(f"by has {len(by)} values; give one for each of {len(data.y)} rows.")
     elif data.source is not None:
-        by = by.iloc[data.source]
+        by = pd.Series(by).iloc[data.source]
+    elif len(by := pd.Series(by)) != len(data.y):
+        raise InputError(f"by has {len(by)} values; give one for each of {len(data.y)} rows.")
     codes, labels = pd.factorize(by, sort=True)
     if not 0 < len(labels) <= _MOST_SUBGROUPS:
         raise InputError(f"by has {len(labels)} different values; give 1 to {_MOST_SUBGROUPS}.")

@@ -37,9 +37,8 @@ class HeldOut:
     fold: Indices
     weight: Floats
     link: Floats  # the prediction on the scale of the linear predictor, without any exposure
-    expected: (
-        Floats  # (rows, k): the mean or, of an ordinal outcome, the chance above each threshold
-    )
+    # (rows, k): the mean or, of an ordinal outcome, the chance above each threshold.
+    expected: Floats
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:

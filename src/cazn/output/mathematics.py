@@ -18,31 +18,8 @@ _ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
     '"': "''",
     "\n": " ",
 }
-_SYMBOLS = dict(
-    zip(
-        "−‖≤≥≈≠×±√∞·→₀₁₂²³",
-        [
-            r"-",
-            r"\|",
-            r"\le",
-            r"\ge",
-            r"\approx",
-            r"\ne",
-            r"\times",
-            r"\pm",
-            r"\surd",
-            r"\infty",
-            r"\cdot",
-            r"\to",
-            r"_0",
-            r"_1",
-            r"_2",
-            r"^2",
-            r"^3",
-        ],
-        strict=True,
-    )
-)
+_COMMANDS = r"- \| \le \ge \approx \ne \times \pm \surd \infty \cdot \to _0 _1 _2 ^2 ^3"
+_SYMBOLS = dict(zip("−‖≤≥≈≠×±√∞·→₀₁₂²³", _COMMANDS.split(), strict=True))
 _STYLES = re.compile(r"math\w+|text\w*|operatorname|boldsymbol|left|right|rm|it|bf")
 _ARGUMENT = r" ?(\{[^{}]*\}|\\[A-Za-z]+|\w)"
 _LAID_OUT = {

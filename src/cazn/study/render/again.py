@@ -25,8 +25,7 @@ def render_again(folder: Path, config: Path | None) -> list[str]:
     declared = checked_displays(checked_form({"displays": stated})["displays"], results.study)
     figures, tables = built_in(results.study, declared, reference=not results.reference.empty)
     displays = [*declared, *figures, *tables]
-    # The comparisons of real tables are no part of the Parquet files, and are shown if they are
-    # here.
+    # Comparisons of real tables are not in the Parquet files, so are shown only if they are here.
     stamps = (
         folder.glob(f"stamps/comparisons/{one['name']}.*.json")
         for one in results.config["datasets"]
