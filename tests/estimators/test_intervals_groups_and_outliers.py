@@ -152,11 +152,11 @@ def test_a_proxy_informs_a_column_seen_in_a_subset():
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("kind", [SparseEIVRegressor, CaZnRLSCV])
 def test_outliers_are_named_and_left_as_they_are(kind):
-    Z, y, error, _ = noisy(150, 8)
+    Z, y, error, truth = noisy(150, 8)
     cells, responses = Z.copy(), y.copy()
     cells[17, 1], responses[[3, 40]] = 250.0, [190.0, -160.0]
     with pytest.warns(CaznWarning, match=r"'x1' is 250 in row 17.*'x1' from \S+ to -1\.\d"):
-        assert abs(kind(error=error).fit(cells, y).coef_[1]) < 0.5
+        assert abs(kind(error=error).fit(cells, y).coef_[1] / truth[1]) < 0.5
     with pytest.warns(CaznWarning, match=r"2 outliers: 'y' is 190 in row 3.*-160 in row 40"):
         kind(error=error).fit(Z, responses)
     assert cells[17, 1] == 250

@@ -60,7 +60,7 @@ def shared_at_another_level(spec: ModelSpec, data: Observations) -> Iterator[Fin
     if columns := [j for j, place in shared_levels(spec, data).items() if place != main]:
         yield Finding(
             "shared_at_another_level",
-            f"Column {data.layout.listed(columns)} is uncertain and has one value a group, but "
+            f"{data.layout.subject(columns)} is uncertain and has one value a group, but "
             f"true values can be shared only within the groups of {spec.random[main].name!r}. Its "
             "readings count as independent elsewhere, which may bias its effect.",
             columns=data.layout.named(columns),

@@ -51,7 +51,7 @@ def check_sample(
     if (doubtful := overstated(sample)).size:
         yield Finding(
             "error_as_large_as_column",
-            f"Column {layout.listed(positions[doubtful])} varies no more than its stated error, "
+            f"{layout.subject(positions[doubtful])} varies no more than its stated error, "
             "so little can be learned of its effect. Chance can do that.",
             f"{advice}.",
             columns=layout.named(positions[doubtful]),

@@ -38,14 +38,14 @@ def _weights(data: Observations, columns: Indices, *, by_name: bool) -> Iterator
     if survey is not None and np.ptp(survey.weight):
         alike = columns[data.Z[0, columns] == np.asarray(survey.weight[0], data.Z.dtype)]
         if same := [j for j in alike if np.allclose(data.Z[:, j], survey.weight)]:
-            observation = f"Column {layout.listed(same)} is the weights, and a covariate too."
+            observation = f"{layout.subject(same)} is the weights, and a covariate too."
             yield Finding("weights_as_covariate", observation, columns=layout.named(same))
     elif by_name and layout.names is not None:
         named = [j for j in columns.tolist() if names_a_weight(layout.name(j))]
         if named := [j for j in named if not (data.Z[:, j] < 0).any()]:
             yield Finding(
                 "weights_as_covariate",
-                f"Column {layout.listed(named)} was used as a covariate, but is named like a "
+                f"{layout.subject(named)} was used as a covariate, but is named like a "
                 "sampling weight.",
                 "If it is one, pass it to a SparseEIV estimator as sample_weight=.",
                 columns=layout.named(named),

@@ -67,7 +67,7 @@ def usable_columns(
     findings = [
         Finding(
             code,
-            f"Column {layout.listed(columns)} {state}, so its coefficient is 0.",
+            f"{layout.subject(columns)} {state}, so its coefficient is 0.",
             columns=layout.named(columns),
         )
         for code, (state, found) in states.items()
@@ -75,7 +75,7 @@ def usable_columns(
     ]
     if duplicates:
         observation = (
-            f"Column {layout.listed(duplicates)} duplicates {layout.listed(duplicates.values())}, "
+            f"{layout.subject(duplicates)} duplicates {layout.listed(duplicates.values())}, "
             "so its coefficient is 0, and the other column carries any effect."
         )
         findings.append(Finding("duplicate_column", observation, columns=layout.named(duplicates)))

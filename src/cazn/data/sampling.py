@@ -104,7 +104,7 @@ def _column(values: Any, n: int, name: str) -> Any:
         raise InputError(f"{name} has shape {values.shape}; give one value for each of {n} rows.")
     if (missing := np.flatnonzero(pd.isna(values))).size:
         raise InputError(
-            f"{name} is missing in {len(missing)} rows, first in row {missing[0]} (from 0)."
+            f"{name} is missing in {len(missing)} of the rows, first in row {missing[0]} (from 0)."
         )
     return values.reshape(n)
 

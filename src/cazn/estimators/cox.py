@@ -166,7 +166,7 @@ def _entries(given: Any, time: Floats, y: Any) -> Floats:
         )
         raise InputError(
             f"An entry cannot come after its exit, but {where} enters at {entry[late[0]]:g} and "
-            f"exits at {time[late[0]]:g}. {len(late)} rows are like that."
+            f"exits at {time[late[0]]:g}. That is so in {len(late)} of the rows."
         )
     return np.asarray(entry)
 

@@ -49,6 +49,11 @@ class Layout:
     def row(self, row: int) -> str:
         return f"row {row} (counting from 0)" if self.index is None else f"row {self.index[row]}"
 
+    def subject(self, columns: Iterable[Any]) -> str:
+        """The start of a sentence whose verb is singular, however many the columns are."""
+        own = list(columns)
+        return f"{'Column' if len(own) == 1 else 'Each of the columns'} {self.listed(own)}"
+
     def listed(self, columns: Iterable[Any]) -> str:
         return list_names(self.named(columns))
 

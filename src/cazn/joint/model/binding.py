@@ -51,7 +51,7 @@ def bind(spec: ModelSpec, data: Observations) -> ModelData:
     discrete = {*bound.categories, *columns[list(bound.noise.misreadings)]}
     if both := discrete & set(columns[bound.noise.noisy | bound.past_limits]):
         raise InputError(
-            f"Column {data.layout.listed(both)} is a category, so it cannot have a limit or a "
+            f"{data.layout.subject(both)} is a category, so it cannot have a limit or a "
             "numeric error. Misclassified states how a category is misclassified."
         )
     if design.strata is not None:

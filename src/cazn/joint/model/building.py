@@ -96,9 +96,9 @@ def _specify(
         unread = set(range(layout.p)) - covariates - set(auxiliary)
     if both := covariates & set(auxiliary):
         role = "always" if options.formula is None else "in the formula"
-        raise InputError(f"Column {layout.listed(both)} cannot be both {role} and auxiliary.")
+        raise InputError(f"{layout.subject(both)} cannot be both {role} and auxiliary.")
     if both := layout.sources & {*covariates, *auxiliary}:
-        raise InputError(f"Column {layout.listed(both)} holds SDs or limits, and is no covariate.")
+        raise InputError(f"{layout.subject(both)} holds SDs or limits, and is no covariate.")
 
     rank = np.full(layout.p, FREE)
     rank[forced_columns], rank[auxiliary] = FORCED, AUXILIARY
@@ -107,7 +107,7 @@ def _specify(
     candidates = np.setdiff1d(columns, auxiliary)
     if absorbed := _constant_within_strata(data, candidates):
         observation = (
-            f"Column {layout.listed(absorbed)} is the same throughout each stratum, so the strata "
+            f"{layout.subject(absorbed)} is the same throughout each stratum, so the strata "
             "take up its effect, and its coefficient is 0."
         )
         findings.append(Finding("constant_in_strata", observation, columns=layout.named(absorbed)))
@@ -125,7 +125,7 @@ def _specify(
 
     if lost := set().union(*(term.columns for term in random)) - {*columns.tolist()}:
         raise InputError(
-            f"Column {layout.listed(lost)} has a random slope, but it is constant, nearly empty or "
+            f"{layout.subject(lost)} has a random slope, but it is constant, nearly empty or "
             "a copy of another column."
         )
 
@@ -168,14 +168,14 @@ def _refuse_what_cannot_be_estimated(spec: ModelSpec, data: Observations) -> Non
     layout, n = spec.layout, spec.design.trials or len(data.y)
     if noisy := [j for j in (spec.offset.columns if spec.offset else ()) if data.noise.inexact[j]]:
         raise InputError(
-            f"Column {layout.listed(noisy)} is in the offset, so it must be exact. State the error "
+            f"{layout.subject(noisy)} is in the offset, so it must be exact. State the error "
             "for the other columns by name."
         )
     lost = np.setdiff1d(_always(spec.options, spec.terms, layout)[1], spec.columns).astype(np.intp)
     absorbed = _constant_within_strata(data, lost[data.summary.variance[lost] > 0])
     if (lost := np.setdiff1d(lost, absorbed).astype(np.intp)).size:
         raise InputError(
-            f"Column {layout.listed(lost)} is in always, but it is constant, nearly empty or "
+            f"{layout.subject(lost)} is in always, but it is constant, nearly empty or "
             "a copy of another such column, so its effect cannot be estimated."
         )
     count = len(spec.always if spec.terms is None else coefficients_of(spec.terms, spec.always))
