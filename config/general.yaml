@@ -1,8 +1,10 @@
-# Designs with no convenient structure: random covariances, real covariates, gaps that follow
-# something observed, and a signal spread over every column.
+# Designs with no convenient structure: random covariances, real covariates, missingness that
+# follows something observed, and a signal spread over every column.
 name: general
 seed: 16180
 solvers: [caznrls, imputed_lasso, mus, sparse_eiv]
+solver_options:
+  sparse_eiv: {engine: normal} # the default would sample two settings, for up to minutes a fit
 replicates: 20
 tuning: cv_once
 beta: redrawn
