@@ -66,5 +66,4 @@ setting_definitions:
   trials:
     <<: *model
     family: binomial
-    trials: 8
-    options: {fault: {each: [none, overdispersed_trials]}}
+    options: {trials: 8, fault: {each: [none, overdispersed_trials]}}

@@ -1,5 +1,5 @@
 # The coverage of SparseEIV's intervals after selection, on random covariances. It is that of the
-# normal approximation, which the default keeps in two thirds of these settings; sampling all takes hours.
+# normal approximation, which the default keeps in two thirds of these settings.
 name: intervals
 seed: 14142
 solvers: [sparse_eiv]

@@ -4,7 +4,7 @@ seed: 17320
 solvers: [sparse_eiv]
 solver_options:
   sparse_eiv: {always: [dose]}
-replicates: {default: 100, tall: 15} # the tall tables are sampled
+replicates: 100
 figure1_dimensions: []
 datasets: []
 
@@ -14,7 +14,7 @@ setting_definitions:
     generator: "examples.treatment:confounded"
     p: 30
     sample_sizes: [500]
-    options: {effect: {each: [0, 0.5]}, confounding: {each: [0.12, 0.8]}}
+    options: {effect: 0.5, confounding: {each: [0.12, 0.8]}}
   wide:
     generator: "examples.treatment:confounded"
     p: 300

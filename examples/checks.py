@@ -16,7 +16,12 @@ _GROUP = 10  # rows
 
 
 def table(
-    n: int, rng: Generator, setting: dict[str, Any], design: str = "plain", fault: str = "none"
+    n: int,
+    rng: Generator,
+    setting: dict[str, Any],
+    design: str = "plain",
+    fault: str = "none",
+    trials: int = 0,
 ) -> dict[str, Any]:
     """A noisy, an incomplete, a 0/1, a skewed and a whole-numbered column.
 
@@ -33,7 +38,7 @@ def table(
         X["arm"] = 1.0 * (np.arange(n) < 8)
     eta = X.to_numpy() @ _EFFECTS + _departure(fault, X, shared)
     eta += 0.7 * shared[0] * (design == "groups" or fault == "clustered_rows")
-    if trials := setting.get("trials"):
+    if trials:
         eta += rng.normal(0, 0.7, n) * (fault == "overdispersed_trials")
         found = {"y": rng.binomial(trials, expit(eta)) * 1.0, "trials": np.full(n, trials)}
     else:
