@@ -27,6 +27,7 @@ settings:
   - weighted_survival
   - ordinal
   - trials
+  - exposure
 setting_definitions:
   linear: &model
     generator: "examples.checks:table"
@@ -67,3 +68,7 @@ setting_definitions:
     <<: *model
     family: binomial
     options: {trials: 8, fault: {each: [none, overdispersed_trials]}}
+  exposure:
+    <<: *model
+    family: poisson
+    options: {exposure: true, fault: {each: [none, exposure_not_proportional]}}

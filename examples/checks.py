@@ -22,6 +22,7 @@ def table(
     design: str = "plain",
     fault: str = "none",
     trials: int = 0,
+    exposure: bool = False,
 ) -> dict[str, Any]:
     """A noisy, an incomplete, a 0/1, a skewed and a whole-numbered column.
 
@@ -38,13 +39,17 @@ def table(
         X["arm"] = 1.0 * (np.arange(n) < 8)
     eta = X.to_numpy() @ _EFFECTS + _departure(fault, X, shared)
     eta += 0.7 * shared[0] * (design == "groups" or fault == "clustered_rows")
+    years = rng.lognormal(2, 0.5, n) + 1 if exposure else np.ones(n)
+    eta += np.log(years / years.mean())
     if trials:
-        eta += rng.normal(0, 0.7, n) * (fault == "overdispersed_trials")
+        eta += rng.normal(0, 1, n) * (fault == "overdispersed_trials")
         found = {"y": rng.binomial(trials, expit(eta)) * 1.0, "trials": np.full(n, trials)}
     else:
         found = _response(family, eta, fault, X, rng)
     Z = X.assign(a=a + rng.normal(0, 0.4, n), b=X["b"].mask(rng.random(n) < 0.2))
     _spoil(fault, Z, found, groups, rng)
+    if exposure:  # whose fault is to be logged twice
+        Z["exposure"] = np.log(years) if fault == "exposure_not_proportional" else years
     if design == "groups":
         found["groups"] = groups
     if design == "survey":
@@ -113,7 +118,8 @@ def with_findings(problem: Any, select: bool = True) -> Fit:
     model = fitted(problem, select=select)
     found = {finding.code for finding in model.findings_}
     extra = {"any": float(bool(found))} | {code: float(code in found) for code in {*CODES, *found}}
-    return Fit(model.coef_, converged=model.converged_, extra=extra)
+    coef = np.pad(model.coef_, (0, problem.Z.shape[1] - len(model.coef_)))  # for an exposure
+    return Fit(coef, converged=model.converged_, extra=extra)
 
 
 CODES = (
@@ -121,6 +127,7 @@ CODES = (
     "derived_column",
     "duplicate_column",
     "excess_zeros",
+    "exposure_not_proportional",
     "groups_are_matched_sets",
     "hazards_not_proportional",
     "influential_outliers",

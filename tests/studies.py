@@ -2,16 +2,13 @@
 
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
 import cazn
-from cazn.analysis.options import FAMILIES
 from cazn.study.planning.cells import cell_design, cells_of
 from cazn.study.planning.config import resolve_config
 from cazn.study.planning.layers import read_yaml, with_defaults
 from cazn.study.simulate.designs import simulate
 from cazn.study.simulate.problems import pose
+from examples.fitting import estimator, fit_arguments
 
 
 def read_config(file):
@@ -29,12 +26,5 @@ def problem_of(file, setting, n=None):
 def fitted(file, setting, n=None, **options):
     """With every term in: the model, its intervals and the truth."""
     problem, truth = problem_of(file, setting, n)
-    table, y = problem.variables or problem, problem.y
-    if problem.family == "cox":
-        y = np.rec.fromarrays([problem.event > 0, y], names="event,time")
-    kind, Z = getattr(cazn, FAMILIES[problem.family]), pd.DataFrame(table.Z, columns=table.names)
-    model = kind(error=table.error, formula=problem.formula, select=False, **options)
-    given = {key: getattr(table, key) for key in ("groups", "strata", "sample_weight", "entry")}
-    if problem.validated is not None:
-        y, given["proxy"] = problem.validated, y
+    model, (Z, y, given) = estimator(problem, select=False, **options), fit_arguments(problem)
     return model.fit(Z, y, **given), cazn.confidence_intervals(model, Z, y, **given), truth

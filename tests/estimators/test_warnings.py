@@ -40,16 +40,19 @@ def findings_in(cell, replicates):
     return [codes(fitted(problem, sweeps=30)) for problem in problems]
 
 
+def fault_of(cell):
+    return cell.values["options"].get("fault", "none")
+
+
 @pytest.mark.parametrize(
-    "cell", [one for one in CELLS if "fault" in one.values["options"]], ids=lambda cell: cell.key
+    "cell", [cell for cell in CELLS if fault_of(cell) != "none"], ids=lambda cell: cell.key
 )
 def test_each_fault_is_found(cell):
-    fault = cell.values["options"]["fault"]
-    assert sum(fault in found for found in findings_in(cell, 3)) >= 2
+    assert sum(fault_of(cell) in found for found in findings_in(cell, 3)) >= 2
 
 
 def test_data_from_the_model_seldom_bring_a_warning():
-    clean = [cell for cell in CELLS if "fault" not in cell.values["options"]]
+    clean = [cell for cell in CELLS if fault_of(cell) == "none"]
     assert np.mean([bool(found) for cell in clean for found in findings_in(cell, 3)]) <= 0.1
 
 
