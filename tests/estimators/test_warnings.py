@@ -176,7 +176,7 @@ def test_a_sensitivity_point_that_did_not_converge_is_flagged(monkeypatch):
     model.set_params(n_jobs=1)
     assert all(cazn.sensitivity(model, Z, y, multiples=[0.5]).attrs["converged"])
     monkeypatch.setattr(diagnostics, "_TOLERATED_IN_A_REFIT", (1.0, 1e6, 0.2))
-    with pytest.warns(cazn.CaznWarning, match="run at 0.5 times the stated error did not converge"):
+    with pytest.warns(cazn.CaznWarning, match="did not converge at 0.5 times the stated error"):
         table = cazn.sensitivity(model, Z, y, multiples=[0.5, 1])
     assert table.attrs["converged"] == [False, model.converged_]
     assert "did not converge" in cazn.plot_sensitivity(model, table).get_xlabel()

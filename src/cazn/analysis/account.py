@@ -6,9 +6,9 @@ from shlex import quote
 import numpy as np
 import pandas as pd
 
-from cazn.analysis.prose import counted, in_prose
 from cazn.analysis.terms import Choice
 from cazn.measurement.skipped import skipped_question, skipped_questions
+from cazn.prose import counted, in_prose
 from cazn.tables.header import TRANSPOSE
 from cazn.tables.suspects import Suspect, find_suspects
 from cazn.tables.table import Table

@@ -10,7 +10,6 @@ import pandas as pd
 
 from cazn.analysis.formulas import other_roles
 from cazn.analysis.options import FitOptions, PerColumn
-from cazn.analysis.prose import counted, in_prose
 from cazn.analysis.readings_text import describe_replicates
 from cazn.analysis.terms import Choice, Term, Values
 from cazn.errors import InputError, suggest
@@ -23,6 +22,7 @@ from cazn.measurement.models import (
     Multiplicative,
 )
 from cazn.measurement.ranges import Between
+from cazn.prose import counted, in_prose
 from cazn.tables.names import name_key
 from cazn.tables.options import ReadOptions
 from cazn.tables.reading import read_table

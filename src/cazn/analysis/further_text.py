@@ -4,9 +4,9 @@ import pandas as pd
 
 from cazn.analysis.fit import Analysis
 from cazn.analysis.numbers import decimals_for, written
-from cazn.analysis.prose import in_prose
 from cazn.inference.average_effects import QUANTITIES
 from cazn.inference.mixed import variance_components
+from cazn.prose import in_prose
 
 _MEASURES = {
     "r2": "R²",

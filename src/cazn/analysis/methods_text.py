@@ -6,10 +6,10 @@ import numpy as np
 
 from cazn.analysis.fit import Analysis
 from cazn.analysis.numbers import percent
-from cazn.analysis.prose import counted, in_prose
 from cazn.analysis.wording import SCALES, intervals_allow_for, outcome_in_words, rows_in_words
 from cazn.joint.model import priors
 from cazn.joint.posterior import Posterior
+from cazn.prose import counted, in_prose
 
 _MODELS = {
     "gaussian": "linear regression",
@@ -83,8 +83,9 @@ def missing_in_words(analysis: Analysis) -> str:
     if len(rest := shares.iloc[_MOST_NAMED:]):
         named.append(f"{counted(len(rest), 'other variable')} (at most {percent(rest.iloc[0])})")
     incomplete, total = analysis.counts[analysis.Z.isna().any(axis=1)].sum(), analysis.counts.sum()
+    unit = "observation" if analysis.options.frequency else "row"
     return (
-        f"Values were missing for {in_prose(named)}, and {counted(incomplete, 'row')} "
+        f"Values were missing for {in_prose(named)}, and {counted(incomplete, unit)} "
         f"({percent(incomplete / total)}) lacked at least one."
     )
 

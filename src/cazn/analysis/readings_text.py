@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from cazn.analysis.prose import in_prose
 from cazn.measurement.replicates import Replicates
+from cazn.prose import in_prose
 
 _MOST_PAIRS = 6  # to keep the report short
 _NEGLIGIBLE = 1e-3  # a shift, in error SDs, that is only the rounding of centred readings

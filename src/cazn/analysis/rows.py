@@ -10,11 +10,11 @@ from scipy.special import ndtri
 from cazn.analysis.categories import levels_of
 from cazn.analysis.events import read_events, split_event
 from cazn.analysis.options import FitOptions
-from cazn.analysis.prose import counted, in_prose
 from cazn.analysis.roles import judge
 from cazn.arrays import Mask
 from cazn.checks.stacked import stacked_imputations
 from cazn.errors import InputError
+from cazn.prose import counted, in_prose
 from cazn.tables.names import name_key
 from cazn.tables.table import Table
 

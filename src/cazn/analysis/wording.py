@@ -7,12 +7,12 @@ import numpy as np
 
 from cazn.analysis.contrasts import contrast_of, is_alone, is_curve, owners
 from cazn.analysis.fit import Analysis
-from cazn.analysis.prose import counted, in_prose
 from cazn.analysis.result_tables import ends_at_no_effect, written_estimates
 from cazn.analysis.term_rows import TermRow
 from cazn.inference.axes import RATIOS
 from cazn.inference.probabilities import chance_in_words
 from cazn.measurement.models import Censored, as_list
+from cazn.prose import counted, in_prose
 
 _CLEAR, _MOST_SENTENCES = 0.9, 6  # an inclusion probability, by convention; and for brevity
 SCALES = {"binomial": "log odds", "ordinal": "log odds", "poisson": "log rate", "cox": "log hazard"}

@@ -10,6 +10,7 @@ from cazn.errors import list_names
 from cazn.findings import Finding
 from cazn.formula.scaling import two_valued
 from cazn.measurement.columns import summarise
+from cazn.prose import counted
 from cazn.regression.estimate import Estimate
 
 _MOST_NAMED = 5
@@ -65,8 +66,7 @@ def _levels_without_events(estimate: Estimate, data: Observations) -> Iterator[F
                 )
     if found:
         where = "; ".join(
-            f"{key} ({rows:,} row{'s' * (rows > 1)})"
-            for key, (_, rows) in [*found.items()][:_MOST_NAMED]
+            f"{key} ({counted(rows, 'row')})" for key, (_, rows) in [*found.items()][:_MOST_NAMED]
         )
         more = f"; and {len(found) - _MOST_NAMED} more levels" * (len(found) > _MOST_NAMED)
         yield Finding(

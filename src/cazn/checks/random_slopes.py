@@ -34,8 +34,8 @@ def check_slopes(posterior: Posterior, data: ModelData, terms: CompletedTerms) -
         )
         yield Finding(
             "slopes_differ",
-            f"The slope of {list_names(names)} differs between the groups, but the fit gave them "
-            f"no random slope for it. The interval of {names[0]!r} should be about "
+            f"The groups of {grouping!r} differ in the effect of {list_names(names)}, but the fit "
+            f"has no random slope for that. The interval of {names[0]!r} should be about "
             f"{widenings[names[0]]:.1f} times as wide.",
             f"Put {bar} in the formula, {instead}.",
             columns=tuple(names),

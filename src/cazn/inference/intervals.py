@@ -10,6 +10,7 @@ from cazn.errors import InputError, check_number
 from cazn.inference.jackknife import conditional_intervals
 from cazn.inference.refits import Fitted, Refits
 from cazn.joint.posterior import Posterior
+from cazn.prose import in_prose
 
 
 def confidence_intervals(
@@ -59,7 +60,7 @@ def intervals(refits: Refits, level: float) -> pd.DataFrame:
     if distribution is not None and refits.same_rows:
         if other := refits.other_design:
             raise InputError(
-                f"This model was not fitted with these {' and '.join(other)}, so its intervals do "
+                f"This model was not fitted with these {in_prose(other)}, so its intervals do "
                 f"not allow for them. Fit it again with {other[0]}=."
             )
         kind, coef = "posterior", estimate.coef[chosen]
@@ -110,7 +111,7 @@ def _require_a_plain_linear_model(refits: Refits) -> None:
         causes["frequencies"], causes["offset"] = design.counted, estimate.spec.offset is not None
     if found := [cause for cause, present in causes.items() if present]:
         raise InputError(
-            f"Because of its {' and '.join(found)}, this model's intervals need the X and y that "
+            f"Because of its {in_prose(found)}, this model's intervals need the X and y that "
             "it was fitted to."
         )
 

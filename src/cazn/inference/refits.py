@@ -15,6 +15,7 @@ from cazn.errors import InputError
 from cazn.joint.fitting import refit
 from cazn.joint.posterior import Posterior, Selector
 from cazn.measurement.sample import Sample
+from cazn.prose import in_prose
 from cazn.regression.estimate import Estimate
 
 _SMALL_STRATUM = 20  # rows; smaller strata, such as matched sets, would be broken by halving
@@ -73,7 +74,7 @@ class Refits:
             if own.keys().isdisjoint(found.other_design):  # else the rows are in another order
                 return found
         raise InputError(
-            f"This model was fitted with {' and '.join(omitted)}. Give {function} the same."
+            f"This model was fitted with {in_prose(omitted)}. Give {function} the same."
         )
 
     @cached_property
@@ -106,7 +107,7 @@ class Refits:
             name = type(self.estimator).__name__
             raise InputError(f"{function} needs a SparseEIV estimator; {name} has no posterior.")
         if not self.same_rows or self.other_design:
-            other = " and ".join(self.other_design) or "X and y"
+            other = in_prose(self.other_design) or "X and y"
             raise InputError(f"{function} needs the data of the fit, but these {other} are not.")
         return self.estimate
 

@@ -22,6 +22,7 @@ from cazn.joint.posterior import Posterior
 from cazn.machine.forks import forked
 from cazn.machine.parallel import as_done, using
 from cazn.output.progress import tracked
+from cazn.prose import in_prose
 
 MULTIPLES = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
 
@@ -166,8 +167,8 @@ def at_multiples(
         table.attrs = {"lower": lower.tolist(), "upper": upper.tolist(), "converged": converged}
     if unsure := [f"{one:g}" for one, done in zip(multiples, converged, strict=True) if not done]:
         warn(
-            f"In the sensitivity analysis, the run at {' and at '.join(unsure)} times the stated "
-            "error did not converge, so the estimates there are rough. More sweeps would help."
+            f"The sensitivity analysis did not converge at {in_prose(unsure)} times the stated "
+            "error, so the estimates there are rough. More sweeps would help."
         )
     return table
 

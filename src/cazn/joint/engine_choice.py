@@ -12,14 +12,13 @@ from cazn.errors import InputError, list_names
 from cazn.joint.diagnostics import Doubt
 from cazn.joint.doubts import MOST_UNCERTAIN, NOT_FOR_THE_SAMPLER, doubts_about
 from cazn.joint.error_models.factors import beyond_the_sampler
-from cazn.joint.mcmc.cost import sampling_seconds, waiting_seconds
+from cazn.joint.mcmc.cost import sampling_forecast, sampling_seconds
 from cazn.joint.model.data import ModelData
 from cazn.joint.model.priors import relations_are_free
 from cazn.joint.normal.terms import fit_normal
 from cazn.joint.posterior import Posterior
 from cazn.joint.settings import Settings
 from cazn.joint.shortlist import finish, shortlist
-from cazn.output.progress import forecast
 
 # The sampler takes this much without a shortlist: terms by default, or coefficients if asked for.
 _MOST_TERMS, MOST_WHOLE_IF_ASKED = 60, 500
@@ -57,8 +56,8 @@ def run_engine(data: ModelData, settings: Settings, *, refit_of: str | None = No
     try:
         if data.designed:
             return _screened_without_design(data, needed, settings, brief)
-        waiting = waiting_seconds(data, settings.sweeps) * (whole and not brief)
-        with forecast("Checking the normal approximation; if it fails, about {} left", waiting):
+        sentence = "Checking the normal approximation; if it fails, about {} left"
+        with sampling_forecast(sentence, data, settings.sweeps, shown=whole and not brief):
             first = _approximate(data, settings, brief, screen=required)
     except _BreakdownError:
         if not possible:

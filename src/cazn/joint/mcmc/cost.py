@@ -1,11 +1,14 @@
 """What sampling a table would cost, from its size alone."""
 
+from contextlib import AbstractContextManager
+
 import numpy as np
 
 from cazn.joint.diagnostics import CHAINS
 from cazn.joint.model.data import ModelData
 from cazn.joint.settings import Settings
 from cazn.machine.parallel import workers_for
+from cazn.output.progress import forecast
 
 _SECONDS = 1.3e-5  # a unit of `sampling_seconds`, on the machine of docs/performance.md
 
@@ -22,7 +25,10 @@ def sampling_seconds(data: ModelData) -> float:
     return float(chains * _SECONDS * len(data.Z) * (data.coefficients + by_column.sum()))
 
 
-def waiting_seconds(data: ModelData, sweeps: int) -> float:
-    """With chains of this unit of length, on the cores in use."""
+def sampling_forecast(
+    sentence: str, data: ModelData, sweeps: int, *, shown: bool
+) -> AbstractContextManager[None]:
+    """Announce the wait for chains of this unit of length, on the cores in use."""
     cores = max(workers_for(CHAINS, 0.0), 1)
-    return sampling_seconds(data) * sweeps / Settings.sweeps / cores
+    seconds = sampling_seconds(data) * sweeps / Settings.sweeps / cores
+    return forecast(sentence, seconds if shown else 0.0)

@@ -16,7 +16,7 @@ from cazn.joint.covariate_models.shapes import Shape
 from cazn.joint.covariate_models.variable import Variable
 from cazn.joint.credible_sets import CredibleSet, credible_sets, diffuse_share
 from cazn.joint.diagnostics import Diagnostics
-from cazn.joint.mcmc.cost import waiting_seconds
+from cazn.joint.mcmc.cost import sampling_forecast
 from cazn.joint.mcmc.factor_graph import FactorGraph
 from cazn.joint.mcmc.prediction import SampledPredictor, models_for_new_rows
 from cazn.joint.mcmc.running import Derived, Run, parameter_names, run_chains
@@ -28,7 +28,6 @@ from cazn.joint.posterior import Posterior, RowResults
 from cazn.joint.selection_rule import select
 from cazn.joint.settings import Settings
 from cazn.machine.memory import require_memory
-from cazn.output.progress import forecast
 
 _SWEEPS_ON_A_HALF = 30  # a cap on cost; the frequencies average over the halves' noise
 _STANDARD_DEVIATIONS = ("residual_sd", "group_sd", "overdispersion")
@@ -41,8 +40,8 @@ def fit_exact(data: ModelData, settings: Settings, *, brief: bool = False) -> Po
     starts = starts_of(terms)
     needed = 8.0 * (n * (50 * q + 12 * starts[-1] + 60) + 12 * starts[-1] ** 2)
     require_memory(needed, "The exact engine", "Keep fewer rows or terms.")
-    waiting = waiting_seconds(data, settings.sweeps) * (not brief)
-    with forecast("Preparing to sample; about {} left", waiting):
+    sentence = "Preparing to sample; about {} left"
+    with sampling_forecast(sentence, data, settings.sweeps, shown=not brief):
         graph = FactorGraph(data)
     run = run_chains(graph, settings.sweeps, settings.seed, brief)
     sizes, names = np.diff(starts), [name for term in terms for name in term.names]

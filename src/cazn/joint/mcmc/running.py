@@ -21,13 +21,13 @@ from cazn.joint.diagnostics import (
     MOST_LENGTHENING,
     Diagnostics,
 )
-from cazn.joint.mcmc.cost import waiting_seconds
+from cazn.joint.mcmc.cost import sampling_forecast
 from cazn.joint.mcmc.factor_graph import FactorGraph
 from cazn.joint.mcmc.regression import Regression
 from cazn.machine.forks import forked
 from cazn.machine.parallel import as_done
 from cazn.measurement.noise import Noise
-from cazn.output.progress import Progress, counting, forecast
+from cazn.output.progress import Progress, counting
 
 _WINDOWS = (0.05, 0.1, 0.2, 0.4, 1.0)  # the shares of a warm-up at which proposals are tuned
 _DRAWS_A_SWEEP = 2  # a chain first draws this many times `sweeps`
@@ -132,8 +132,11 @@ def run_chains(
     noises = (None,) if brief else graph.data.noise.alternatives or (None,) * CHAINS
     sides = [0.0] if brief else np.resize(np.linspace(-1, 1, CHAINS), len(noises)).tolist()
     streams = np.random.default_rng(seed).spawn(len(sides))
-    waiting = waiting_seconds(graph.data, sweeps) * (not brief)
-    with forecast("Starting the chains; about {} left", waiting), np.errstate(all="ignore"):
+    sentence = "Starting the chains; about {} left"
+    with (
+        sampling_forecast(sentence, graph.data, sweeps, shown=not brief),
+        np.errstate(all="ignore"),
+    ):
         runners = list(map(partial(_Runner, graph, derived=derived), streams, sides, noises))
     with counting("Sampling", "sweeps", not brief) as progress:
         for runner in runners:  # before any fork, so that all share the compiled code

@@ -20,7 +20,8 @@ def draw_covariance(effects: Floats, current: Floats, rng: np.random.Generator) 
     degrees = max(count - 1, size)
     # Bartlett's factor of a Wishart matrix.
     factor = np.diag(np.sqrt(rng.chisquare(degrees - np.arange(size))))
-    factor[np.tril_indices(size, -1)] = rng.standard_normal(size * (size - 1) // 2)
+    for row in range(1, size):
+        factor[row, :row] = rng.standard_normal(row)
     squares = effects @ effects.T + _LEAST * np.eye(size)
     root = np.linalg.solve(factor, np.linalg.cholesky(squares).T)
     proposed = root.T @ root

@@ -1,6 +1,7 @@
 """Normal random effects for each group, for any family. `model/priors.py` has their prior."""
 
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -86,8 +87,8 @@ class RandomEffects:
         for part in self._parts:
             block = np.ix_(part, part)
             self.covariance[block] = draw_covariance(self.values[part], self.covariance[block], rng)
-            for i, j in zip(*np.tril_indices(len(part)), strict=True):
-                self._move_factor(outcome, rest, part, (int(i), int(j)), rng)
+            for j, i in combinations_with_replacement(range(len(part)), 2):
+                self._move_factor(outcome, rest, part, (i, j), rng)
 
     def exchange(
         self, inner: "RandomEffects", own: int, theirs: int, rng: np.random.Generator

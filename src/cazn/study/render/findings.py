@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cazn.prose import counted
 from cazn.study.aggregate.summaries import paired
 from cazn.study.render.captions import labels
 from cazn.study.render.claims import check_claims
@@ -49,8 +50,8 @@ def smaller_than_the_paper(study: dict[str, Any], summary: pd.DataFrame) -> str:
     if sizes >= _PAPER_SIZES and replicates >= _PAPER_REPLICATES:
         return ""
     said = (
-        f"This is not the full study. Each curve here has {_count(sizes, 'sample size')} and "
-        f"{_count(replicates, 'replicate')} at each, where the paper has {_PAPER_SIZES} and "
+        f"This is not the full study. Each curve here has {counted(sizes, 'sample size')} and "
+        f"{counted(replicates, 'replicate')} at each, where the paper has {_PAPER_SIZES} and "
         f"{_PAPER_REPLICATES}."
     )
     if replicates < _PAPER_REPLICATES:
@@ -58,7 +59,7 @@ def smaller_than_the_paper(study: dict[str, Any], summary: pd.DataFrame) -> str:
         said += f" Its Monte Carlo errors are therefore about {ratio:.1f} times the paper's."
     table = summary[~summary["setting"].isin(curves)]["replicates"]
     if len(table) and table.max() < _PAPER_REPLICATES:
-        said += f" Table 1 has {_count(table.max(), 'replicate')}."
+        said += f" Table 1 has {counted(table.max(), 'replicate')}."
     if 0 < (largest := max(study["figure1_dimensions"], default=0)) < _PAPER_LARGEST_P:
         said += f" Figure 1 stops at p = {largest}, and the paper's at {_PAPER_LARGEST_P}."
     said += " config/paper.yaml runs the full study."
@@ -90,7 +91,7 @@ def _leaders(metrics: pd.DataFrame, names: dict[str, str]) -> list[str]:
     share = f"{wins} of the" if others else "all"
     said = f"{names[first]} has the lowest relative RMSE in {share} {len(leaders)} settings"
     said += "".join(f", and {names[name]} in {count}" for name, count in others[:_MOST_COMPARED])
-    doubt = f" In {_count(unclear, 'setting')} the lead is within Monte Carlo error."
+    doubt = f" In {counted(unclear, 'setting')} the lead is within Monte Carlo error."
     return [f"{said}.{doubt * bool(unclear)}"]
 
 
@@ -109,7 +110,3 @@ def _comparison(means: pd.DataFrame, solver: str, baseline: str, names: dict[str
         return f"In the median setting, {said}" if len(own) > 1 else said[0].upper() + said[1:]
     where = f"the median of the {len(own)} settings" if len(own) > 1 else "the one setting"
     return f"In {where} where both ran, {said}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
