@@ -165,3 +165,15 @@ def test_framingham_with_its_interaction_against_jags(public_table, fit):
     expected, spread = np.array([[3.23, 0.60, -1.67], [1.30, 0.37, 1.47]])
     assert (np.abs(found["coefficient"] - expected) < 0.2 * spread).all()
     assert_allclose(found["standard_error"], spread, rtol=0.12)
+
+
+def test_the_copies_of_a_row_with_a_frequency_are_no_cluster(fit):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"dose": rng.permutation(200), "code": rng.normal(size=200)})
+    table["y"], counts = table["dose"] / 50 + rng.normal(size=200), rng.integers(4, 12, 200)
+    table.assign(count=counts).to_csv("counted.csv", index=False)
+    fit("counted.csv", "--ignore", "code", "--frequency", "count")
+    assert "are alike" not in fit.output
+    table.loc[table.index.repeat(counts)].to_csv("repeated.csv", index=False)
+    fit("repeated.csv", "--ignore", "code")
+    assert "are alike" in fit.output

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cazn.analysis.terms import Choice
 from cazn.arrays import Floats, Indices
-from cazn.checks.clusters import clustered_rows, shared_share
+from cazn.checks.clusters import clustered_rows, could_mark_clusters, shared_share
 from cazn.findings import Finding
 from cazn.tables.table import Table
 
@@ -31,6 +31,15 @@ def label_columns(table: Table, choice: Choice) -> dict[str, Labels]:
         values = table.values[:, j] if ordered else pd.Series(table.labels(j))
         found[table.names[j]] = Labels(pd.factorize(values, sort=ordered)[0], in_model, ordered)
     return found
+
+
+def repeated_labels(columns: dict[str, Labels], source: Indices) -> dict[str, Labels]:
+    """For rows with frequencies, whose copies are alike by construction and are no cluster."""
+    return {
+        name: one._replace(codes=one.codes[source])
+        for name, one in columns.items()
+        if could_mark_clusters(one.codes[one.codes >= 0])
+    }
 
 
 def find_clusters(

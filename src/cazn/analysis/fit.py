@@ -11,7 +11,7 @@ import pandas as pd
 
 from cazn.analysis.account import Account, account_for
 from cazn.analysis.assumptions import error_models, terms_named
-from cazn.analysis.clusters import find_clusters, label_columns
+from cazn.analysis.clusters import find_clusters, label_columns, repeated_labels
 from cazn.analysis.coefficients import coefficient_table
 from cazn.analysis.formulas import other_roles
 from cazn.analysis.further import Further, further_analyses, read_request
@@ -197,9 +197,7 @@ def analyse(table: Table, method: str, options: FitOptions, remove_share: float 
         refits, residual = Refits(estimator, data), rows.light_tailed
         refits.selector = rows.selector
         if data.source is not None:  # the fit's rows are people
-            labels = {
-                name: one._replace(codes=one.codes[data.source]) for name, one in labels.items()
-            }
+            labels = repeated_labels(labels, data.source)
             frame = None if frame is None else frame.iloc[data.source].reset_index(drop=True)
         warnings.simplefilter("always", CaznWarning)  # the fit's own are its findings
         bounds = intervals(refits, options.level)

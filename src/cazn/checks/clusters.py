@@ -11,9 +11,15 @@ from cazn.data.groups import Groups
 from cazn.data.observations import Observations
 from cazn.findings import Finding, Option
 
-_FEWEST_CLUSTERS = 6  # this and the next are set by judgement
+_FEWEST_CLUSTERS = 6  # this and the next two are set by judgement
+_LEAST_SIZE = 1.8  # rows a cluster
 _LEAST_SHARE = 0.05
 _MOST_COLUMNS = 200  # a cap on cost
+
+
+def could_mark_clusters(labels: Any) -> bool:
+    count = len(np.unique(labels))
+    return count >= _FEWEST_CLUSTERS and len(labels) >= _LEAST_SIZE * count
 
 
 def shared_share(labels: Any, residual: Floats, tried: int, *, ordered: bool) -> float:
@@ -22,10 +28,10 @@ def shared_share(labels: Any, residual: Floats, tried: int, *, ordered: bool) ->
     If the labels are `ordered`, only what differs between neighbouring ones counts, so that a
     curved effect of age is not taken for clusters.
     """
+    if not could_mark_clusters(labels):
+        return 0.0
     _, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     n, count = len(codes), len(sizes)
-    if count < _FEWEST_CLUSTERS or n < 1.8 * count:
-        return 0.0
     residual = np.clip(residual, *np.quantile(residual, [0.01, 0.99]))
     means = np.bincount(codes, residual) / sizes
     within = float(np.sum((residual - means[codes]) ** 2)) / (n - count)
@@ -69,7 +75,9 @@ def clustered_rows(name: str, share: float) -> Finding:
 
 
 def check_clusters(data: Observations, residual: Floats) -> Iterator[Finding]:
-    shares, columns = {}, _repeating(data.Z)[:_MOST_COLUMNS]
+    # The copies of a row with a frequency are alike by construction, and are no cluster.
+    given = slice(None) if data.source is None else np.unique(data.source, return_index=True)[1]
+    shares, columns = {}, _repeating(data.Z[given])[:_MOST_COLUMNS]
     for column in columns.tolist():
         seen = ~np.isnan(data.Z[:, column])
         if seen.any():
