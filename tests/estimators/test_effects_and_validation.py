@@ -66,7 +66,8 @@ def test_a_difference_in_survival_matches_the_exponential_model(cohort):
 def test_validation_matches_scikit_learn_on_the_same_folds(cohort):
     Z, rng = cohort
     y, folds = outcome("binomial", Z @ [1.0, 1.0], rng), KFold(5)
-    found = cazn.validate(SparseEIVClassifier(select=False).fit(Z, y), Z, y, folds)
+    found = cazn.validate(model := SparseEIVClassifier(select=False), Z, y, folds)
+    assert not hasattr(model, "coef_")
     for measure, scoring in (("auc", "roc_auc"), ("brier", "neg_brier_score")):
         peer = cross_val_score(LogisticRegression(C=1e6), Z, y, cv=folds, scoring=scoring)
         assert found["estimate"][measure] == pytest.approx(abs(peer.mean()), abs=0.003)

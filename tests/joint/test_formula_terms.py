@@ -79,6 +79,8 @@ def test_a_term_brings_its_lower_terms():
     [
         ("a + bb", "'bb', which is not a column. Did you mean 'b'"),
         ("lgo(a)", "'lgo', which is not a known function"),
+        ("a + survival::strata(k)", "'strata', which .* with --strata or strata="),
+        ("splines::bs(a, df=2)", "at least 3"),
         ("log(a)", "log of a value that is not positive: 'a' is -"),
         ("log(b)", "log of a value that is not positive: 'b' is -"),
         ("sqrt(a * k)", "square root of a negative value"),

@@ -12,6 +12,7 @@ from cazn.arrays import Floats
 from cazn.errors import InputError, check_count, list_names, suggest
 from cazn.formula.bases import Basis, Indicators, Plain, Spline, polynomial
 from cazn.formula.expressions import FUNCTIONS, Expression, Values, column, number
+from cazn.formula.r_syntax import INSTEAD
 
 _OPERATORS = {
     ast.Add: "+",
@@ -153,9 +154,10 @@ class _Reader:
     def _function(self, node: ast.Call) -> str:
         name = re.sub(r"^(np|numpy)\.", "", ast.unparse(node.func))
         if name not in _KNOWN:
+            hint = f" {INSTEAD[name]}" if name in INSTEAD else suggest(name, _KNOWN)
             raise InputError(
                 f"The formula's term {self._text!r} calls {name!r}, which is not a known function."
-                f"{suggest(name, _KNOWN)} The functions are {', '.join(_KNOWN)}."
+                f"{hint} The functions are {', '.join(_KNOWN)}."
             )
         return name
 

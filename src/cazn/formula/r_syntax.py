@@ -7,7 +7,21 @@ from dataclasses import dataclass
 from cazn.errors import InputError
 
 _QUOTED = re.compile(r"""(`[^`]*`|"[^"]*"|'[^']*')""")
-_SPELLINGS = {r"\^": "**", r"\bas\.factor\(": "factor(", r"\bBoundary\.knots\b": "boundary_knots"}
+_SPELLINGS = {
+    r"\^": "**",
+    r"\b(base|splines|stats|survival)::": "",
+    r"\bas\.factor\(": "factor(",
+    r"\bBoundary\.knots\b": "boundary_knots",
+}
+# Functions of R's formulas whose work is asked for in another way.
+INSTEAD = {
+    "strata": "Give the strata with --strata or strata=.",
+    **dict.fromkeys(
+        ("cluster", "frailty"), "For a random intercept, add (1 | column) to the formula."
+    ),
+    **dict.fromkeys(("s", "pspline", "rcs"), "For a smooth curve, write ns(column, df=4)."),
+    **dict.fromkeys(("cut", "ifelse"), "For a threshold, write a comparison, as in I(age > 65)."),
+}
 _NAME = re.compile(r"`([^`]+)`|([^\W\d][\w.]*)")
 
 

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import check_cv
 
 from cazn.arrays import Indices
@@ -17,7 +19,7 @@ from cazn.errors import CaznWarning, InputError, check_count
 from cazn.findings import warn
 from cazn.inference.held_out import BOUNDS, HeldOut, calibration, measures, predict_held_out
 from cazn.inference.intervals import check_level
-from cazn.inference.refits import Fitted, Refits
+from cazn.inference.refits import Fitted, Refits, estimate_of
 from cazn.joint.model.groupings import widest_groups
 from cazn.joint.posterior import Posterior
 from cazn.machine.parallel import using
@@ -46,7 +48,7 @@ def validate(
     Parameters
     ----------
     estimator, X, y, **given
-        A fitted estimator, and all that its `fit` was given.
+        An estimator, and all that its `fit` takes. One that is not fitted yet stays so.
     cv : int or scikit-learn splitter
         The number of folds, or a splitter whose test sets do not overlap.
     level : float
@@ -69,9 +71,13 @@ def validate(
     >>> rng = np.random.default_rng(0)
     >>> Z = rng.normal(size=(200, 5))
     >>> y = Z[:, 0] + rng.normal(size=200)
-    >>> list(cazn.validate(cazn.SparseEIVRegressor().fit(Z, y), Z, y).index)
+    >>> list(cazn.validate(cazn.SparseEIVRegressor(), Z, y).index)
     ['r2', 'rmse', 'calibration_slope']
     """
+    try:
+        estimate_of(estimator)
+    except NotFittedError:  # the whole table fixes the terms, classes and levels of every fold
+        estimator = clone(estimator).fit(X, y, **given)
     refits = Refits.with_the_design("validate", estimator, X, y, **given)
     return cross_validated(refits, cv, level, random_state, verbose=verbose)
 
