@@ -83,6 +83,17 @@ def test_pure_noise_shows_no_skill_though_the_fit_has_some_in_sample():
     assert cazn.validate(model, Z, y)["estimate"]["r2"] < 0 < 0.2 < model.score(Z, y)
 
 
+def test_folds_of_one_row_say_what_they_cannot_measure():
+    Z, noise = np.random.default_rng(3).normal(size=(2, 12, 1))
+    with pytest.warns(cazn.CaznWarning, match="Each fold holds out one row"):
+        found = cazn.validate(SparseEIVRegressor(select=False), Z, (Z + noise).ravel(), cv=12)
+    assert found["estimate"].isna().to_dict() == {
+        "r2": False,
+        "rmse": False,
+        "calibration_slope": True,
+    }
+
+
 def test_a_cluster_stays_in_one_fold():
     """Columns that only tell the clusters apart would else predict their means."""
     rng, groups = np.random.default_rng(2), np.arange(200) // 10

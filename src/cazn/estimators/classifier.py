@@ -170,9 +170,9 @@ class SparseEIVClassifier(ClassifierMixin, JointEstimator):
                     "count events, or SparseEIVRegressor or SparseEIVPoisson for quantities."
                 )
         if not np.isin(labels, self.classes_).all():
-            counts = labels.dtype.kind in "iuf" and self.classes_.tolist() == [0, 1]
+            counted = labels.dtype.kind in "iuf" and self.classes_.tolist() == [0, 1]
             raise InputError(
                 f"y has labels other than {list_names(list(self.classes_))}."
-                + " If it counts events, give their trials too." * counts
+                + " If it counts events, give their trials too." * counted
             )
         return np.isin(labels, self.classes_[1:]).astype(float), {"classes": tuple(self.classes_)}

@@ -64,6 +64,7 @@ def validate(
     DataFrame
         `estimate`, `lower` and `upper` for each measure that the family has: `r2`, `rmse`, `auc`,
         `brier`, `concordance` and `calibration_slope`. `plot_calibration` draws its calibration.
+        The slope is NaN where each fold's predictions are constant, as when no term is selected.
 
     Examples
     --------
@@ -101,6 +102,11 @@ def cross_validated(
             parts.append(predict_held_out(fit, refits, test, fold))
     if unconverged:
         warn(f"The fit did not converge in {unconverged} of the {len(splits)} folds.")
+    if all(len(test) == 1 for _, test in splits):
+        warn(
+            "Each fold holds out one row, so the measures that compare the rows of a fold cannot "
+            "be estimated. Use fewer folds."
+        )
     held = HeldOut.joined(parts)
     estimates = pd.Series(measures(held, held.weight))
     codes = np.unique(units[held.rows], return_inverse=True)[1]
