@@ -1,4 +1,4 @@
-"""Counts and lists as a sentence has them."""
+"""Counts, shares and lists as a sentence has them."""
 
 from collections.abc import Iterable
 
@@ -13,3 +13,8 @@ def in_prose(items: Iterable[object], most: int = 12) -> str:
     if len(words) > most + 1:
         words[most:] = [f"{len(words) - most:,} others"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% unless it is."""
+    return ">99%" if 0.99 < share < 1 else "<1%" if 0 < share < 0.01 else f"{share:.0%}"

@@ -1,5 +1,7 @@
 """Average effects, cross-validation, ranges of error and shifts, against closed forms and peers."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,6 +63,20 @@ def test_a_difference_in_survival_matches_the_exponential_model(cohort):
     effect = cazn.average_effect(model, Z, y, "treated", times=[1.0]).iloc[0]
     truth = np.mean(np.exp(-np.exp(0.5 * Z["x"] - 0.7)) - np.exp(-np.exp(0.5 * Z["x"])))
     assert effect["lower"] < truth < effect["upper"] < effect["lower"] + 0.12
+
+
+def test_an_effect_that_selection_shrinks_says_so_and_always_mends_it():
+    rng = np.random.default_rng(4)
+    Z = pd.DataFrame(rng.normal(size=(300, 8))).add_prefix("x")
+    y = Z["x0"] + rng.normal(size=300)
+    with pytest.warns(cazn.CaznWarning, match="'x1' was subject to selection"):
+        cazn.average_effect(model := SparseEIVRegressor().fit(Z, y), Z, y, "x1")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*subject to selection")
+        cazn.average_effect(model, Z, y, "x0")
+        found = cazn.average_effect(SparseEIVRegressor(always=["x1"]).fit(Z, y), Z, y, "x1")
+    width = (found["upper"] - found["lower"]).item()
+    assert width == pytest.approx(2 * 1.96 / 300**0.5, rel=0.25)
 
 
 def test_validation_matches_scikit_learn_on_the_same_folds(cohort):

@@ -5,11 +5,10 @@ from importlib import metadata
 import numpy as np
 
 from cazn.analysis.fit import Analysis
-from cazn.analysis.numbers import percent
 from cazn.analysis.wording import SCALES, intervals_allow_for, outcome_in_words, rows_in_words
 from cazn.joint.model import priors
 from cazn.joint.posterior import Posterior
-from cazn.prose import counted, in_prose
+from cazn.prose import counted, in_prose, percent
 
 _MODELS = {
     "gaussian": "linear regression",

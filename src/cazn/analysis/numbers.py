@@ -29,8 +29,3 @@ def written(value: float, decimals: int, sign: str = "") -> str:
 def with_interval(estimate: float, lower: float, upper: float, decimals: int) -> str:
     bounds = f" ({written(lower, decimals)} to {written(upper, decimals)})"
     return written(estimate, decimals) + bounds * bool(np.isfinite(lower))
-
-
-def percent(share: float) -> str:
-    """Never 0% or 100% unless it is."""
-    return ">99%" if 0.99 < share < 1 else "<1%" if 0 < share < 0.01 else f"{share:.0%}"

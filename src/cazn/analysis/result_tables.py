@@ -8,11 +8,12 @@ import pandas as pd
 
 from cazn.analysis.contrasts import steps_of
 from cazn.analysis.fit import Analysis
-from cazn.analysis.numbers import decimals_for, percent, with_interval, written
+from cazn.analysis.numbers import decimals_for, with_interval, written
 from cazn.analysis.term_rows import TermRow, term_rows
 from cazn.inference.axes import RATIOS
 from cazn.inference.probabilities import chances_in_words
 from cazn.joint.model.spec import ModelSpec
+from cazn.prose import percent
 
 MOST_VARIABLES = 60  # that the report lists with their models
 INDENT = "\u00a0" * 4  # spaces that a browser keeps

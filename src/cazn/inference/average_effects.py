@@ -22,6 +22,7 @@ from cazn.machine.parallel import using
 
 _SCALES = ("difference", "ratio", "link")
 _MOST_SUBGROUPS = 30  # set by judgement
+_LIKELY = 0.9  # under this inclusion probability, selection takes over a tenth off an effect
 QUANTITIES = {
     "gaussian": "mean",
     "binomial": "risk",
@@ -158,6 +159,7 @@ def _comparison(refits: Refits, posterior: Posterior, variable: Any, values: Any
     )
     if column not in terms:
         raise InputError(f"No term of the model reads {name!r}, so it has no effect to average.")
+    _warn_if_shrunk(posterior, column, name)
     seen, words = np.unique(cells[~np.isnan(cells)]), layout.levels.get(column)
     discrete = words is not None or column in spec.categories or len(seen) == 2
     if values is None and not discrete:
@@ -186,6 +188,18 @@ def _comparison(refits: Refits, posterior: Posterior, variable: Any, values: Any
             )
     labels = [f"{name}: {one} against {shown[0]}" for one in shown[1:]]
     return _Comparison(Intervention(column, numbers), labels)
+
+
+def _warn_if_shrunk(posterior: Posterior, column: int, name: str) -> None:
+    """The narrow interval of a variable that was left out would pass for proof of no effect."""
+    spec, chances = posterior.spec, np.where(posterior.forced, 1.0, posterior.inclusion)
+    likely = np.flatnonzero(chances >= _LIKELY)
+    if not spec.uses(likely)[column]:
+        warn(
+            f"{name!r} was subject to selection, and is not clearly in the model. The prior "
+            "therefore shrinks its average effect, and the interval, towards none. For an estimate "
+            "without that shrinkage, keep it in the model with --always or always=."
+        )
 
 
 def _subgroups(refits: Refits, posterior: Posterior, by: Any) -> tuple[Subgroups, dict[str, Any]]:

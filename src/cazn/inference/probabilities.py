@@ -2,6 +2,7 @@
 
 from cazn.formula.term import lower_terms, starts_of
 from cazn.joint.posterior import Posterior
+from cazn.prose import percent
 
 
 def chances_in_words(posterior: Posterior) -> list[str]:
@@ -20,4 +21,5 @@ def chances_in_words(posterior: Posterior) -> list[str]:
 
 
 def chance_in_words(chance: float) -> str:
-    return ">99%" if chance > 0.99 else f"{chance:.0%}"
+    """Never 100%, which only a finite run of the sampler can give."""
+    return percent(min(chance, 0.999))
