@@ -103,8 +103,8 @@ display:
   labels: By key, measure or value, its label, which may hold TeX mathematics between dollar signs. A key's entry may instead map its values to labels.
   log: The axes that are logarithmic, of `x` and `y`.
   rate: Whether to print each line's fitted slope on logarithmic axes, with its standard error.
-  width: In inches.
-  height: In inches.
+  width: In inches. By default a figure is 6.5 wide, and a table is kept within the 4.8 of LaTeX's article class.
+  height: In inches. By default it follows from the panels.
   digits: The number of decimals. By default they follow from the Monte Carlo error.
   caption: Your own words for the caption.
 

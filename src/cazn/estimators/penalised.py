@@ -103,7 +103,7 @@ class FixedPenalty(_Penalised):
             f"Raise alpha, or let {type(self).__name__}CV choose it.",
             figures={"asked": alpha, "used": used},
         )
-        return fit, used, [finding] * (used != alpha)
+        return fit, used, [] if used == alpha else [finding]
 
 
 class CrossValidated(_Penalised):

@@ -38,10 +38,13 @@ def lines(display: Display, results: Results) -> Drawn:
     levels = list(rows[x].dropna().unique())
     numeric = all(isinstance(one, int | float) and not isinstance(one, bool) for one in levels)
     rows["at"] = rows[x].astype(float) if numeric else pd.Index(levels).get_indexer(rows[x])
-    said = [_margins(rows)]
+    said = [_margins(rows), _left_off(rows, logarithmic="y" in display["log"])]
     for ax, own in panels:
         own = rows.loc[own.index]
-        ax.set(**{f"{axis}scale": "log" for axis in display["log"] if (own["estimate"] > 0).any()})
+        if "x" in display["log"]:
+            ax.set_xscale("log")
+        if "y" in display["log"] and _has_positive_values(rows, own):
+            ax.set_yscale("log")
         if len(display["measures"]) == 1 and ax is not panels.axes[0, 0]:
             ax.sharey(panels.axes[0, 0])
         rates = []
@@ -68,8 +71,6 @@ def lines(display: Display, results: Results) -> Drawn:
     for ax in panels.axes.flat:
         if ax.get_yscale() == "log":
             plain_logarithms(ax.yaxis)
-    if (rows["estimate"] <= 0).any() and "y" in display["log"]:
-        said.append("Values of zero or less cannot be drawn on the logarithmic axis.")
     said += [
         "Each slope is the fitted power of the horizontal variable, with its standard error."
     ] * bool(display.get("rate"))
@@ -115,6 +116,7 @@ def dots(display: Display, results: Results) -> Drawn:
             ax.axvline(0, color="0.5", linewidth=0.7)
         if "x" in display["log"] and (own["estimate"] > 0).any():
             ax.set_xscale("log")
+            plain_logarithms(ax.xaxis)
         shown = [wrapped(one, margin * 1.12) * panels.is_first_in_row(ax) for one in levels]
         ax.set_yticks(range(len(levels)), shown)
         ax.tick_params(axis="y", length=0)
@@ -122,8 +124,20 @@ def dots(display: Display, results: Results) -> Drawn:
             xlabel=wrapped(names.measure(own["measure"].iloc[0]), panels.width - 0.3),
             ylim=(len(levels) - 0.5, -0.5),
         )
-    said = " ".join(filter(None, [_margins(rows), add_legend(panels.figure, styles)]))
-    return Drawn(panels.figure, caption_of(display, results, said))
+    said = [_margins(rows), _left_off(rows, logarithmic="x" in display["log"])]
+    said.append(add_legend(panels.figure, styles))
+    return Drawn(panels.figure, caption_of(display, results, " ".join(filter(None, said))))
+
+
+def _has_positive_values(rows: pd.DataFrame, panel: pd.DataFrame) -> bool:
+    """In any panel of this one's measure, since they may share an axis."""
+    return bool((rows["estimate"][rows["measure"] == panel["measure"].iloc[0]] > 0).any())
+
+
+def _left_off(rows: pd.DataFrame, *, logarithmic: bool) -> str:
+    if logarithmic and (rows["estimate"] <= 0).any():
+        return "Values of zero or less cannot be drawn on the logarithmic axis."
+    return ""
 
 
 def _curve(ax: Axes, curve: pd.DataFrame, style: dict[str, Any]) -> None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
@@ -15,6 +16,7 @@ from cazn.study.render.results import Results
 from cazn.study.render.sheet import digits_for, written
 
 _COLOURS = "cividis"  # whose lightness rises evenly, so that it reads in grey
+_LABELS, _TWO_LINES = 0.85, 0.21  # inches of height, for a panel's labels and a square's numbers
 
 
 def heatmap(display: Display, results: Results) -> Drawn:
@@ -27,44 +29,23 @@ def heatmap(display: Display, results: Results) -> Drawn:
         levels[axis] = [", ".join(map(names.value, display[axis], values)) for values, _ in found]
         for place, (_, own) in enumerate(found):
             rows.loc[own.index, f"at {axis}"] = place
+    rows["text"] = _texts(rows, display)
     across, down = len(levels["x"]), len(levels["y"])
-    panels, numbered = Panels(display, rows, names, height=0.85 + 0.3 * down), True
+    panels = Panels(display, rows, names, height=_LABELS + 0.3 * down)
+    room = (panels.width - 0.55) / across
+    longest = max(len(text.partition("\n")[0]) for text in rows["text"]) * CHARACTER * 0.75
+    numbered = longest + 0.05 < room and (panels.height - _LABELS) / down > _TWO_LINES
     images: dict[str, tuple[Any, list[Axes]]] = {}
     for ax, own in panels:
-        own, alike = rows.loc[own.index], rows[rows["measure"] == own["measure"].iloc[0]]
-        scale, squares = (
-            Normalize(alike["estimate"].min(), alike["estimate"].max()),
-            np.full((down, across), np.nan),
-        )
+        measure = own["measure"].iloc[0]
+        scale = Normalize(*rows["estimate"][rows["measure"] == measure].agg(["min", "max"]))
+        squares = np.full((down, across), np.nan)
         squares[own["at y"].astype(int), own["at x"].astype(int)] = own["estimate"]
         edges = (np.arange(count + 1) - 0.5 for count in (across, down))
         image = ax.pcolormesh(*edges, squares, cmap=_COLOURS, norm=scale)
-        images.setdefault(own["measure"].iloc[0], (image, []))[1].append(ax)
-        digits, room = display.get("digits", digits_for(alike)), (panels.width - 0.55) / across
-        texts = [
-            (written(one, digits), written(se, digits))
-            for one, se in own[["estimate", "se"]].to_numpy()
-        ]
-        fits = max(len(one) for one, _ in texts) * CHARACTER * 0.75 + 0.05 < room
-        numbered &= fits and (panels.height - 0.85) / down > 0.21
-        for (value, error), (x, y, estimate) in zip(
-            texts, own[["at x", "at y", "estimate"]].to_numpy(), strict=True
-        ):
-            colour = "black" if scale(estimate) > 0.5 else "white"
-            text = (
-                f"{value}\n({error.removeprefix('0') if '.' in error else error})"
-                if error
-                else value
-            )
-            ax.text(
-                x,
-                y,
-                text.replace("-", "−") * numbered,
-                color=colour,
-                size=6,
-                ha="center",
-                va="center",
-            )
+        images.setdefault(measure, (image, []))[1].append(ax)
+        if numbered:
+            _write_numbers(ax, own, scale)
         crowded = max(map(len, levels["x"])) * CHARACTER > room
         ax.set_xticks(
             range(across), [wrapped(one, 1.2) for one in levels["x"]], rotation=90 * crowded
@@ -74,10 +55,10 @@ def heatmap(display: Display, results: Results) -> Drawn:
         )
         ax.tick_params(length=0)
         ax.spines[:].set_visible(False)
-        for axis, shown in (("x", panels.is_last_in_column(ax)), ("y", panels.is_first_in_row(ax))):
-            ax.set(
-                **{f"{axis}label": wrapped(", ".join(map(names.axis, display[axis])), 2.0) * shown}
-            )
+        if panels.is_last_in_column(ax):
+            ax.set_xlabel(wrapped(", ".join(map(names.axis, display["x"])), 2.0))
+        if panels.is_first_in_row(ax):
+            ax.set_ylabel(wrapped(", ".join(map(names.axis, display["y"])), 2.0))
     for measure, (image, axes) in images.items():
         bar = panels.figure.colorbar(image, ax=axes, fraction=0.04, pad=0.02)
         bar.set_label(wrapped(names.measure(measure), panels.height - 0.2))
@@ -88,3 +69,21 @@ def heatmap(display: Display, results: Results) -> Drawn:
             f"Each square is a mean; no Monte Carlo standard error is above {rows['se'].max():.2g}."
         )
     return Drawn(panels.figure, caption_of(display, results, said))
+
+
+def _texts(rows: pd.DataFrame, display: Display) -> pd.Series:
+    """Each estimate, and under it its standard error."""
+    texts = pd.Series("", rows.index)
+    for _, own in rows.groupby("measure"):
+        digits = display.get("digits", digits_for(own))
+        for place, estimate, se in own[["estimate", "se"]].itertuples():
+            value, error = written(estimate, digits).replace("-", "−"), written(se, digits)
+            error = error.removeprefix("0") if "." in error else error
+            texts[place] = f"{value}\n({error})" if error else value
+    return texts
+
+
+def _write_numbers(ax: Axes, rows: pd.DataFrame, scale: Normalize) -> None:
+    for x, y, estimate, text in rows[["at x", "at y", "estimate", "text"]].to_numpy():
+        colour = "black" if scale(estimate) > 0.5 else "white"
+        ax.text(x, y, text, color=colour, size=6, ha="center", va="center")
