@@ -11,7 +11,7 @@ from matplotlib import rc_context
 
 from cazn.study.planning.config import checked_form
 from cazn.study.planning.displays import checked_displays, display_files
-from cazn.study.render.canvas import STYLE
+from cazn.study.render.canvas import STYLE, wrapped
 from cazn.study.render.curves import lines
 from cazn.study.render.heatmap import heatmap
 from cazn.study.render.renderer import render
@@ -88,3 +88,7 @@ def test_a_panel_of_zeros_keeps_its_logarithmic_axes(results):
     drawn = lines(checked(results, kind="lines", measure="nic", log=["x", "y"], **places), results)
     assert {(ax.get_xscale(), ax.get_yscale()) for ax in drawn.figure.axes} == {("log", "log")}
     assert "zero or less cannot be drawn" in drawn.caption
+
+
+def test_a_title_breaks_between_keys_and_not_before_a_value():
+    assert wrapped("sparsity = 2, error.assumed = 0.25", 2) == "sparsity = 2,\nerror.assumed = 0.25"

@@ -138,7 +138,10 @@ class Layout:
             else:
                 hint = suggest(key, map(str, self._positions))
                 if self.names is None:
-                    hint = " Z has no column names to match: pass a DataFrame, or use positions."
+                    hint = (
+                        f" Z has no column names, so its columns are x0 to x{self.p - 1}, or their "
+                        "positions. A DataFrame keeps its own names."
+                    )
                 raise InputError(f"{what} names {key!r}, which is not a column.{hint}")
         if len(set(found)) < len(found):
             raise InputError(f"{what} names a column twice.")

@@ -67,9 +67,16 @@ def styles_of(
 
 def wrapped(label: str, inches: float) -> str:
     """As matplotlib must be given it, in lines of about this length."""
-    lines = [""]
-    for word in words_of(label):
-        if lines[-1] and len(as_plain_text(f"{lines[-1]} {word}")) * CHARACTER > inches:
+
+    def fits(*words: str) -> bool:
+        return len(as_plain_text(" ".join(words))) * CHARACTER <= inches
+
+    lines, words = [""], words_of(label)
+    for place, word in enumerate(words):
+        # A key stays on one line with its value, if any line can hold both.
+        ahead = words[place : place + 3]
+        kept_together = ahead if ahead[1:2] == ["="] and fits(*ahead) else [word]
+        if lines[-1] and not fits(lines[-1], *kept_together):
             lines.append("")
         lines[-1] = f"{lines[-1]} {word}".lstrip()
     return "\n".join(map(for_matplotlib, lines))
