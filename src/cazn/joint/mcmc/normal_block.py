@@ -59,12 +59,13 @@ class NormalBlock:
     ) -> None:
         self.models, self._regression = NormalRegressions(members, latent), regression
         self._cells = [_Cells(observed[j], latent.values[j]) for j in self.models.columns]
+        self._design_slopes = regression.design_slopes(self.models.columns)
         self._scans = self._summed = 0
 
     def move(self, rng: np.random.Generator) -> None:
         models, regression = self.models, self._regression
         outcome, eta = regression.outcome, regression.eta
-        slopes, jacobian = regression.slopes_on(models.columns), models.jacobian
+        slopes, jacobian = regression.eta_slopes(self._design_slopes), models.jacobian
         score, information = self._expansion(slopes)
         change, step = self._scan(slopes, jacobian, score, information, rng)
         if not outcome.normal:
@@ -72,7 +73,7 @@ class NormalBlock:
             excess -= step * (score - information * step / 2)
             change[:, ~(excess > -rng.standard_exponential(len(eta)))] = 0.0
         models.residuals += jacobian @ change
-        regression.add_to_values(models.columns, change)
+        regression.add_to_values(self._design_slopes, change)
         for cells, own in zip(self._cells, change, strict=True):
             cells.values += own
             cells.sums += cells.values[cells.rows]

@@ -145,17 +145,18 @@ class Regression(Factor):
             taken = move.accepted[intercepts.groups.first]
             intercepts.values[0] -= np.where(taken, self._given, 0.0)
 
-    def slopes_on(self, columns: Sequence[int]) -> Floats:
-        """Of η, in true values that it is linear in."""
-        own = (self._dependants[column].coefficients for column in columns)
-        return np.array([self._coef[places].sum() for places in own])
+    def design_slopes(self, columns: Sequence[int]) -> Floats:
+        """Of the design in true values that it is linear in, as (design's rows, columns)."""
+        return np.array([self._dependants[column].slopes.sum(axis=1) for column in columns]).T
 
-    def add_to_values(self, columns: Sequence[int], change: Floats) -> None:
+    def eta_slopes(self, design_slopes: Floats) -> Floats:
+        return self._coefficients.coef @ design_slopes
+
+    def add_to_values(self, design_slopes: Floats, change: Floats) -> None:
         """Take note that those values have moved by this, which is (columns, rows)."""
-        slopes = np.array([self._dependants[column].slopes.sum(axis=1) for column in columns]).T
-        moved = slopes.any(axis=1)
-        self._design[moved] += slopes[moved] @ change
-        self.eta, self._density = self.eta + self.slopes_on(columns) @ change, None
+        moved = design_slopes.any(axis=1)
+        self._design[moved] += design_slopes[moved] @ change
+        self.eta, self._density = self.eta + self.eta_slopes(design_slopes) @ change, None
 
     def draw(self, rng: np.random.Generator) -> None:
         equation, coefficients, random = self._equation, self._coefficients, self._random
