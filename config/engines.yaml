@@ -2,7 +2,7 @@
 # of the sampler, with intervals within 15% as wide? `kept` is the share of such fits, and `broken`
 # the share of all fits that miss. metrics.parquet has each fit's `extra.gap` and `extra.width`.
 name: engines
-seed: 30000
+seed: 30001
 solvers: [default]
 python_solvers:
   default:

@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from cazn import (
     Additive,
+    Multiplicative,
     SparseEIVClassifier,
     SparseEIVCox,
     SparseEIVPoisson,
@@ -71,6 +72,17 @@ def test_a_column_that_is_not_normal_is_sampled_at_any_size(n, shape):
     X[rng.random(n) < 0.3, 0] = np.nan
     model = SparseEIVClassifier(select=False).fit(X, y)
     assert model.engine_ == "exact" and doubts(model) >= {"covariate_not_normal"}
+
+
+@pytest.mark.usefixtures("token_chains")
+@pytest.mark.parametrize(("log_sd", "engine"), [(0.05, "normal"), (0.25, "exact")])
+def test_a_linear_fit_is_sampled_where_a_multiplier_hides_enough(log_sd, engine):
+    rng = np.random.default_rng(0)
+    X, errors = rng.normal(size=(2, 400, 3))
+    model = SparseEIVRegressor(error=Multiplicative(log_sd=log_sd), select=False)
+    model.fit(X * np.exp(log_sd * errors), X @ [0.6, -0.4, 0.3] + rng.normal(size=400))
+    assert model.engine_ == engine
+    assert ("multiplier_by_moments" in doubts(model)) == (engine == "exact")
 
 
 @pytest.mark.usefixtures("token_chains")

@@ -8,6 +8,7 @@ _DOUBTS = {
     "category_as_normal": "a category has missing values",
     "censored_as_normal": "some values are past a detection limit",
     "covariate_not_normal": "an uncertain covariate is not normal",
+    "multiplier_by_moments": "a covariate has multiplicative error",
     "covariate_clustered": "an uncertain covariate is alike within groups",
     "missingness_on_outcome": "missingness depends on the outcome",
     "tied_times": "many times are tied",

@@ -15,6 +15,8 @@ _OBSERVATIONS = {
     f"{_BIASED}",
     "covariate_not_normal": "{subject} is not normal, but its unknown values were taken as normal "
     f"{_BIASED}",
+    "multiplier_by_moments": "{subject} has multiplicative error, of which the normal engine uses "
+    "only two moments. Its estimates may lie half a posterior SD from the exact ones.",
     "missingness_on_outcome": "{subject} is missing in a way that follows the outcome, which was "
     f"allowed for only roughly {_BIASED}",
     "covariate_clustered": "{subject} is alike within groups, but its unknown values were taken as "

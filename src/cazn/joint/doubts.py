@@ -155,12 +155,10 @@ def _of_covariates(data: ModelData, z: dict[int, float]) -> Iterator[Doubt]:
     consistent = data.outcome.normal and _only_bias_counts(data)
     for place, departure in zip(places.tolist(), departures(data, places), strict=True):
         column = int(data.columns[place])
-        # A multiplier is taken by its moments alone, which only a linear fit forgives.
-        if data.noise.factor_variance[place] and not data.outcome.normal:
-            departure = 1.0
         causes = {
             "category_as_normal": column in data.categories,
             "censored_as_normal": data.past_limits[place],
+            "multiplier_by_moments": bool(data.noise.factor_variance[place]) and not consistent,
             "covariate_not_normal": departure * (bool(follows[place]) or not consistent),
             "missingness_on_outcome": bool(follows[place]) and not data.outcome.normal,
             "covariate_clustered": groups and _share_between(data.Z[:, column], groups) ** 0.5,

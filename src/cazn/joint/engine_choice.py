@@ -29,6 +29,7 @@ _OF_PRECISION = {
     "error_dominates",
     "intervals_widened",
     "covariate_not_normal",
+    "multiplier_by_moments",
     NOT_FOR_THE_SAMPLER,
 }
 
