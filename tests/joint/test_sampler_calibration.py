@@ -102,6 +102,7 @@ def test_the_search_over_grouped_and_nested_terms_matches_enumeration():
         terms, prior, np.zeros(4, bool), 0, design, 1, np.zeros(len(design) - 1, bool)
     )
     selection.levels, selection._level_chance = np.array([0.0, 0.02, 0.1]), 1.0
+    selection._resolvable = np.inf  # no jumps, which would move the slab's variance too
     information, states, weights = precision - 4 * np.eye(7), [], []
     for *on, level in product(*[[False, True]] * 4, range(3)):
         if on[2] and not all(on[:2]):

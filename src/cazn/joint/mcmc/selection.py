@@ -8,18 +8,27 @@ coin.
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cazn.arrays import Floats, Mask
 from cazn.formula.term import Term, lower_terms, starts_of
-from cazn.joint.mcmc.search import search
-from cazn.joint.mcmc.small_effects import draw_level, integrate_out, log_bayes_factors, refined
+from cazn.joint.mcmc.jumps import JumpProposal, log_inverse_gamma
+from cazn.joint.mcmc.search import log_prior_of, search
+from cazn.joint.mcmc.small_effects import (
+    draw_level,
+    integrate_out,
+    log_bayes_factors,
+    log_evidence,
+    refined,
+)
 from cazn.joint.model.priors import (
     CoefficientPrior,
     draw_slab,
     inclusion_log_odds,
     small_effect_grid,
+    small_effect_log_prior,
 )
 from cazn.joint.updates.coefficients import Submodel
 
@@ -27,6 +36,12 @@ from cazn.joint.updates.coefficients import Submodel
 _PARTNERS = 3  # the most correlated terms, whose indicators may be flipped with a term's own
 _REACHES = (4.0, 1.0, 0.3, 0.3)  # steps a term; if a long jump is refused, a short one may not be
 _MANY_COLUMNS, _MOST_OFTEN = 40, 0.4  # h is drawn in a share of sweeps that grows with the columns
+
+
+class _State(NamedTuple):
+    on: Mask
+    level: int  # h's place on its grid
+    slab: float
 
 
 class Selection:
@@ -66,10 +81,11 @@ class Selection:
         likeness = np.abs(firsts @ firsts.T) - np.diag(np.full(len(free), np.inf))
         self._partners = free[np.argsort(-likeness, axis=1, kind="stable")[:, :_PARTNERS]]
         self.on, self.slab = np.zeros(len(terms), bool), prior.slab_scale
+        self._stated_slab = self.slab  # the g of `prior_precision`, which holds for a whole sweep
         self._largest_slab, self._first_level = prior.largest_slab, 0.0
         self.levels, self.level, self._resolvable = np.zeros(1), 0, 0.0
         self._level_chance = min(self._free_columns.sum() / _MANY_COLUMNS, _MOST_OFTEN)
-        self._proposed = self.on, self.level
+        self._proposed = _State(self.on, self.level, self.slab)
         self._likelihood: tuple[Floats, Floats] = (
             np.zeros((len(design),) * 2),
             np.zeros(len(design)),
@@ -78,7 +94,7 @@ class Selection:
     def start(self, on: Mask, slab: float, level: float) -> None:
         """`level`, from 0 to 1, is where on its grid h will start."""
         self.on, self.slab, self._first_level = on & ~self.forced, slab, level
-        self._largest_slab = max(self._largest_slab, slab)
+        self._stated_slab, self._largest_slab = slab, max(self._largest_slab, slab)
 
     @property
     def searches(self) -> bool:
@@ -87,7 +103,7 @@ class Selection:
     @property
     def prior_precision(self) -> Floats:
         """Of each coefficient, if its term is in and there are no small effects."""
-        return np.where(self._free_columns, 1 / self.slab, 1 / self._wide)
+        return self._ridge(self._stated_slab)
 
     def included(self, on: Mask | None = None) -> Mask:
         if not self.searches:
@@ -100,24 +116,24 @@ class Selection:
         return found
 
     def current(self) -> Submodel:
-        return self._submodel(self.included(), self.level)
+        return self._submodel(_State(self.on, self.level, self.slab))
 
     def proposals(
         self, precision: Floats, shift: Floats, checked: bool, rng: np.random.Generator
     ) -> Iterator[Submodel]:
-        ridge, free = self.prior_precision, self._free_columns
-        self._likelihood = information, _ = precision - np.diag(ridge), shift
+        free = self._free_columns
+        self._likelihood = information, _ = precision - np.diag(self.prior_precision), shift
         if len(self.levels) > 1 and rng.random() < self._level_chance:
-            included = self.included()
-            left, pull = integrate_out(information, shift, self.columns(included), ridge)
-            if (
-                level := draw_level(self.levels, left[free][:, free], pull[free], rng)
-            ) != self.level:
-                self._proposed = self.on, level
-                yield self._submodel(included, level)
+            yield from self.jump(rng)
+            left, pull = integrate_out(
+                information, shift, self.columns(self.included()), self._ridge(self.slab)
+            )
+            level = draw_level(self.levels, left[free][:, free], pull[free], rng)
+            if level != self.level:
+                yield self._propose(_State(self.on, level, self.slab))
         if small := self.levels[self.level]:
             information, shift = integrate_out(information, shift, free, free / small)
-            precision = information + np.diag(ridge)
+        precision = information + np.diag(ridge := self._ridge(self.slab))
         size = len(shift)
         bordered = np.zeros((size + 1, size + 1))
         bordered[:size, :size], bordered[size, :size], bordered[:size, size] = (
@@ -131,11 +147,35 @@ class Selection:
             uniforms = rng.random((math.ceil(reach * len(self._free)), 4))
             search(bordered.copy(), ridge, prior, on, cover, uniforms)
             if on.tobytes() != self.on.tobytes():
-                self._proposed = on, self.level
-                yield self._submodel(cover > 0, self.level)
+                yield self._propose(_State(on, self.level, self.slab))
+
+    def jump(self, rng: np.random.Generator) -> Iterator[Submodel]:
+        """To or from a high h, which is drawn from its prior, with large effects that suit it."""
+        by_level = small_effect_log_prior(len(self.levels))
+        level = int(np.argmax(by_level + rng.gumbel(size=len(by_level))))
+        if level == self.level or self.levels[[level, self.level]].max() <= self._resolvable:
+            return
+        free = self._free_columns
+        left, pull = integrate_out(*self._likelihood, ~free, self.prior_precision)
+        proposal = JumpProposal(
+            information=left[free][:, free],
+            shift=pull[free],
+            owner=np.searchsorted(self._free, self._owner[free]),
+            log_odds=self._log_odds,
+            slab_scale=self._prior.slab_scale,
+        )
+        on = self.on.copy()
+        on[self._free] = rng.random(len(self._free)) < proposal.chances(self.levels[level])
+        shape, scale = proposal.slab_distribution(self.included(on)[self._free])
+        state = _State(on, level, scale / rng.standard_gamma(shape))
+        if state.slab <= self._largest_slab:
+            gain = self._log_weight(state, proposal)
+            gain -= self._log_weight(_State(self.on, self.level, self.slab), proposal)
+            if gain > -rng.standard_exponential():
+                yield self._propose(state)
 
     def accept(self) -> None:
-        self.on, self.level = self._proposed
+        self.on, self.level, self.slab = self._proposed
 
     def draw_variances(self, coef: Floats, rng: np.random.Generator) -> None:
         """Gibbs draws of g, and of h if it is not 0, given each effect's large and small parts."""
@@ -153,6 +193,7 @@ class Selection:
             self.level = 1 + int(np.argmax(log_density + rng.gumbel(size=len(levels))))
         if (slab := draw_slab(large, self._prior, rng)) <= self._largest_slab:
             self.slab = slab
+        self._stated_slab = self.slab
 
     def detectable(self, rng: np.random.Generator) -> Mask:
         """The terms that are in and, where the small effects are big enough to be told apart, each
@@ -179,8 +220,29 @@ class Selection:
         self.levels, self._resolvable = refined(*small_effect_grid(spectrum, len(spectrum)))
         self.level = round(place * (len(self.levels) - 1))
 
-    def _submodel(self, included: Mask, level: int) -> Submodel:
-        inside, free, small = self.columns(included), self._free_columns, self.levels[level]
-        if not small:
-            return Submodel(inside, np.zeros(len(inside)))
-        return Submodel(inside | free, free * (1 / (small + self.slab * inside) - 1 / self.slab))
+    def _log_weight(self, state: _State, proposal: JumpProposal) -> float:
+        """Its posterior density over that of a jump to it, in which h's prior cancels."""
+        free, model = self._free, self._submodel(state)
+        cover = self._heredity[state.on].sum(axis=0) + self.forced
+        chances = proposal.chances(self.levels[state.level])
+        precision = self.prior_precision + model.added_precision
+        return (
+            log_evidence(*self._likelihood, model.active, precision)
+            + log_prior_of(free, state.on, cover, self._log_prior)
+            - float(np.log(np.where(state.on[free], chances, 1 - chances)).sum())
+            + log_inverse_gamma(state.slab, 1, self._prior.slab_scale)
+            - log_inverse_gamma(state.slab, *proposal.slab_distribution(cover[free] > 0))
+        )
+
+    def _ridge(self, slab: float) -> Floats:
+        return np.where(self._free_columns, 1 / slab, 1 / self._wide)
+
+    def _propose(self, state: _State) -> Submodel:
+        self._proposed = state
+        return self._submodel(state)
+
+    def _submodel(self, state: _State) -> Submodel:
+        inside, small = self.columns(self.included(state.on)), self.levels[state.level]
+        active = inside | self._free_columns if small else inside
+        variance = np.where(active, small + state.slab * inside, self._stated_slab)
+        return Submodel(active, self._free_columns * (1 / variance - 1 / self._stated_slab))

@@ -39,6 +39,16 @@ def draw_level(levels: Floats, information: Floats, shift: Floats, rng: np.rando
     return int(np.argmax(log_posterior + rng.gumbel(size=len(levels))))
 
 
+def log_evidence(
+    information: Floats, shift: Floats, columns: Mask, prior_precision: Floats
+) -> float:
+    """The log marginal likelihood of effects of these columns, against none."""
+    normal = Normal(information[columns][:, columns] + np.diag(prior_precision[columns]))
+    whitened = normal.whiten(shift[columns])
+    shrinkage = np.log(prior_precision[columns] / normal.pivots**2).sum()
+    return float(whitened @ whitened + shrinkage) / 2
+
+
 def log_bayes_factors(mean: Floats, covariance: Floats, owner: Indices, variance: float) -> Floats:
     """For each term, of its N(0, variance) effects against none, by Savage and Dickey's ratio.
 
