@@ -38,7 +38,7 @@ def repeated_labels(columns: dict[str, Labels], source: Indices) -> dict[str, La
     return {
         name: one._replace(codes=one.codes[source])
         for name, one in columns.items()
-        if could_mark_clusters(one.codes[one.codes >= 0])
+        if could_mark_clusters(rows=int((one.codes >= 0).sum()), distinct=one.codes.max() + 1)
     }
 
 

@@ -17,9 +17,8 @@ _LEAST_SHARE = 0.05
 _MOST_COLUMNS = 200  # a cap on cost
 
 
-def could_mark_clusters(labels: Any) -> bool:
-    count = len(np.unique(labels))
-    return count >= _FEWEST_CLUSTERS and len(labels) >= _LEAST_SIZE * count
+def could_mark_clusters(rows: int, distinct: int) -> bool:
+    return distinct >= _FEWEST_CLUSTERS and rows >= _LEAST_SIZE * distinct
 
 
 def shared_share(labels: Any, residual: Floats, tried: int, *, ordered: bool) -> float:
@@ -28,10 +27,10 @@ def shared_share(labels: Any, residual: Floats, tried: int, *, ordered: bool) ->
     If the labels are `ordered`, only what differs between neighbouring ones counts, so that a
     curved effect of age is not taken for clusters.
     """
-    if not could_mark_clusters(labels):
-        return 0.0
     _, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     n, count = len(codes), len(sizes)
+    if not could_mark_clusters(n, count):
+        return 0.0
     residual = np.clip(residual, *np.quantile(residual, [0.01, 0.99]))
     means = np.bincount(codes, residual) / sizes
     within = float(np.sum((residual - means[codes]) ** 2)) / (n - count)

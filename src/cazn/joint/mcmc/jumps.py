@@ -1,8 +1,9 @@
-"""A proposal for all the large effects and their variance g at once, given the small ones' h.
+"""An independence proposal for the inclusion indicators and the slab's variance g together.
 
-Clear effects can pass for large ones, or for small ones of a high variance. Steps in h, in g or in
-one indicator take thousands of sweeps to cross between the two. Nothing here bears on the
-posterior, since a Metropolis step corrects for it.
+It is given h, the variance of the small effects that every term may have. The posterior can have
+two modes, one with a few terms in the slab and one with none and a large h. Steps in h, in g or in
+one indicator take thousands of sweeps to cross between them. A Metropolis–Hastings step corrects
+for this proposal, so nothing here changes the posterior.
 """
 
 import math
