@@ -177,3 +177,13 @@ def test_the_copies_of_a_row_with_a_frequency_are_no_cluster(fit):
     table.loc[table.index.repeat(counts)].to_csv("repeated.csv", index=False)
     fit("repeated.csv", "--ignore", "code")
     assert "are alike" in fit.output
+
+
+def test_a_column_and_its_rescaled_copy_are_said_to_share_an_effect(fit):
+    rng = np.random.default_rng(0)
+    pressure, age, noise = rng.normal(size=(3, 200))
+    table = pd.DataFrame({"sbp": pressure, "sbp2": 2 * pressure, "age": age})
+    table.assign(y=pressure + age + noise).to_csv("copy.csv", index=False)
+    fit("copy.csv")
+    assert "terms sbp and sbp2 has an effect" in fit.output
+    assert "They are almost perfectly correlated, so the data cannot say which." in fit.output

@@ -81,13 +81,18 @@ def small_effects(analysis: Analysis) -> list[str]:
     return [said]
 
 
+def _how_correlated(least: float) -> str:
+    if least >= 0.99:
+        return "are almost perfectly correlated"
+    return f"correlate by {np.floor(100 * least) / 100:.2f} or more"
+
+
 def shared_effects(analysis: Analysis) -> list[str]:
     owner = {name: term.label for name, term in owners(analysis).items()}
     return [
         f"At least one of the {len(one['terms'])} terms {in_prose(one['terms'], 6)} has an effect "
-        f"(probability {chance_in_words(one['probability'])}). They correlate by "
-        f"{np.floor(100 * one['least_correlation']) / 100:.2f} or more, so the data "
-        "cannot say which."
+        f"(probability {chance_in_words(one['probability'])}). "
+        f"They {_how_correlated(one['least_correlation'])}, so the data cannot say which."
         for one in _credible_sets(analysis)
         if len({owner.get(name, name) for name in one["terms"]}) > 1
     ]
